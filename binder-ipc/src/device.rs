@@ -1,0 +1,190 @@
+//! An open, mapped Binder device.
+
+use crate::abi::{self, FlatObject, NodeInfoForRef, TransactionData};
+use crate::sys::{self, Mapping};
+use crate::{Commands, Events, Handle, Pid, Reader, Uid};
+use nix::errno::Errno;
+use nix::fcntl::{fcntl, FcntlArg, OFlag};
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// Why a device cannot be used. Each message ends with the cure.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error(
+        "{0} does not exist: load the driver (modprobe binder_linux devices=binder,hwbinder,\
+         vndbinder), name another device, or run under `binder-shim run`"
+    )]
+    Missing(PathBuf),
+    #[error("{0} is a directory: name a device in it, such as {0}/binder")]
+    Directory(PathBuf),
+    #[error("{0} is not a Binder device ({1}): name one, such as /dev/binder")]
+    NotBinder(PathBuf, Errno),
+    #[error(
+        "no permission to use {0}: Binder devices need mode 0666 (chmod 666 {0}); if it has that, \
+         look for a security module's denial"
+    )]
+    Forbidden(PathBuf),
+    #[error(
+        "{0} speaks Binder protocol {1} and this program speaks 8: use a kernel built without \
+         CONFIG_ANDROID_BINDER_IPC_32BIT"
+    )]
+    Version(PathBuf, i32),
+    #[error("cannot open and map {0}: {1}")]
+    Other(PathBuf, io::Error),
+}
+
+#[derive(Debug)]
+pub struct Device {
+    mapping: Mapping,
+    file: File,
+}
+
+impl Device {
+    /// What libbinder maps: 1 MiB less two pages.
+    pub const DEFAULT_MAPPING: usize = (1 << 20) - 2 * 4096;
+
+    /// Opens the device, checks its protocol version and maps a receive buffer of `size` bytes.
+    pub fn open(path: &Path, size: usize) -> Result<Device, OpenError> {
+        let explain = |error: io::Error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => OpenError::Missing(path.into()),
+            ErrorKind::IsADirectory => OpenError::Directory(path.into()),
+            ErrorKind::PermissionDenied => OpenError::Forbidden(path.into()),
+            _ => match error.raw_os_error().map(Errno::from_raw) {
+                Some(errno @ (Errno::ENXIO | Errno::ENODEV)) => {
+                    OpenError::NotBinder(path.into(), errno)
+                }
+                _ => OpenError::Other(path.into(), error),
+            },
+        };
+        let mut options = File::options();
+        let file = options.read(true).write(true).custom_flags(libc::O_NOCTTY).open(path);
+        let file = file.map_err(explain)?;
+        let mut version = 0;
+        match retry(|| sys::ioctl(file.as_fd(), abi::BINDER_VERSION, &mut version)) {
+            Err(Errno::EACCES) => return Err(OpenError::Forbidden(path.into())),
+            Err(errno) => return Err(OpenError::NotBinder(path.into(), errno)),
+            Ok(()) if version != abi::PROTOCOL_VERSION => {
+                return Err(OpenError::Version(path.into(), version))
+            }
+            Ok(()) => {}
+        }
+        let mapping = retry(|| Mapping::new(file.as_fd(), size));
+        Ok(Device { mapping: mapping.map_err(|errno| explain(errno.into()))?, file })
+    }
+
+    /// Claims handle 0 with the ioctl that every kernel has.
+    pub fn become_context_manager(&self) -> nix::Result<()> {
+        retry(|| sys::ioctl(self.as_fd(), abi::BINDER_SET_CONTEXT_MGR, &mut 0i32))
+    }
+
+    /// Claims handle 0 and asks for each caller's security label.
+    pub fn become_context_manager_with_labels(&self) -> nix::Result<()> {
+        let flags = abi::FLAT_BINDER_FLAG_TXN_SECURITY_CTX;
+        let mut node = FlatObject { flags, ..FlatObject::default() };
+        retry(|| sys::ioctl(self.as_fd(), abi::BINDER_SET_CONTEXT_MGR_EXT, &mut node))
+    }
+
+    /// The strong references to the node behind `handle`. Only the context manager may ask.
+    pub fn strong_count(&self, handle: Handle) -> nix::Result<u32> {
+        let mut info = NodeInfoForRef { handle: handle.0, ..NodeInfoForRef::default() };
+        retry(|| sys::ioctl(self.as_fd(), abi::BINDER_GET_NODE_INFO_FOR_REF, &mut info))?;
+        Ok(info.strong_count)
+    }
+
+    pub fn set_nonblocking(&self, nonblocking: bool) -> nix::Result<()> {
+        let flags = if nonblocking { OFlag::O_NONBLOCK } else { OFlag::empty() };
+        fcntl(&self.file, FcntlArg::F_SETFL(flags)).map(drop)
+    }
+
+    /// Waits until this thread has something to read; false if the time or a signal came first.
+    pub fn wait_readable(&self, timeout: Duration) -> nix::Result<bool> {
+        let millis = timeout.as_micros().div_ceil(1000);
+        let timeout = PollTimeout::try_from(millis).unwrap_or(PollTimeout::MAX);
+        match poll(&mut [PollFd::new(self.as_fd(), PollFlags::POLLIN)], timeout) {
+            Err(Errno::EINTR) => Ok(false),
+            result => Ok(result? > 0),
+        }
+    }
+
+    /// Writes `commands`, then reads into `buffer` unless it is empty. The driver stops at a
+    /// transaction that fails; what it did not take stays in `commands`.
+    pub fn exchange<'b>(
+        &self,
+        commands: &mut Commands,
+        buffer: &'b mut [u8],
+    ) -> nix::Result<Events<'_, 'b>> {
+        let (written, read, result) = sys::write_read(self.as_fd(), &commands.0, buffer);
+        commands.0.drain(..written.min(commands.0.len()));
+        match result {
+            Ok(()) | Err(Errno::EINTR | Errno::EAGAIN) => {
+                Ok(Events { device: self, stream: Reader::new(&buffer[..read], &[]) })
+            }
+            Err(errno) => Err(errno),
+        }
+    }
+
+    pub(crate) fn receive(&self, header: TransactionData, label: Option<u64>) -> Received<'_> {
+        let bytes = |address, length| self.mapping.bytes(address, length).unwrap_or_default();
+        let data = bytes(header.buffer, header.data_size);
+        let offsets = bytes(header.offsets, header.offsets_size);
+        let descriptors = sys::adopt_descriptors(&Reader::new(data, offsets));
+        let label = label.and_then(|address| self.mapping.c_string(address));
+        Received { header, data, offsets, label, descriptors }
+    }
+}
+
+impl AsFd for Device {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.file.as_fd()
+    }
+}
+
+fn retry<T>(mut call: impl FnMut() -> nix::Result<T>) -> nix::Result<T> {
+    loop {
+        match call() {
+            Err(Errno::EINTR) => {}
+            result => return result,
+        }
+    }
+}
+
+/// A transaction or reply in the receive buffer, until [`Commands::free`] gives it back.
+#[derive(Debug)]
+#[must_use = "the buffer stays allocated until it is freed"]
+pub struct Received<'d> {
+    pub(crate) header: TransactionData,
+    pub(crate) data: &'d [u8],
+    pub(crate) offsets: &'d [u8],
+    label: Option<&'d [u8]>,
+    /// The descriptors that came with it.
+    pub descriptors: Vec<OwnedFd>,
+}
+
+impl Received<'_> {
+    pub fn code(&self) -> u32 {
+        self.header.code
+    }
+
+    pub fn is_one_way(&self) -> bool {
+        self.header.flags & abi::TF_ONE_WAY != 0
+    }
+
+    pub fn sender(&self) -> (Pid, Uid) {
+        (Pid(self.header.sender_pid), Uid(self.header.sender_euid))
+    }
+
+    /// The sender's security label, if the target asked for it.
+    pub fn label(&self) -> Option<&[u8]> {
+        self.label
+    }
+
+    pub fn reader(&self) -> Reader<'_> {
+        Reader::new(self.data, self.offsets)
+    }
+}

@@ -1,0 +1,24 @@
+//! What `servicemanager`, `svcmgr` and `binder-shim` share: the kernel's Binder ABI, parcels, the
+//! device, and the `IServiceManager` wire formats of each Android release.
+
+pub mod abi;
+mod command;
+mod connection;
+mod device;
+pub mod dialect;
+mod ids;
+mod parcel;
+mod release;
+mod status;
+#[allow(unsafe_code)]
+mod sys;
+mod text;
+
+pub use command::{Commands, Event, Events};
+pub use connection::{CallError, Connection, Message};
+pub use device::{Device, OpenError, Received};
+pub use ids::{Handle, Pid, Uid};
+pub use parcel::{Object, Parcel, ReadError, Reader, Str16};
+pub use release::Release;
+pub use status::{Exception, Status};
+pub use text::Escaped;
