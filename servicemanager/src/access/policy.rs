@@ -1,0 +1,253 @@
+//! SELinux decisions for the `service_manager` class.
+//!
+//! Decisions come from the kernel through `security_compute_av`, not `selinux_check_access`. That
+//! one allows everything when libselinux believes SELinux is off (as Debian's does without
+//! `/etc/selinux/config`), logs with no limit, and never forgets a caller's label.
+
+use super::{AccessError, Caller, ContextsSource, Denied, CLASS_DIRECTORY, SELINUXFS};
+use crate::contexts::Contexts;
+use crate::logging::{self, Topic};
+use crate::report::{Permission, Rule};
+use crate::sys::selinux_status::{Status, StatusPage};
+use binder_ipc::{Escaped, Pid, Release, Uid};
+use selinux::{SecurityClass, SecurityContext};
+use std::collections::{HashMap, HashSet};
+use std::error::Error;
+use std::ffi::CString;
+use std::path::Path;
+use std::rc::Rc;
+
+/// The most caller labels, and the most decisions, that are kept. A full cache is emptied.
+const CACHE_LIMIT: usize = 4096;
+const AVD_FLAGS_PERMISSIVE: u32 = 1;
+
+/// The numbers that the loaded policy gives the class and its permissions.
+#[derive(Clone, Copy, Debug)]
+struct Class {
+    number: SecurityClass,
+    bits: [u32; 3],
+}
+
+impl Class {
+    /// Read from selinuxfs, because libselinux's copy would go stale at a reload.
+    fn read() -> Result<Class, Box<dyn Error>> {
+        let number = |file: &str| -> Result<u16, Box<dyn Error>> {
+            let path = format!("{CLASS_DIRECTORY}/{file}");
+            let text = std::fs::read_to_string(&path).map_err(|e| format!("{path}: {e}"))?;
+            Ok(text.trim_matches(['\0', '\n']).parse()?)
+        };
+        let mut bits = [0; 3];
+        for permission in Permission::ALL {
+            let index = number(&format!("perms/{}", permission.name()))?;
+            let bit = index.checked_sub(1).and_then(|shift| 1u32.checked_shl(shift.into()));
+            bits[permission as usize] = bit.ok_or("impossible permission number")?;
+        }
+        Ok(Class { number: SecurityClass::new(number("index")?)?, bits })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Decision {
+    granted: bool,
+    /// Denied, but let through because the domain or the whole system is permissive.
+    tolerated: bool,
+    audit: bool,
+}
+
+#[derive(Debug)]
+pub struct Policy {
+    page: StatusPage,
+    status: Status,
+    class: Option<Class>,
+    source: ContextsSource,
+    contexts: Contexts,
+    own_label: Rc<str>,
+    labels: HashSet<Rc<str>>,
+    decisions: HashMap<(Rc<str>, Rc<str>, Permission), Decision>,
+}
+
+impl Policy {
+    pub fn new(source: ContextsSource) -> Result<Policy, AccessError> {
+        let failed = |what: &str, why: &dyn Error| AccessError::Selinux(format!("{what}: {why}"));
+        let page = StatusPage::open(&Path::new(SELINUXFS).join("status"))
+            .map_err(|error| failed("the status page", &error))?;
+        let status = page.read();
+        let class = Class::read().map_err(|error| failed("the service_manager class", &*error))?;
+        let own = SecurityContext::current(true).map_err(|error| failed("our label", &error))?;
+        let own_label: Rc<str> = text(own.as_bytes()).unwrap_or_default().into();
+        ask_kernel(class, &own_label, &own_label, Permission::List, status.enforcing)
+            .map_err(|error| failed("the kernel gives no decisions", &*error))?;
+        Ok(Policy {
+            page,
+            status,
+            class: Some(class),
+            contexts: source.load()?,
+            source,
+            own_label,
+            labels: HashSet::new(),
+            decisions: HashMap::new(),
+        })
+    }
+
+    /// Runs before every decision, so that none outlives the policy or the mode that made it.
+    fn follow_kernel(&mut self) {
+        let status = self.page.read();
+        if status == self.status {
+            return;
+        }
+        self.decisions.clear();
+        if status.policy_serial != self.status.policy_serial {
+            self.class = None;
+        }
+        self.status = status;
+        match self.source.load() {
+            Ok(contexts) => self.contexts = contexts,
+            Err(error) => log::error!("keeping the old service labels: {error}"),
+        }
+    }
+
+    pub fn is_enforcing(&mut self) -> bool {
+        self.follow_kernel();
+        self.status.enforcing
+    }
+
+    pub fn contexts(&mut self) -> &Contexts {
+        self.follow_kernel();
+        &self.contexts
+    }
+
+    pub fn own_label(&self) -> Rc<str> {
+        self.own_label.clone()
+    }
+
+    pub fn label_of(&mut self, pid: Pid) -> Option<Rc<str>> {
+        self.intern(SecurityContext::of_process(pid.0, true).ok()?.as_bytes())
+    }
+
+    pub fn intern(&mut self, label: &[u8]) -> Option<Rc<str>> {
+        let label = text(label)?;
+        if let Some(known) = self.labels.get(label) {
+            return Some(known.clone());
+        }
+        if self.labels.len() >= CACHE_LIMIT {
+            self.labels.clear();
+        }
+        let label: Rc<str> = label.into();
+        self.labels.insert(label.clone());
+        Some(label)
+    }
+
+    pub fn check(
+        &mut self,
+        asker: Uid,
+        who: &Caller,
+        what: Permission,
+        name: &str,
+    ) -> Result<(), Denied> {
+        self.follow_kernel();
+        let source = who.label.clone().ok_or(Rule::UnlabelledCaller)?;
+        let target = match what {
+            Permission::List => self.own_label.clone(),
+            _ => self.contexts.line(name).ok_or(Rule::UnlabelledName)?.context.clone(),
+        };
+        let key = (source, target, what);
+        let decision = match self.decisions.get(&key) {
+            Some(decision) => *decision,
+            None => self.decide(asker, &key),
+        };
+        if decision.audit && logging::admit(Topic::Audit, asker) {
+            self.audit(who, &key, name, decision);
+            // As in libselinux, a tolerated denial is logged once.
+            if let Some(cached) = self.decisions.get_mut(&key) {
+                cached.audit = !decision.tolerated;
+            }
+        }
+        if decision.granted || decision.tolerated {
+            return Ok(());
+        }
+        Err(Denied { rule: Rule::Policy, target: Some(key.1) })
+    }
+
+    fn decide(&mut self, asker: Uid, key: &(Rc<str>, Rc<str>, Permission)) -> Decision {
+        let (source, target, what) = key;
+        let enforcing = self.status.enforcing;
+        let answer = self.class.map_or_else(Class::read, Ok).and_then(|class| {
+            self.class = Some(class);
+            ask_kernel(class, source, target, *what, enforcing)
+        });
+        match answer {
+            Ok(decision) => {
+                if self.decisions.len() >= CACHE_LIMIT {
+                    self.decisions.clear();
+                }
+                self.decisions.insert(key.clone(), decision);
+                decision
+            }
+            // Most often a label that the policy does not define. Not cached: it may be passing.
+            Err(error) => {
+                let line = format_args!("no SELinux decision for {source} on {target}: {error}");
+                logging::throttled(Topic::Failure, asker, line);
+                Decision { granted: false, tolerated: !enforcing, audit: false }
+            }
+        }
+    }
+
+    fn audit(
+        &self,
+        Caller { pid, uid, .. }: &Caller,
+        (source, target, what): &(Rc<str>, Rc<str>, Permission),
+        name: &str,
+        decision: Decision,
+    ) {
+        let is_list = *what == Permission::List;
+        let name = Escaped::word(if is_list { "service_manager" } else { name });
+        let details = match self.source.dialect.release {
+            release if release >= Release::V11 => format!("pid={pid} uid={uid} name={name}"),
+            _ if is_list => String::new(),
+            release if release >= Release::V7 => format!("service={name} pid={pid} uid={uid}"),
+            _ => format!("service={name}"),
+        };
+        let (verdict, mode) = match decision {
+            Decision { granted: true, .. } => ("granted", ""),
+            Decision { tolerated: true, .. } => ("denied", " permissive=1"),
+            _ => ("denied", " permissive=0"),
+        };
+        log::warn!(
+            target: logging::AUDIT_TARGET,
+            "avc:  {verdict}  {{ {} }} for {details} scontext={} tcontext={target} \
+             tclass=service_manager{mode}",
+            what.name(),
+            Escaped::word(source),
+        );
+    }
+}
+
+fn text(label: &[u8]) -> Option<&str> {
+    std::str::from_utf8(label.strip_suffix(b"\0").unwrap_or(label)).ok()
+}
+
+fn ask_kernel(
+    class: Class,
+    source: &str,
+    target: &str,
+    what: Permission,
+    enforcing: bool,
+) -> Result<Decision, Box<dyn Error>> {
+    // The kernel's request is split at white space, and `checkServiceAccess` takes any label.
+    if !source.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err("not a context".into());
+    }
+    let (source, target) = (CString::new(source)?, CString::new(target)?);
+    let bit = class.bits[what as usize];
+    let answer = SecurityContext::from_c_str(&source, true).query_access_decision(
+        &SecurityContext::from_c_str(&target, true),
+        class.number,
+        bit,
+    )?;
+    let granted = answer.allowed & bit != 0;
+    Ok(Decision {
+        granted,
+        tolerated: !granted && (!enforcing || answer.flags & AVD_FLAGS_PERMISSIVE != 0),
+        audit: bit & if granted { answer.auditallow } else { answer.auditdeny } != 0,
+    })
+}

@@ -1,0 +1,262 @@
+//! `service_contexts`: which SELinux label each service name has.
+
+use crate::report::Label;
+use crate::text_file::{self, FileError};
+use binder_ipc::dialect::{Dialect, Partition};
+use binder_ipc::Release;
+use std::collections::{HashMap, HashSet};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+const FALLBACK: &str = "*";
+
+#[derive(Debug)]
+pub(crate) struct Line {
+    pub context: Rc<str>,
+    file: u32,
+    number: u32,
+}
+
+#[derive(Debug, Default)]
+pub struct Contexts {
+    lines: HashMap<Box<str>, Line>,
+    files: Vec<PathBuf>,
+    errors: Vec<FileError>,
+    warnings: Vec<FileError>,
+}
+
+impl Contexts {
+    /// Reads `files`, or if there are none, the dialect's own under `root`. A table with
+    /// [`errors`](Self::errors) must not be used for decisions.
+    pub fn load(files: &[PathBuf], root: &Path, dialect: Dialect) -> Contexts {
+        let mut contexts = Contexts::default();
+        let files = if files.is_empty() { &default_files(root, dialect) } else { files };
+        if files.is_empty() {
+            let first = root.join(&candidates(dialect)[0][0]);
+            let message = "cannot be read, nor can any other of the release's contexts files";
+            contexts.errors.push(FileError::whole(&first, message));
+        }
+        for file in files {
+            match text_file::read(file) {
+                Ok(bytes) => contexts.add(file, &bytes),
+                Err(error) => contexts.errors.push(error),
+            }
+        }
+        contexts
+    }
+
+    /// Adds the lines of one file.
+    pub fn add(&mut self, file: &Path, bytes: &[u8]) {
+        let text = match text_file::decode(file, bytes) {
+            Ok(text) => text,
+            Err(error) => return self.errors.push(error),
+        };
+        self.files.push(file.into());
+        let mut shared: HashSet<Rc<str>> = HashSet::new();
+        for (number, line) in (1..).zip(text.lines()) {
+            let fault = |message: String| FileError::at(file, number, message);
+            let mut fields = line.split('#').next().unwrap_or_default().split_whitespace();
+            let Some(name) = fields.next() else { continue };
+            let Some(context) = fields.next() else {
+                self.errors.push(fault(format!("`{name}` needs a context after it")));
+                continue;
+            };
+            // Stock loads both of these, so a device that has them must still boot.
+            if let Some(extra) = fields.next() {
+                self.warnings.push(fault(format!("`{extra}` after the context is ignored")));
+            }
+            if context.split(':').count() < 3 {
+                self.warnings.push(fault(format!("`{context}` is not user:role:type:level")));
+            }
+            match self.lines.get(name) {
+                Some(earlier) if *earlier.context == *context => {
+                    self.warnings.push(fault(format!("repeats {}", self.place(earlier))))
+                }
+                Some(earlier) => self.errors.push(fault(format!(
+                    "`{name}` is already {} at {}",
+                    earlier.context,
+                    self.place(earlier)
+                ))),
+                None => {
+                    let context = shared.get(context).cloned().unwrap_or_else(|| context.into());
+                    shared.insert(context.clone());
+                    let file = self.files.len() as u32 - 1;
+                    self.lines.insert(name.into(), Line { context, file, number });
+                }
+            }
+        }
+    }
+
+    fn place(&self, line: &Line) -> String {
+        format!("{}:{}", self.files[line.file as usize].display(), line.number)
+    }
+
+    pub fn errors(&self) -> &[FileError] {
+        &self.errors
+    }
+
+    pub fn warnings(&self) -> &[FileError] {
+        &self.warnings
+    }
+
+    pub(crate) fn line(&self, name: &str) -> Option<&Line> {
+        self.lines.get(name).or_else(|| self.lines.get(FALLBACK))
+    }
+
+    pub fn label(&self, name: &str) -> Option<Label> {
+        self.line(name).map(|line| Label {
+            context: line.context.to_string(),
+            file: self.files[line.file as usize].display().to_string(),
+            line: line.number,
+            is_default: name == FALLBACK || !self.lines.contains_key(name),
+        })
+    }
+}
+
+/// Unreadable files are skipped, as stock does: some releases' policy hides the vendor's.
+fn default_files(root: &Path, dialect: Dialect) -> Vec<PathBuf> {
+    let first_readable = |choices: Vec<String>| {
+        choices.iter().map(|path| root.join(path)).find(|path| File::open(path).is_ok())
+    };
+    candidates(dialect).into_iter().filter_map(first_readable).collect()
+}
+
+/// The files in order, each with its alternatives.
+fn candidates(dialect: Dialect) -> Vec<Vec<String>> {
+    let on = |partition: &str, prefix: &str| {
+        let name = format!("{prefix}service_contexts");
+        vec![format!("{partition}/etc/selinux/{name}"), name]
+    };
+    let release = dialect.release;
+    if dialect.partition == Partition::Vendor {
+        return vec![vec![
+            "vendor/etc/selinux/vndservice_contexts".into(),
+            "vndservice_contexts".into(),
+        ]];
+    }
+    if release <= Release::V7 {
+        return vec![vec!["service_contexts".into()]];
+    }
+    let vendor = match release {
+        Release::V8 => on("vendor", "nonplat_"),
+        _ if release < Release::V13 => [on("vendor", "vendor_"), on("vendor", "nonplat_")].concat(),
+        _ => on("vendor", "vendor_"),
+    };
+    let files = [
+        (true, on("system", "plat_")),
+        (
+            matches!(release, Release::V13 | Release::V14),
+            vec!["dev/selinux/apex_service_contexts".into()],
+        ),
+        (release >= Release::V11, on("system_ext", "system_ext_")),
+        (release >= Release::V10, on("product", "product_")),
+        (true, vendor),
+        (release >= Release::V14, vec!["odm/etc/selinux/odm_service_contexts".into()]),
+    ];
+    files.into_iter().filter_map(|(used, choices)| used.then_some(choices)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::fs;
+
+    const CLEAN: &str = "* u:object_r:default:s0\nmedia.player u:object_r:media:s0\n";
+
+    fn parse(bytes: &[u8]) -> Contexts {
+        let mut contexts = Contexts::default();
+        contexts.add(Path::new("f"), bytes);
+        contexts
+    }
+
+    fn context(contexts: &Contexts, name: &str) -> String {
+        contexts.label(name).unwrap().context
+    }
+
+    #[test]
+    fn a_name_matches_exactly_or_falls_to_the_star() {
+        let contexts = parse(CLEAN.as_bytes());
+        let label = contexts.label("media.player").unwrap();
+        assert_eq!(
+            (&*label.context, label.line, label.is_default),
+            ("u:object_r:media:s0", 2, false)
+        );
+        for name in ["media", "media.player2", "media.player\0", "\u{16d}edia.player"] {
+            assert_eq!(context(&contexts, name), "u:object_r:default:s0");
+        }
+        assert_eq!(parse(b"a u:r:t").label("b"), None);
+    }
+
+    #[test]
+    fn the_way_a_file_was_saved_changes_nothing() {
+        let marked = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"));
+        let saved = [
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            marked.into_bytes(),
+            CLEAN.replace('\n', "\r").into_bytes(),
+            CLEAN.replace(' ', "\t \t").replace('\n', " # note\n").into_bytes(),
+            [CLEAN.trim_end().as_bytes(), b"#caf\xe9"].concat(),
+        ];
+        for bytes in saved {
+            let contexts = parse(&bytes);
+            assert_eq!((contexts.errors(), contexts.warnings()), (&[][..], &[][..]));
+            assert_eq!(context(&contexts, "media.player"), "u:object_r:media:s0");
+            assert_eq!(context(&contexts, "other"), "u:object_r:default:s0");
+        }
+    }
+
+    #[test]
+    fn every_fault_has_its_file_and_line() {
+        let contexts = parse(b"a u:r:a\n\nlonely\na u:r:b\na u:r:a\nb u:r:b c\n");
+        let texts = |faults: &[FileError]| faults.iter().map(|e| e.to_string()).collect::<Vec<_>>();
+        assert_eq!(
+            texts(contexts.errors()),
+            ["f:3: `lonely` needs a context after it", "f:4: `a` is already u:r:a at f:1"]
+        );
+        assert_eq!(
+            texts(contexts.warnings()),
+            ["f:5: repeats f:1", "f:6: `c` after the context is ignored"]
+        );
+        assert_eq!(texts(parse(b"a\0 \0").errors()), ["f:1: NUL byte: save the file as UTF-8"]);
+    }
+
+    #[test]
+    fn each_release_reads_its_own_files_in_order() {
+        let root = tempfile::tempdir().unwrap();
+        for file in [
+            "service_contexts",
+            "plat_service_contexts",
+            "dev/selinux/apex_service_contexts",
+            "system_ext/etc/selinux/system_ext_service_contexts",
+            "product/etc/selinux/product_service_contexts",
+            "vendor/etc/selinux/vendor_service_contexts",
+            "vendor/etc/selinux/nonplat_service_contexts",
+            "vendor/etc/selinux/vndservice_contexts",
+            "odm/etc/selinux/odm_service_contexts",
+        ] {
+            let path = root.path().join(file);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, "").unwrap();
+        }
+        let read = |release, partition| {
+            let files = default_files(root.path(), Dialect { release, partition });
+            let names = files.iter().map(|file| file.file_name().unwrap().to_str().unwrap());
+            names.collect::<Vec<_>>().join(" ").replace("_service_contexts", "")
+        };
+        for (release, expected) in [
+            (Release::V7, "service_contexts"),
+            (Release::V8, "plat nonplat"),
+            (Release::V9, "plat vendor"),
+            (Release::V10, "plat product vendor"),
+            (Release::V12, "plat system_ext product vendor"),
+            (Release::V13, "plat apex system_ext product vendor"),
+            (Release::V14, "plat apex system_ext product vendor odm"),
+            (Release::V16, "plat system_ext product vendor odm"),
+        ] {
+            assert_eq!(read(release, Partition::System), expected);
+        }
+        assert_eq!(read(Release::V8, Partition::Vendor), "vndservice_contexts");
+    }
+}

@@ -1,0 +1,36 @@
+//! Who wants to hear when a name is registered.
+
+use crate::clock::Moment;
+use crate::name::ServiceName;
+use binder_ipc::{Handle, Pid, Uid};
+use std::collections::HashMap;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Listener {
+    pub callback: Handle,
+    pub pid: Pid,
+    pub uid: Uid,
+    pub since: Moment,
+}
+
+#[derive(Debug, Default)]
+pub struct Listeners(HashMap<ServiceName, Vec<Listener>>);
+
+impl Listeners {
+    pub fn of(&self, name: &str) -> &[Listener] {
+        self.0.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn insert(&mut self, name: ServiceName, listener: Listener) {
+        self.0.entry(name).or_default().push(listener);
+    }
+
+    pub fn remove(&mut self, name: &str, callback: Handle) -> Option<Listener> {
+        let listeners = self.0.get_mut(name)?;
+        let listener = listeners.remove(listeners.iter().position(|l| l.callback == callback)?);
+        if listeners.is_empty() {
+            self.0.remove(name);
+        }
+        Some(listener)
+    }
+}

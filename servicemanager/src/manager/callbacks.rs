@@ -1,0 +1,223 @@
+//! Registration callbacks, and the client callbacks of lazy services.
+
+use super::{Manager, Outcome};
+use crate::access::{is_isolated, Caller};
+use crate::clock::Moment;
+use crate::lazy::Trigger;
+use crate::listeners::Listener;
+use crate::name::ServiceName;
+use crate::references::Role;
+use crate::registry::Service;
+use crate::report::{Event, Permission, Rule};
+use crate::wire::{self, Binder, Failure, Reply};
+use binder_ipc::{Exception, Handle, Object, Pid};
+use nix::unistd::{sysconf, SysconfVar};
+use std::time::Duration;
+
+const fn illegal_state(why: &'static str) -> Failure {
+    Failure::Exception(Exception::ILLEGAL_STATE, why)
+}
+
+fn remote(binder: Binder) -> Result<Handle, Failure> {
+    match binder.object {
+        Object::Remote(handle) => Ok(handle),
+        _ => Err(illegal_state("the service manager cannot call itself back")),
+    }
+}
+
+impl Manager<'_> {
+    pub(super) fn listen(
+        &mut self,
+        who: &Caller,
+        text: &str,
+        callback: Binder,
+    ) -> Outcome<'static> {
+        let refuse = |manager: &mut Self, rule| manager.refuse(who, Permission::Find, text, rule);
+        self.permit_with_accessor(who, Permission::Find, text)?;
+        if is_isolated(who.uid, self.served.dialect().release) {
+            return Err(refuse(self, Rule::Isolated));
+        }
+        let name = ServiceName::strict(text).ok_or_else(|| refuse(self, Rule::InvalidName))?;
+        let handle = remote(callback)?;
+        if !self.listeners.of(text).iter().any(|listener| listener.callback == handle) {
+            self.callback_quota.charge(who.uid).map_err(|rule| refuse(self, rule))?;
+            let role = Role::Listener(name.clone());
+            self.references.hold(&mut self.link.commands, handle, callback.stability, role);
+            let (pid, uid, since) = (who.pid, who.uid, Moment::now());
+            self.listeners.insert(name, Listener { callback: handle, pid, uid, since });
+        }
+        if let Some(service) = self.registry.get(text) {
+            let parcel = wire::on_registration(self.served.dialect(), text, self.found(service));
+            self.link.send(handle, wire::CALLBACK_CODE, &parcel);
+        }
+        Ok(Reply::Done)
+    }
+
+    pub(super) fn unlisten(
+        &mut self,
+        who: &Caller,
+        name: &str,
+        callback: Binder,
+    ) -> Outcome<'static> {
+        self.permit_with_accessor(who, Permission::Find, name)?;
+        let handle = remote(callback)?;
+        let removed = ServiceName::strict(name).and_then(|name| self.remove_listener(name, handle));
+        removed.map(|()| Reply::Done).ok_or(illegal_state("that callback is not registered"))
+    }
+
+    pub(super) fn remove_listener(&mut self, name: ServiceName, callback: Handle) -> Option<()> {
+        self.callback_quota.refund(self.listeners.remove(&name, callback)?.uid);
+        self.let_go(callback, &Role::Listener(name));
+        Some(())
+    }
+
+    /// Gives a service that was just added to those who wait for it.
+    pub(super) fn announce(&mut self, name: &str) {
+        if self.listeners.of(name).is_empty() {
+            return;
+        }
+        self.hand_out(name);
+        let Some(service) = self.registry.get(name) else { return };
+        let parcel = wire::on_registration(self.served.dialect(), name, self.found(service));
+        for listener in self.listeners.of(name) {
+            self.link.send(listener.callback, wire::CALLBACK_CODE, &parcel);
+        }
+    }
+
+    /// A client is about to get the service. The driver's count shows it only later, so until the
+    /// next count the service must not unregister.
+    pub(super) fn hand_out(&mut self, name: &str) {
+        if let Some(service) = self.registry.get_mut(name) {
+            service.handed_out = true;
+            if matches!(service.binder, Object::Remote(handle) if self.lazy.is_lazy(handle)) {
+                self.count_clients(name, Trigger::Call);
+                self.set_handed_out(name, true);
+            }
+        }
+    }
+
+    fn set_handed_out(&mut self, name: &str, value: bool) {
+        self.registry.get_mut(name).into_iter().for_each(|service| service.handed_out = value);
+    }
+
+    /// Tells a lazy service of its clients. Returns whether it is in use, if that can be known.
+    fn count_clients(&mut self, name: &str, trigger: Trigger) -> Option<bool> {
+        let service = self.registry.get(name)?;
+        let (found, handed_out) = (self.found(service), service.handed_out);
+        let Object::Remote(handle) = found.object else { return None };
+        let count = self.lazy.is_lazy(handle).then(|| self.link.strong_count(handle))??;
+        let dialect = self.served.dialect();
+        let in_use = self.lazy.evaluate(handle, trigger, count, handed_out, |callback, value| {
+            self.link.send(callback, wire::CALLBACK_CODE, &wire::on_clients(dialect, found, value))
+        });
+        self.set_handed_out(name, false);
+        Some(in_use)
+    }
+
+    pub fn has_lazy_services(&self) -> bool {
+        !self.lazy.is_empty()
+    }
+
+    pub fn on_timer(&mut self) {
+        for handle in self.lazy.services() {
+            let names = self.references.roles(handle).iter().filter_map(|role| match role {
+                Role::Service(name) => Some(name.clone()),
+                _ => None,
+            });
+            // One count serves every alias: a second would see our own callback as a client.
+            let names: Vec<ServiceName> = names.collect();
+            let handed_out =
+                names.iter().filter_map(|n| self.registry.get(n)).any(|s| s.handed_out);
+            names.iter().for_each(|name| self.set_handed_out(name, false));
+            if let Some(name) = names.first() {
+                self.set_handed_out(name, handed_out);
+                self.count_clients(name, Trigger::Timer);
+            }
+        }
+    }
+
+    /// The caller's own entry for `binder`. `mismatch` is the exception when there is none.
+    fn own_service(
+        &mut self,
+        who: &Caller,
+        name: &str,
+        binder: Binder,
+        mismatch: Exception,
+    ) -> Result<&Service, Failure> {
+        self.permit_with_accessor(who, Permission::Add, name)?;
+        match self.registry.get(name) {
+            None => Err(Failure::Exception(mismatch, "no such service")),
+            Some(service) if !is_registrant(who, service) => {
+                let why = "only the process that added a service may do this";
+                Err(Failure::Exception(Exception::UNSUPPORTED_OPERATION, why))
+            }
+            Some(service) if service.binder != binder.object => {
+                Err(Failure::Exception(mismatch, "another binder has this name"))
+            }
+            Some(service) => Ok(service),
+        }
+    }
+
+    pub(super) fn register_client_callback(
+        &mut self,
+        who: &Caller,
+        name: &str,
+        binder: Binder,
+        callback_binder: Binder,
+    ) -> Outcome<'static> {
+        self.own_service(who, name, binder, Exception::ILLEGAL_ARGUMENT)?;
+        let (service, callback) = (remote(binder)?, remote(callback_binder)?);
+        if !self.lazy.has_callback(service, callback) {
+            let charged = self.callback_quota.charge(who.uid);
+            charged.map_err(|rule| self.refuse(who, Permission::Add, name, rule))?;
+            self.lazy.insert(service, callback, who.uid);
+            let (commands, level) = (&mut self.link.commands, callback_binder.stability);
+            self.references.hold(commands, callback, level, Role::ClientCallback { service });
+            self.references.hold(commands, service, None, Role::LazyService { callback });
+        }
+        self.count_clients(name, Trigger::Call);
+        Ok(Reply::Done)
+    }
+
+    pub(super) fn remove_client_callback(&mut self, service: Handle, callback: Handle) {
+        if let Some(uid) = self.lazy.remove(service, callback) {
+            self.callback_quota.refund(uid);
+            self.let_go(callback, &Role::ClientCallback { service });
+            self.let_go(service, &Role::LazyService { callback });
+        }
+    }
+
+    pub(super) fn try_unregister(
+        &mut self,
+        who: &Caller,
+        name: &str,
+        binder: Binder,
+    ) -> Outcome<'static> {
+        if self.own_service(who, name, binder, Exception::ILLEGAL_STATE)?.handed_out {
+            return Err(illegal_state("the service was just handed to a client"));
+        }
+        if self.count_clients(name, Trigger::Call) != Some(false) {
+            self.set_handed_out(name, true);
+            return Err(illegal_state("the service has clients, or no client callback"));
+        }
+        self.remove_service(name, Event::Unregistered);
+        Ok(Reply::Done)
+    }
+}
+
+/// A pid can be reused, so the uid and label must match too, and the process must be older than
+/// the entry. Pid 0 is a one-way call or another pid namespace, where the rest has to do.
+fn is_registrant(who: &Caller, service: &Service) -> bool {
+    let owner = &service.owner;
+    (who.pid, who.uid, &who.label) == (owner.pid, owner.uid, &owner.label)
+        && start_time(who.pid).is_none_or(|started| started <= service.added_since_boot)
+}
+
+fn start_time(pid: Pid) -> Option<Duration> {
+    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+    // The process chose the name in brackets. The start time is the twentieth field after it.
+    let fields = String::from_utf8_lossy(stat.rsplit(|&byte| byte == b')').next()?).into_owned();
+    let ticks: u64 = fields.split_whitespace().nth(19)?.parse().ok()?;
+    let per_second = sysconf(SysconfVar::CLK_TCK).ok()??;
+    Some(Duration::from_millis((ticks * 1000).checked_div(per_second as u64)?))
+}

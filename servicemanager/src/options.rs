@@ -1,0 +1,81 @@
+//! The command line.
+
+use binder_ipc::dialect::Partition;
+use binder_ipc::Release;
+use std::path::{Path, PathBuf};
+
+const EXIT_CODES: &str = "\
+Exit status:
+   1  the device failed               2  bad usage
+  10  no such device                 11  not a Binder device
+  12  no permission                  13  wrong Binder protocol version
+  14  another manager is running     15  the device is tied to another uid
+  16  SELinux cannot be enforced     17  bad or missing service_contexts
+  18  cannot tell the Android release";
+
+/// The Binder context manager: processes register their services with it, and find each other's.
+#[derive(Debug, clap::Parser)]
+#[command(name = "servicemanager", version, after_help = EXIT_CODES)]
+pub struct Options {
+    /// The Binder device to manage
+    #[arg(default_value = "/dev/binder")]
+    pub(crate) device: PathBuf,
+
+    /// Speak only this release's protocol: 5 to 17, 12l, 15-qpr1 or 15-qpr2 [default: the system's
+    /// on Android; elsewhere 5 to 10 and 16 at once]
+    #[arg(long, value_name = "RELEASE")]
+    pub(crate) android: Option<Release>,
+
+    /// Whether to ask SELinux who may add, find and list
+    #[arg(long, value_enum, value_name = "MODE", default_value_t)]
+    pub(crate) selinux: SelinuxMode,
+
+    /// Take service labels from FILE; repeatable [default: the release's files]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) service_contexts: Vec<PathBuf>,
+
+    /// Be vndservicemanager; implied by that program name
+    #[arg(long)]
+    vendor: bool,
+
+    /// Be the recovery image's service manager
+    #[arg(long, conflicts_with = "vendor")]
+    recovery: bool,
+
+    /// Where system/, vendor/, odm/, apex/ and so on are read from
+    #[arg(long, value_name = "DIR", default_value = "/", value_parser = directory)]
+    pub(crate) root: PathBuf,
+
+    /// Start a missing service by running PROGRAM with its name as the one argument
+    #[arg(long, value_name = "PROGRAM")]
+    pub(crate) start_command: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum SelinuxMode {
+    /// Enforce if the kernel's policy has the service_manager class
+    #[cfg_attr(not(target_os = "android"), default)]
+    Auto,
+    /// Enforce, or refuse to start
+    #[cfg_attr(target_os = "android", default)]
+    Require,
+    /// Apply only the uid rules
+    Off,
+}
+
+fn directory(text: &str) -> Result<PathBuf, &'static str> {
+    Path::new(text).is_dir().then(|| text.into()).ok_or("not a directory")
+}
+
+impl Options {
+    pub(crate) fn partition(&self) -> Partition {
+        let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+        if self.vendor || program.ends_with("vndservicemanager") {
+            Partition::Vendor
+        } else if self.recovery {
+            Partition::Recovery
+        } else {
+            Partition::System
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! What the daemon tells `svcmgr`, through a transaction of our own (`docs/inspection.md`).
+//!
+//! Answers are JSON. Within a version, fields and variants are only ever added.
+
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// Outside the range of AIDL method codes, and no release's meta transaction.
+pub const TRANSACTION: u32 = u32::from_be_bytes(*b"_SMI");
+pub const VERSION: i32 = 1;
+/// The code of the one-way call that brings a watcher each [`Record`].
+pub const WATCH_EVENT: u32 = 1;
+
+/// The word after the version in a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Query {
+    /// Answers a [`Summary`].
+    Summary = 1,
+    /// Takes a name; answers the next page of [`Service`]s after it, empty at the end.
+    Services = 2,
+    /// Takes a name; answers an [`Explanation`].
+    Explain = 3,
+    /// Takes a Binder object; answers `null`.
+    Watch = 4,
+}
+
+macro_rules! answers {
+    ($($(#[$doc:meta])* $name:ident { $($(#[$note:meta])* $field:ident: $type:ty),* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
+        #[non_exhaustive]
+        pub struct $name { $($(#[$note])* pub $field: $type),* }
+    )*};
+}
+
+answers! {
+    Summary {
+        version: String,
+        pid: i32,
+        /// Absent when the daemon serves several releases at once.
+        android: Option<String>,
+        partition: String,
+        /// `enforcing`, `permissive` or `off`.
+        selinux: String,
+        uptime_ms: u64,
+        services: u32,
+        calls: BTreeMap<String, u64>,
+        malformed: u64,
+        denials: u64,
+        deaths: u64,
+        limits: Vec<LimitUse>
+    }
+    /// One per-uid limit: `used` and `limit` are those of `uid`, who uses most.
+    LimitUse { what: String, total: u32, uid: Option<u32>, used: u32, limit: u32 }
+    Service {
+        name: String,
+        pid: i32,
+        uid: u32,
+        /// The SELinux context of the process that registered it.
+        label: Option<String>,
+        age_ms: u64,
+        priority: i32,
+        allow_isolated: bool,
+        vintf_stable: bool,
+        lazy: bool,
+        /// What a lazy service was last told.
+        has_clients: bool
+    }
+    /// The `service_contexts` line that labels a name.
+    Label { context: String, file: String, line: u32, is_default: bool }
+    /// Something that happened `count` times to one name and one process.
+    Record {
+        event: Event,
+        name: String,
+        pid: i32,
+        uid: u32,
+        label: Option<String>,
+        count: u64,
+        first_ms_ago: u64,
+        last_ms_ago: u64,
+        denial: Option<Denial>
+    }
+    Denial {
+        permission: Permission,
+        rule: Rule,
+        /// The label that the policy was asked about.
+        target: Option<String>
+    }
+    Waiter { pid: i32, uid: u32, since_ms_ago: u64 }
+    /// Attempts to start a service that has not registered since.
+    Start {
+        attempts: u32,
+        first_ms_ago: u64,
+        /// How the last one ended; absent while it runs.
+        outcome: Option<String>
+    }
+    /// All that the daemon knows of a name.
+    Explanation {
+        service: Option<Service>,
+        selinux: String,
+        label: Option<Label>,
+        /// The manifest file that declares it.
+        declared_in: Option<String>,
+        /// Whether this daemon consults VINTF at all.
+        uses_vintf: bool,
+        vintf_errors: Vec<String>,
+        waiters: Vec<Waiter>,
+        start: Option<Start>,
+        /// Newest first.
+        history: Vec<Record>
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Event {
+    Added,
+    Replaced,
+    Died,
+    Unregistered,
+    Missed,
+    Denied,
+    #[default]
+    #[serde(other)]
+    Unknown,
+}
+
+/// The permissions of SELinux's `service_manager` class.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Permission {
+    Add,
+    #[default]
+    Find,
+    List,
+}
+
+impl Permission {
+    pub(crate) const ALL: [Permission; 3] = [Permission::Add, Permission::Find, Permission::List];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Permission::Add => "add",
+            Permission::Find => "find",
+            Permission::List => "list",
+        }
+    }
+}
+
+/// The rule by which a caller was turned away.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Rule {
+    AppUid,
+    Isolated,
+    Policy,
+    UnlabelledName,
+    UnlabelledCaller,
+    OwnedByOther,
+    InvalidName,
+    Undeclared,
+    Limit,
+    #[default]
+    #[serde(other)]
+    Unknown,
+}
+
+impl Rule {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Rule::AppUid => "app uids may not do this",
+            Rule::Isolated => "hidden from isolated processes",
+            Rule::Policy => "denied by SELinux policy",
+            Rule::UnlabelledName => "the name has no label in service_contexts",
+            Rule::UnlabelledCaller => "the caller's SELinux label is unknown",
+            Rule::OwnedByOther => "the name belongs to a live service of another uid",
+            Rule::InvalidName => "invalid service name",
+            Rule::Undeclared => "a VINTF-stable service must be declared in a VINTF manifest",
+            Rule::Limit => "this uid has reached its limit",
+            Rule::Unknown => "refused by a rule that this program does not know",
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The loop: every call is decoded, answered once unless it is one-way, and freed once.
+
+use crate::descriptors::Closer;
+use crate::link::Work;
+use crate::logging::{self, Topic};
+use crate::manager::{Call, Manager};
+use crate::wire::{self, Decoder, Failure, Served};
+use binder_ipc::{Parcel, Pid, Received};
+use nix::errno::Errno;
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+/// How often the clients of lazy services are counted.
+const TIMER_PERIOD: Duration = Duration::from_secs(5);
+/// Exiting reboots a phone, so a device that fails is given a second to recover.
+const MAX_FAILURES: u32 = 100;
+const FAILURE_PAUSE: Duration = Duration::from_millis(10);
+const REMEMBERED_STRANGERS: usize = 64;
+
+#[derive(Debug)]
+pub struct Server<'d> {
+    manager: Manager<'d>,
+    served: Served,
+    decoder: Decoder,
+    /// The driver reads this when it takes the reply, which is before it brings the next call.
+    reply: Parcel,
+    closer: Closer,
+    /// Processes that were already reported for speaking another format.
+    strangers: VecDeque<Pid>,
+}
+
+impl<'d> Server<'d> {
+    pub fn new(manager: Manager<'d>, served: Served) -> Self {
+        let (decoder, reply, closer, strangers) = Default::default();
+        Server { manager, served, decoder, reply, closer, strangers }
+    }
+
+    /// Returns only if the device keeps failing.
+    pub fn run(&mut self) -> Errno {
+        let (mut failures, mut timer) = (0, None);
+        loop {
+            let timeout = self.run_timer(&mut timer);
+            let work = self.closer.while_reading(|| self.manager.link.next(timeout));
+            failures = if work.is_ok() { 0 } else { failures + 1 };
+            match work {
+                Ok(Some(Work::Call(call))) => self.answer(call),
+                Ok(Some(Work::Death(cookie))) => self.manager.on_death(cookie),
+                Ok(None) => {}
+                Err(errno) if failures == MAX_FAILURES => return errno,
+                Err(_) => std::thread::sleep(FAILURE_PAUSE),
+            }
+        }
+    }
+
+    /// Returns how long the loop may wait. Without lazy services there is no timer to wake it.
+    fn run_timer(&mut self, timer: &mut Option<Instant>) -> Option<Duration> {
+        if !self.manager.has_lazy_services() {
+            *timer = None;
+            return None;
+        }
+        let now = Instant::now();
+        let due = timer.get_or_insert(now + TIMER_PERIOD);
+        // With a reply still queued, its completion would be taken for a callback's.
+        if now >= *due && self.manager.link.commands.is_empty() {
+            self.manager.on_timer();
+            *due = now + TIMER_PERIOD;
+        }
+        Some(due.saturating_duration_since(now))
+    }
+
+    fn answer(&mut self, mut received: Received<'d>) {
+        let ((pid, uid), code) = (received.sender(), received.code());
+        let (dialect, request) = self.decoder.decode(self.served, code, received.reader());
+        let flags = match request {
+            Ok(request) => {
+                let caller = self.manager.access.identify(pid, uid, received.label());
+                let call = Call { caller, dialect, code, descriptors: &received.descriptors };
+                wire::encode(dialect, self.manager.handle(&call, request), &mut self.reply)
+            }
+            Err(failure) => {
+                self.report_malformed(&received, failure);
+                wire::encode(dialect, Err(failure), &mut self.reply)
+            }
+        };
+        self.closer.close(std::mem::take(&mut received.descriptors));
+        // The reply goes last: if it fails, the driver takes no command after it.
+        let (is_one_way, commands) = (received.is_one_way(), &mut self.manager.link.commands);
+        commands.free(received);
+        if !is_one_way {
+            commands.reply(flags, &self.reply);
+        }
+    }
+
+    fn report_malformed(&mut self, received: &Received, failure: Failure) {
+        self.manager.counters.malformed += 1;
+        let ((pid, uid), code, served) = (received.sender(), received.code(), self.served);
+        // Tools probe with meta transactions, which is not worth a line.
+        let is_meta = code >> 24 == u32::from(b'_');
+        if is_meta || self.strangers.contains(&pid) || !logging::admit(Topic::Malformed, uid) {
+            return;
+        }
+        if let Some(format) = self.decoder.guess_format(served, code, &received.reader()) {
+            log::warn!("pid {pid} (uid {uid}) seems to speak {format}, but we serve {served}");
+            self.strangers.truncate(REMEMBERED_STRANGERS - 1);
+            return self.strangers.push_front(pid);
+        }
+        let fault = match failure {
+            Failure::Status(status) => status.to_string(),
+            Failure::Exception(_, why) => why.into(),
+        };
+        log::warn!("malformed call {code} from pid {pid} (uid {uid}): {fault}");
+    }
+}

@@ -1,0 +1,138 @@
+//! From the command line to a running daemon, or to an exit code and a reason.
+
+use crate::access::{own_uid, Access, AccessError, ContextsSource};
+use crate::link::Link;
+use crate::manager::Manager;
+use crate::server::Server;
+use crate::starter::Starter;
+use crate::vintf::Vintf;
+use crate::wire::Served;
+use crate::{logging, platform, Options};
+use binder_ipc::dialect::{Dialect, Partition};
+use binder_ipc::{Device, OpenError, Uid};
+use nix::errno::Errno;
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::thread;
+use std::time::Duration;
+
+const LEGACY_MAPPING: usize = 128 << 10;
+/// The driver lets go of a dead manager's claim a moment after it exits.
+const CLAIM_RETRIES: u32 = 50;
+const CLAIM_PAUSE: Duration = Duration::from_millis(10);
+
+#[derive(Debug, thiserror::Error)]
+enum Fatal {
+    #[error(transparent)]
+    Open(#[from] OpenError),
+    #[error(transparent)]
+    Access(#[from] AccessError),
+    #[error("cannot tell the Android release: {0}; pass --android")]
+    Release(String),
+    #[error(
+        "another service manager is running on {0} (EBUSY): stop it, or name another device; \
+         `svcmgr doctor` describes it"
+    )]
+    Busy(PathBuf),
+    #[error(
+        "the kernel remembers that an earlier manager of {0} had a uid other than {1} (EPERM): run \
+         as that uid, or use a new device, or reload the driver"
+    )]
+    OtherUid(PathBuf, Uid),
+    #[error("a security module forbids managing {0}: allow this domain `binder set_context_mgr`")]
+    Forbidden(PathBuf),
+    #[error("{0} failed: {1}")]
+    Device(PathBuf, Errno),
+}
+
+impl Fatal {
+    fn exit_code(&self) -> u8 {
+        match self {
+            Fatal::Open(OpenError::Other(..)) | Fatal::Device(..) => 1,
+            Fatal::Open(OpenError::Missing(_)) => 10,
+            Fatal::Open(OpenError::Directory(_) | OpenError::NotBinder(..)) => 11,
+            Fatal::Open(OpenError::Forbidden(_)) | Fatal::Forbidden(_) => 12,
+            Fatal::Open(OpenError::Version(..)) => 13,
+            Fatal::Busy(_) => 14,
+            Fatal::OtherUid(..) => 15,
+            Fatal::Access(AccessError::Selinux(_)) => 16,
+            Fatal::Access(AccessError::Contexts(_)) => 17,
+            Fatal::Release(_) => 18,
+        }
+    }
+}
+
+/// Runs the daemon. It returns only if it cannot start or its device fails.
+pub fn run(options: &Options) -> ExitCode {
+    logging::init(options.partition());
+    std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
+    let Err(fatal) = serve(options);
+    log::error!("{fatal}");
+    ExitCode::from(fatal.exit_code())
+}
+
+fn serve(options: &Options) -> Result<Infallible, Fatal> {
+    let partition = options.partition();
+    let release = match options.android {
+        Some(release) => Some(release),
+        None => platform::system_release(&options.root, partition).map_err(Fatal::Release)?,
+    };
+    let pinned = |release| Served::Only(Dialect { release, partition });
+    let served = release.map_or(Served::Mixed(partition), pinned);
+    let (dialect, root) = (served.dialect(), options.root.clone());
+
+    let device = open(options, served)?;
+    let source = ContextsSource { files: options.service_contexts.clone(), root, dialect };
+    let (mut access, choice) = Access::new(options.selinux, source)?;
+    claim_handle_zero(options, &device, &mut access)?;
+    let vintf = Vintf::new(&options.root, dialect);
+    let starter = Starter::new(options.start_command.clone());
+    let manager = Manager::new(Link::new(&device), served, access, vintf, starter);
+
+    log::info!("serving {served} on {}, {choice}", options.device.display());
+    if let Err(error) = platform::announce_ready(dialect.release, partition) {
+        log::error!("cannot announce that it is ready: {error}");
+    }
+    Err(Fatal::Device(options.device.clone(), Server::new(manager, served).run()))
+}
+
+fn open(options: &Options, served: Served) -> Result<Device, OpenError> {
+    let Dialect { partition, .. } = served.dialect();
+    let is_aidl = served.dialect().is_aidl();
+    let size = if is_aidl { Device::DEFAULT_MAPPING } else { LEGACY_MAPPING };
+    let opened = Device::open(&options.device, size);
+    // Kernels of the legacy era may lack /dev/vndbinder, and init would restart us without end.
+    let serves_legacy = !is_aidl || matches!(served, Served::Mixed(_));
+    if let (Err(error), Partition::Vendor, true) = (&opened, partition, serves_legacy) {
+        log::warn!("{error}; sleeping for ever, as the stock vendor daemon does");
+        loop {
+            thread::park();
+        }
+    }
+    opened
+}
+
+fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) -> Result<(), Fatal> {
+    let mut retries = 0..CLAIM_RETRIES;
+    loop {
+        // Under any other security module, a node that asks for labels may get no calls at all.
+        let claimed = match access.kernel_sends_labels() {
+            true => device.become_context_manager_with_labels(),
+            false => device.become_context_manager(),
+        };
+        let path = options.device.clone();
+        match claimed {
+            Ok(()) => return Ok(()),
+            Err(Errno::EINVAL | Errno::ENOTTY) if access.kernel_sends_labels() => {
+                log::warn!("this kernel cannot send callers' labels: looking them up by pid");
+                access.label_callers_by_pid();
+            }
+            Err(Errno::EBUSY) if retries.next().is_some() => thread::sleep(CLAIM_PAUSE),
+            Err(Errno::EBUSY) => return Err(Fatal::Busy(path)),
+            Err(Errno::EPERM) => return Err(Fatal::OtherUid(path, own_uid())),
+            Err(Errno::EACCES) => return Err(Fatal::Forbidden(path)),
+            Err(errno) => return Err(Fatal::Device(path, errno)),
+        }
+    }
+}

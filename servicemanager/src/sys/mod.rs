@@ -1,0 +1,6 @@
+//! The system calls that need `unsafe`.
+
+#[cfg(target_os = "android")]
+pub mod android;
+#[cfg(any(feature = "selinux", target_os = "android"))]
+pub mod selinux_status;

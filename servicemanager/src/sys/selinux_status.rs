@@ -1,0 +1,42 @@
+//! The kernel's SELinux status page, which shows a policy change without a system call.
+
+use nix::sys::mman::{mmap, MapFlags, ProtFlags};
+use nix::unistd::{sysconf, SysconfVar};
+use std::fs::File;
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::ptr::NonNull;
+use std::sync::atomic::{fence, Ordering};
+
+/// Mapped for the life of the process.
+#[derive(Debug)]
+pub struct StatusPage(NonNull<u32>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Status {
+    pub enforcing: bool,
+    /// Changes with each policy load and each change of a boolean.
+    pub policy_serial: u32,
+}
+
+impl StatusPage {
+    pub fn open(path: &Path) -> io::Result<StatusPage> {
+        let page =
+            sysconf(SysconfVar::PAGE_SIZE)?.and_then(|size| NonZeroUsize::new(size as usize));
+        let (page, file) = (page.ok_or(io::ErrorKind::Unsupported)?, File::open(path)?);
+        // SAFETY: the kernel picks an address that is not in use.
+        let start =
+            unsafe { mmap(None, page, ProtFlags::PROT_READ, MapFlags::MAP_SHARED, file, 0) };
+        Ok(StatusPage(start?.cast()))
+    }
+
+    /// The page's words are version, sequence, enforcing and policyload. Each that we use stands
+    /// alone, so the sequence lock is not needed.
+    pub fn read(&self) -> Status {
+        // SAFETY: both words lie inside the page, which is aligned and never unmapped.
+        let [enforcing, serial] = [2, 3].map(|word| unsafe { self.0.add(word).read_volatile() });
+        fence(Ordering::Acquire);
+        Status { enforcing: enforcing != 0, policy_serial: serial }
+    }
+}

@@ -1,0 +1,71 @@
+//! Reading the configuration files that people edit, however their editor saved them.
+
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+const MAX_SIZE: u64 = 8 << 20;
+
+/// A fault in a configuration file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FileError {
+    pub file: PathBuf,
+    /// Counted from 1; absent when the fault is the whole file's.
+    pub line: Option<u32>,
+    pub message: String,
+}
+
+impl FileError {
+    pub(crate) fn at(file: &Path, line: u32, message: impl fmt::Display) -> FileError {
+        FileError { line: Some(line), ..FileError::whole(file, message) }
+    }
+
+    pub(crate) fn whole(file: &Path, message: impl fmt::Display) -> FileError {
+        FileError { file: file.into(), line: None, message: message.to_string() }
+    }
+}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
+        write!(f, "{}{line}: {}", self.file.display(), self.message)
+    }
+}
+
+impl std::error::Error for FileError {}
+
+pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
+    let mut bytes = Vec::new();
+    // Without O_NONBLOCK, a FIFO left among the fragments would stop the daemon.
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
+    match file.and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut bytes)) {
+        Ok(size) if size as u64 > MAX_SIZE => Err(FileError::whole(path, "larger than 8 MiB")),
+        Ok(_) => Ok(bytes),
+        Err(error) => Err(FileError::whole(path, error)),
+    }
+}
+
+/// Gives text with `\n` line ends and no byte-order mark. Everything that matters in these files
+/// is ASCII, so a comment in some other code page does no harm.
+pub fn decode(path: &Path, bytes: &[u8]) -> Result<String, FileError> {
+    let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = body.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect();
+        String::from_utf16_lossy(&units)
+    };
+    let text = match bytes {
+        [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes),
+        [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    // Concatenated files carry marks in the middle too.
+    let text = text.replace('\u{feff}', "").replace("\r\n", "\n").replace('\r', "\n");
+    match text.split('\n').position(|line| line.contains('\0')) {
+        Some(index) => {
+            Err(FileError::at(path, index as u32 + 1, "NUL byte: save the file as UTF-8"))
+        }
+        None => Ok(text),
+    }
+}

@@ -1,0 +1,273 @@
+//! Parcels to requests.
+
+use super::{Add, Binder, Failure, Inspect, Meta, Request};
+use crate::report::{self, Query};
+use binder_ipc::dialect::{meta, Dialect, LookupShape, Method, Partition, Priority, Token};
+use binder_ipc::{Exception, Object, Pid, ReadError, Reader, Release, Status, Uid};
+use std::fmt;
+
+/// Longer than any valid name, so a name that was cut is still invalid.
+const MAX_TEXT: usize = 160;
+/// An SELinux label can carry many categories.
+const MAX_LABEL: usize = 1024;
+
+const NULL: Failure = Failure::Exception(Exception::NULL_POINTER, "null or malformed argument");
+const BAD_TOKEN: Failure = Failure::Status(Status::BAD_TYPE);
+
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Failure {
+        match error {
+            ReadError::Truncated => Failure::Status(Status::NOT_ENOUGH_DATA),
+            ReadError::BadString => NULL,
+            ReadError::BadObject => Failure::Status(Status::BAD_TYPE),
+        }
+    }
+}
+
+/// The clients that a daemon serves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Served {
+    Only(Dialect),
+    /// Every legacy release and Android 16, told apart by their tokens.
+    Mixed(Partition),
+}
+
+impl Served {
+    /// The dialect whose rules and files apply.
+    pub fn dialect(self) -> Dialect {
+        match self {
+            Served::Only(dialect) => dialect,
+            Served::Mixed(partition) => Dialect { release: Release::V16, partition },
+        }
+    }
+
+    /// Reads the token. Returns the dialect to answer in, and whether the token was right for it.
+    fn read_token(self, parcel: &mut Reader) -> (Dialect, bool) {
+        let mut dialect = self.dialect();
+        let header = match self {
+            Served::Only(_) => dialect.token().read(parcel),
+            Served::Mixed(_) => {
+                let third_word = parcel.clone().value::<[u32; 3]>().map(|words| words[2]);
+                let token = match third_word.ok().and_then(Partition::from_header) {
+                    Some(_) => Token::Header,
+                    None if Token::WorkSource.read(&mut parcel.clone()).is_some() => {
+                        Token::WorkSource
+                    }
+                    None => Token::Plain,
+                };
+                dialect.release = token.usual_release();
+                token.read(parcel)
+            }
+        };
+        (dialect, header.is_some_and(|header| !dialect.is_aidl() || header == dialect.header()))
+    }
+}
+
+impl fmt::Display for Served {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Served::Only(dialect) => write!(f, "Android {}", dialect.release),
+            Served::Mixed(_) => write!(f, "Android 5 to 10 and 16"),
+        }?;
+        write!(f, " ({})", self.dialect().partition.name())
+    }
+}
+
+/// Holds the text of the latest request, so that decoding allocates nothing.
+#[derive(Debug, Default)]
+pub struct Decoder {
+    texts: [String; 3],
+}
+
+impl Decoder {
+    /// Returns the dialect to answer in, and the request.
+    pub fn decode(
+        &mut self,
+        served: Served,
+        code: u32,
+        mut parcel: Reader,
+    ) -> (Dialect, Result<Request<'_>, Failure>) {
+        let own = served.dialect();
+        if code == report::TRANSACTION {
+            // Answered in AIDL's shape whatever the release, so that a refusal can say why.
+            let dialect = Dialect { release: Release::V16, ..own };
+            return (dialect, self.inspect(&mut parcel).map(Request::Inspect));
+        }
+        if let Some(request) = meta(own, code, &mut parcel) {
+            return (own, request.map(Request::Meta));
+        }
+        let (dialect, token_is_right) = served.read_token(&mut parcel);
+        let request = match dialect.method(code) {
+            None => Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
+            Some(_) if !token_is_right => Err(BAD_TOKEN),
+            Some(method) if dialect.is_aidl() => self.aidl(dialect, method, &mut parcel),
+            Some(method) => self.legacy(served, method, &mut parcel),
+        };
+        (dialect, request)
+    }
+
+    fn legacy(&mut self, served: Served, method: Method, parcel: &mut Reader) -> Decoded<'_> {
+        // A missing integer reads as 0, except where it tells Android 5 to 8 from 9.
+        let priority = |parcel: &mut Reader| match served {
+            Served::Only(dialect) if !dialect.has_priorities() => None,
+            Served::Only(_) => Some(Priority(parcel.i32().unwrap_or(0))),
+            Served::Mixed(_) => parcel.i32().ok().map(Priority),
+        };
+        if method == Method::List {
+            let index = parcel.value::<u32>().unwrap_or(0) as usize;
+            return Ok(Request::ListAt { index, mask: priority(parcel) });
+        }
+        let name = text(&mut self.texts[0], parcel)?;
+        if method != Method::Add {
+            return Ok(Request::Lookup { name, start: false, shape: LookupShape::Binder });
+        }
+        let object @ Object::Remote(_) = parcel.object()? else { return Err(NULL) };
+        Ok(Request::Add(Add {
+            name,
+            binder: Binder { object, stability: None },
+            allow_isolated: parcel.bool().unwrap_or(false),
+            priority: priority(parcel).unwrap_or(Priority::DEFAULT),
+        }))
+    }
+
+    fn aidl(&mut self, dialect: Dialect, method: Method, parcel: &mut Reader) -> Decoded<'_> {
+        let binder = |parcel: &mut Reader| match dialect.read_binder(parcel)? {
+            (Object::Null, _) => Err(NULL),
+            (object, level) => Ok(Binder { object, stability: Some(level) }),
+        };
+        let [name, label, permission] = &mut self.texts;
+        let request = match method {
+            Method::Get | Method::Get2 | Method::Check | Method::Check2 => Request::Lookup {
+                name: text(name, parcel)?,
+                start: matches!(method, Method::Get | Method::Get2),
+                shape: dialect.lookup_shape(method),
+            },
+            Method::Add => Request::Add(Add {
+                name: text(name, parcel)?,
+                binder: binder(parcel)?,
+                allow_isolated: parcel.bool()?,
+                priority: Priority(parcel.i32()?),
+            }),
+            Method::List => Request::List(Priority(parcel.i32()?)),
+            Method::Listen => Request::Listen(text(name, parcel)?, binder(parcel)?),
+            Method::Unlisten => Request::Unlisten(text(name, parcel)?, binder(parcel)?),
+            Method::IsDeclared => Request::IsDeclared(text(name, parcel)?),
+            Method::DeclaredInstances => Request::DeclaredInstances(text(name, parcel)?),
+            Method::UpdatableViaApex => Request::UpdatableViaApex(text(name, parcel)?),
+            Method::UpdatableNames => Request::UpdatableNames(text(name, parcel)?),
+            Method::ConnectionInfo => Request::ConnectionInfo(text(name, parcel)?),
+            Method::RegisterClientCallback => Request::RegisterClientCallback {
+                name: text(name, parcel)?,
+                service: binder(parcel)?,
+                callback: binder(parcel)?,
+            },
+            Method::TryUnregister => Request::TryUnregister(text(name, parcel)?, binder(parcel)?),
+            Method::DebugInfo => Request::DebugInfo,
+            Method::CheckAccess => {
+                let (pid, uid) = caller_context(label, parcel)?;
+                let (name, permission) = (text(name, parcel)?, text(permission, parcel)?);
+                Request::CheckAccess { label, pid, uid, name, permission }
+            }
+            _ => return Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
+        };
+        if dialect.forbids_trailing_bytes() && !parcel.rest().is_empty() {
+            let why = "bytes left after the last argument";
+            return Err(Failure::Exception(Exception::BAD_PARCELABLE, why));
+        }
+        Ok(request)
+    }
+
+    fn inspect(&mut self, parcel: &mut Reader) -> Result<Inspect<'_>, Failure> {
+        let unsupported = |why| Err(Failure::Exception(Exception::UNSUPPORTED_OPERATION, why));
+        if parcel.i32()? != report::VERSION {
+            return unsupported("this daemon answers version 1 queries only");
+        }
+        let (query, name) = (parcel.i32()?, &mut self.texts[0]);
+        let known = [Query::Summary, Query::Services, Query::Explain, Query::Watch];
+        Ok(match known.into_iter().find(|&known| known as i32 == query) {
+            Some(Query::Summary) => Inspect::Summary,
+            Some(Query::Services) => Inspect::Services { after: text(name, parcel)? },
+            Some(Query::Explain) => Inspect::Explain(text(name, parcel)?),
+            Some(Query::Watch) => match parcel.object()? {
+                Object::Remote(watcher) => Inspect::Watch(watcher),
+                _ => return Err(NULL),
+            },
+            None => return unsupported("unknown query"),
+        })
+    }
+
+    /// For a request that failed to decode: the other format that it seems to be in.
+    pub fn guess_format(&mut self, served: Served, code: u32, parcel: &Reader) -> Option<String> {
+        let own = served.dialect();
+        let (token, header) = Token::recognise(&mut parcel.clone())?;
+        let is_served = |token| token == own.token() || matches!(served, Served::Mixed(_));
+        match token {
+            Token::Plain => return (!is_served(token)).then(|| "Android 5 to 9".into()),
+            Token::WorkSource => return (!is_served(token)).then(|| "Android 10".into()),
+            Token::Header => {}
+        }
+        let partition = Partition::from_header(header)?;
+        let fits = |release: &&Release| {
+            let dialect = Dialect { release: **release, partition };
+            dialect.is_aidl() && self.decode(Served::Only(dialect), code, parcel.clone()).1.is_ok()
+        };
+        let releases: Vec<_> = Release::ALL.iter().filter(fits).map(|r| r.name()).collect();
+        let is_foreign = !own.is_aidl() || header != own.header();
+        let releases = match releases.join(" or ") {
+            names if !names.is_empty() => names,
+            _ if is_foreign => "11 or later".into(),
+            _ => return None,
+        };
+        Some(format!("AIDL ({}) of Android {releases}", partition.name()))
+    }
+}
+
+type Decoded<'a> = Result<Request<'a>, Failure>;
+
+fn text<'a>(slot: &'a mut String, parcel: &mut Reader) -> Result<&'a str, Failure> {
+    parcel.str()?.copy_to(slot, MAX_TEXT);
+    Ok(slot)
+}
+
+/// As in any AIDL structure, fields beyond the stated size keep their defaults.
+fn caller_context(label: &mut String, parcel: &mut Reader) -> Result<(Pid, Uid), Failure> {
+    if !parcel.bool()? {
+        return Err(NULL);
+    }
+    let size = usize::try_from(parcel.i32()?).ok().and_then(|size| size.checked_sub(4));
+    let mut fields = Reader::new(parcel.raw(size.ok_or(Failure::Status(Status::BAD_VALUE))?)?, &[]);
+    label.clear();
+    if !fields.rest().is_empty() {
+        fields.str()?.copy_to(label, MAX_LABEL);
+    }
+    Ok((Pid(fields.i32().unwrap_or(0)), Uid(fields.value().unwrap_or(0))))
+}
+
+fn meta(dialect: Dialect, code: u32, parcel: &mut Reader) -> Option<Result<Meta, Failure>> {
+    Some(Ok(match code {
+        meta::PING => Meta::Ping,
+        _ if !dialect.is_aidl() => return None,
+        meta::SYSPROPS => Meta::Ping,
+        meta::INTERFACE => Meta::Interface,
+        meta::DUMP => Meta::Dump,
+        meta::SHELL => Meta::Shell {
+            receiver: match shell_receiver(dialect, parcel) {
+                Ok(Object::Remote(receiver)) => Some(receiver),
+                _ => None,
+            },
+        },
+        meta::EXTENSION => Meta::Extension,
+        meta::DEBUG_PID => Meta::DebugPid,
+        meta::SET_RPC_CLIENT | meta::START_RECORDING | meta::STOP_RECORDING => {
+            return Some(Err(Failure::Status(Status::INVALID_OPERATION)))
+        }
+        _ => return None,
+    }))
+}
+
+fn shell_receiver(dialect: Dialect, parcel: &mut Reader) -> Result<Object, ReadError> {
+    (0..3).try_for_each(|_| parcel.object().map(drop))?;
+    (0..parcel.i32()?).try_for_each(|_| parcel.str().map(drop))?;
+    dialect.read_binder(parcel)?;
+    Ok(dialect.read_binder(parcel)?.0)
+}

@@ -1,0 +1,104 @@
+//! Replies and callbacks to parcels.
+
+use super::{Failure, Found, Reply};
+use binder_ipc::dialect::{Dialect, LookupShape, Stability, DESCRIPTOR};
+use binder_ipc::{abi, Object, Parcel, Status};
+
+/// Each callback interface has one method.
+pub const CALLBACK_CODE: u32 = 1;
+
+/// Overwrites `parcel`, and returns the reply's transaction flags.
+pub fn encode(dialect: Dialect, outcome: Result<Reply, Failure>, parcel: &mut Parcel) -> u32 {
+    parcel.clear();
+    let status = match outcome {
+        Ok(reply) => {
+            write_reply(dialect, reply, parcel);
+            return 0;
+        }
+        Err(_) if !dialect.is_aidl() => Status(-1),
+        Err(Failure::Status(status)) => status,
+        Err(Failure::Exception(exception, message)) => {
+            parcel.i32(exception.0).str(message).i32(0);
+            return 0;
+        }
+    };
+    parcel.i32(status.0);
+    abi::TF_STATUS_CODE
+}
+
+fn write_reply(dialect: Dialect, reply: Reply, parcel: &mut Parcel) {
+    let binder = |parcel: &mut Parcel, found| write_binder(dialect, parcel, found);
+    // The leading 0 says "no exception" in AIDL, and "success" or "not found" before it.
+    match reply {
+        Reply::Done => _ = parcel.i32(0),
+        Reply::Lookup(_, None) if !dialect.is_aidl() => _ = parcel.i32(0),
+        Reply::Lookup(_, found) if !dialect.is_aidl() => binder(parcel, found),
+        Reply::Lookup(LookupShape::Binder, found) => binder(parcel.i32(0), found),
+        Reply::Lookup(LookupShape::Union, found) => binder(union(parcel, 0), found),
+        Reply::Lookup(LookupShape::UnionWithMetadata, found) => {
+            union(parcel, 0).structure(|parcel| {
+                binder(parcel, found);
+                parcel.bool(found.is_some_and(|found| found.is_lazy));
+            });
+        }
+        Reply::Accessor(found) => binder(union(parcel, 1), found),
+        Reply::Name(name) => _ = parcel.str(name),
+        Reply::Names(names) => array(parcel, names, |parcel, name| parcel.str(name)),
+        Reply::Strings(texts) => array(parcel, &texts, |parcel, text| parcel.str(text)),
+        Reply::Bool(value) => _ = parcel.i32(0).bool(value),
+        Reply::OptionalString(text) => _ = parcel.i32(0).nullable_str(text.as_deref()),
+        Reply::Connection(None) => _ = parcel.i32(0).i32(0),
+        Reply::Connection(Some((address, port))) => {
+            parcel.i32(0).structure(|parcel| _ = parcel.str(&address).i32(port.into()));
+        }
+        Reply::DebugInfo(services) => array(parcel, &services, |parcel, (name, pid)| {
+            parcel.structure(|parcel| _ = parcel.str(name).i32(pid.0))
+        }),
+        Reply::Json(json) => _ = parcel.i32(0).bytes(&json),
+        Reply::Empty => {}
+        Reply::Descriptor => _ = parcel.str(DESCRIPTOR),
+        Reply::NullBinder => binder(parcel, None),
+        Reply::Pid(pid) => _ = parcel.i32(pid.0),
+    }
+}
+
+/// No exception, then a non-null union's tag.
+fn union(parcel: &mut Parcel, tag: i32) -> &mut Parcel {
+    parcel.i32(0).i32(1).i32(tag)
+}
+
+fn array<T>(
+    parcel: &mut Parcel,
+    items: &[T],
+    write: impl for<'p> Fn(&'p mut Parcel, &T) -> &'p mut Parcel,
+) {
+    items.iter().fold(parcel.i32(0).i32(items.len() as i32), write);
+}
+
+fn write_binder(dialect: Dialect, parcel: &mut Parcel, found: Option<Found>) {
+    let null =
+        Found { object: Object::Null, flags: 0, stability: Stability::Undeclared, is_lazy: false };
+    let Found { object, flags, stability, .. } = found.unwrap_or(null);
+    dialect.write_stability(parcel.object_with_flags(object, flags), stability);
+}
+
+pub fn on_registration(dialect: Dialect, name: &str, service: Found) -> Parcel {
+    let mut parcel = Parcel::new();
+    dialect.write_token(&mut parcel, "android.os.IServiceCallback").str(name);
+    write_binder(dialect, &mut parcel, Some(service));
+    parcel
+}
+
+pub fn on_clients(dialect: Dialect, service: Found, has_clients: bool) -> Parcel {
+    let mut parcel = Parcel::new();
+    let token = dialect.write_token(&mut parcel, "android.os.IClientCallback");
+    write_binder(dialect, token, Some(service));
+    parcel.bool(has_clients);
+    parcel
+}
+
+pub fn shell_result(dialect: Dialect, result: Status) -> Parcel {
+    let mut parcel = Parcel::new();
+    dialect.write_token(&mut parcel, "com.android.internal.os.IResultReceiver").i32(result.0);
+    parcel
+}
