@@ -61,6 +61,7 @@ enum Outcome {
     Reply(Message),
     Call(Message),
     Failed(CallError),
+    Death,
 }
 
 #[derive(Debug)]
@@ -94,7 +95,7 @@ impl Connection {
                     commands.reply(abi::TF_STATUS_CODE, &refusal);
                 }
                 Some(Outcome::Failed(error)) => return Err(error),
-                Some(Outcome::Complete) | None => {}
+                Some(Outcome::Complete | Outcome::Death) | None => {}
             }
         }
     }
@@ -109,11 +110,19 @@ impl Connection {
         self.flush(Commands::new().push(abi::BC_ENTER_LOOPER, ()))
     }
 
+    /// Makes [`Self::receive`] fail with [`CallError::Dead`] when the process behind `handle` goes.
+    pub fn link_to_death(&self, handle: Handle) -> Result<(), CallError> {
+        let mut commands = Commands::new();
+        commands.push(abi::BC_ACQUIRE, handle.0);
+        self.flush(commands.push_death(abi::BC_REQUEST_DEATH_NOTIFICATION, handle, handle.0.into()))
+    }
+
     /// Reads once, and returns the incoming call if there was one. A two-way call must be answered
     /// with [`Self::reply`].
     pub fn receive(&self) -> Result<Option<Message>, CallError> {
         match self.step(&mut Commands::new())? {
             Some(Outcome::Call(call)) => Ok(Some(call)),
+            Some(Outcome::Death) => Err(CallError::Dead),
             _ => Ok(None),
         }
     }
@@ -176,6 +185,7 @@ impl Connection {
                 }
                 Event::Death(cookie) => {
                     answers.push(abi::BC_DEAD_BINDER_DONE, cookie);
+                    outcome = outcome.or(Some(Outcome::Death));
                 }
             }
         }

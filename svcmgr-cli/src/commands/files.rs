@@ -1,0 +1,142 @@
+//! `label` and `declared`, which read a device's files and need no daemon.
+
+use crate::manager::Manager;
+use crate::options::{matches, Common};
+use crate::output::Output;
+use crate::{table, Verdict};
+use anyhow::{anyhow, ensure, Result};
+use binder_ipc::dialect::{Dialect, Partition};
+use binder_ipc::Release;
+use serde_json::{json, Value};
+use servicemanager::contexts::Contexts;
+use servicemanager::vintf::{Declarations, Instance};
+use servicemanager::FileError;
+use std::path::{Path, PathBuf};
+
+/// Show which service_contexts line labels a name, and any errors in those files
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Exit status: 0 it has a line of its own, 1 it has not, 2 a file is bad.")]
+pub struct LabelArguments {
+    name: String,
+    /// Read FILE; repeatable [default: ask the daemon, else read the release's files]
+    #[arg(long, value_name = "FILE")]
+    service_contexts: Vec<PathBuf>,
+    /// Read the release's files from a tree that holds system/, vendor/ and so on
+    #[arg(long, value_name = "DIR", conflicts_with = "service_contexts")]
+    root: Option<PathBuf>,
+    /// Read the vendor daemon's file
+    #[arg(long)]
+    vendor: bool,
+}
+
+/// List what the VINTF manifests declare, and any errors in them
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Exit status: 0 something is declared, 1 nothing is, 2 a file is bad.")]
+pub struct DeclaredArguments {
+    /// Part of a name, or a pattern with * and ?
+    pattern: Option<String>,
+    /// Read this manifest on its own; repeatable
+    #[arg(long, value_name = "FILE")]
+    manifest: Vec<PathBuf>,
+    /// A tree that holds system/, vendor/ and so on
+    #[arg(long, value_name = "DIR", default_value = "/", conflicts_with = "manifest")]
+    root: PathBuf,
+}
+
+fn dialect(common: &Common, root: &Path, partition: Partition) -> Result<Dialect> {
+    ensure!(root.is_dir(), "{} is not a directory", root.display());
+    let of_system = || servicemanager::system_release(root, partition);
+    let release = common.android.map_or_else(of_system, |release| Ok(Some(release)));
+    let release = release.map_err(|why| anyhow!("{why}; pass --android"))?;
+    Ok(Dialect { release: release.unwrap_or(Release::V16), partition })
+}
+
+fn describe<'a>(errors: impl IntoIterator<Item = &'a FileError>) -> Vec<Value> {
+    let describe = |error: &FileError| json!({ "file": error.file.to_string_lossy(), "line": error.line, "message": error.message });
+    errors.into_iter().map(describe).collect()
+}
+
+pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+    let LabelArguments { name, service_contexts: files, root, vendor } = arguments;
+    let is_offline = !files.is_empty() || root.is_some() || *vendor;
+    let ask = || Manager::connect(common).ok()?.explain(name).ok();
+    let (label, contexts) = match (!is_offline).then(ask).flatten() {
+        Some(known) if known.selinux != "off" => (known.label, Contexts::default()),
+        _ => {
+            let root = root.as_deref().unwrap_or(Path::new("/"));
+            let partition = if *vendor { Partition::Vendor } else { Partition::System };
+            let contexts = Contexts::load(files, root, dialect(common, root, partition)?);
+            (contexts.label(name), contexts)
+        }
+    };
+    let (errors, warnings) = (contexts.errors(), contexts.warnings());
+    let value = json!({
+        "name": name, "label": label, "errors": describe(errors), "warnings": describe(warnings)
+    });
+    out.either(&value, |out| {
+        warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
+        errors.iter().for_each(|error| out.note(error.to_string()));
+        match &label {
+            Some(label) => {
+                let (context, file, line) = (&label.context, &label.file, label.line);
+                let default = if label.is_default { ", the default" } else { "" };
+                out.line(format!("{name}: {context} ({file}:{line}{default})"))
+            }
+            None if errors.is_empty() => out.line(format!("{name}: no label")),
+            None => {}
+        }
+    });
+    let has_own_line = label.is_some_and(|label| !label.is_default);
+    Ok(if errors.is_empty() { has_own_line.into() } else { Verdict::Unknown })
+}
+
+pub fn declared(
+    arguments: &DeclaredArguments,
+    common: &Common,
+    out: &mut Output,
+) -> Result<Verdict> {
+    let dialect = dialect(common, &arguments.root, Partition::System)?;
+    let sets: Vec<_> = match &arguments.manifest[..] {
+        [] => vec![Declarations::load(&arguments.root, dialect)],
+        files => files.iter().map(|file| Declarations::from_file(file, dialect.release)).collect(),
+    };
+    let errors: Vec<_> = sets.iter().flat_map(Declarations::errors).collect();
+    let wanted = |instance: &&Instance| matches(arguments.pattern.as_deref(), &instance.name);
+    let mut instances: Vec<_> =
+        sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
+    instances.sort_by_key(|instance| &instance.name);
+    let address = |i: &Instance| i.connection.as_ref().map(|(ip, port)| format!("{ip}:{port}"));
+    let as_json = instances.iter().map(|i| {
+        json!({
+            "name": i.name, "manifest": i.side.name(), "file": i.file.to_string_lossy(),
+            "line": i.line, "updatable_via_apex": i.updatable_via_apex, "accessor": i.accessor,
+            "connection": address(i), "vm_only": i.vm_only,
+        })
+    });
+    let value =
+        json!({ "instances": as_json.collect::<Vec<_>>(), "errors": describe(errors.clone()) });
+    out.either(&value, |out| {
+        errors.iter().for_each(|error| out.note(error.to_string()));
+        let row = |i: &&Instance| {
+            let notes = [
+                i.updatable_via_apex.as_ref().map(|apex| format!("apex {apex}")),
+                i.accessor.as_ref().map(|accessor| format!("accessor {accessor}")),
+                address(i),
+                i.vm_only.then(|| "virtual machines only".into()),
+            ];
+            let notes = notes.into_iter().flatten().collect::<Vec<_>>().join(", ");
+            [
+                i.name.clone(),
+                format!("{}:{}", i.file.display(), i.line),
+                i.side.name().into(),
+                notes,
+            ]
+        };
+        match instances.iter().map(row).collect::<Vec<_>>() {
+            rows if rows.is_empty() => out.note("no instances are declared"),
+            rows => table::print(out, ["NAME", "FILE", "MANIFEST", "NOTES"], &rows),
+        }
+    });
+    let any = instances.iter().any(|instance| !instance.vm_only);
+    Ok(if errors.is_empty() { any.into() } else { Verdict::Unknown })
+}

@@ -1,0 +1,98 @@
+//! `check`, `info` and `ping`.
+
+use super::list::{Entry, State, TITLES};
+use super::not_found;
+use crate::manager::Manager;
+use crate::options::Common;
+use crate::output::{counted, span, Colour, Output};
+use crate::Verdict;
+use anyhow::Result;
+use serde::Serialize;
+use serde_json::json;
+use servicemanager::report::Label;
+use std::time::{Duration, Instant};
+
+pub fn check(manager: &Manager, name: &str, out: &mut Output) -> Result<Verdict> {
+    let found = manager.check(name)?.is_some();
+    out.either(&json!({ "name": name, "found": found }), |out| {
+        out.line(format!("{name}: {}", if found { "found" } else { "not found" }))
+    });
+    Ok(found.into())
+}
+
+#[derive(Serialize)]
+struct Info {
+    found: bool,
+    #[serde(flatten)]
+    entry: Entry,
+    service_label: Option<Label>,
+    declared: Option<bool>,
+    declared_in: Option<String>,
+    has_clients: Option<bool>,
+}
+
+pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) -> Result<Verdict> {
+    let explained = manager.explain(name).inspect_err(|why| out.note(format!("{why:#}")));
+    let (is_ours, known) = (explained.is_ok(), explained.unwrap_or_default());
+    let has_clients = known.service.as_ref().filter(|s| s.lazy).map(|s| s.has_clients);
+    let mut entry = match known.service {
+        Some(service) => Entry::from_report(service),
+        None if is_ours || manager.check(name)?.is_none() => return Ok(not_found(name, out)),
+        None => Entry::new(name, manager.pids().unwrap_or_default().get(name).copied()),
+    };
+    entry.ask(manager, common.call_timeout());
+    let declared = match is_ours {
+        true => known.uses_vintf.then_some(known.declared_in.is_some()),
+        false => manager.is_declared(name).ok(),
+    };
+    let (service_label, declared_in) = (known.label, known.declared_in);
+    let info = Info { found: true, entry, service_label, declared, declared_in, has_clients };
+    out.either(&info, |out| {
+        let yes_or_no =
+            |value: Option<bool>| value.map(|yes| if yes { "yes" } else { "no" }.into());
+        let label = info.service_label.as_ref();
+        let more = [
+            ("ANSWERS", yes_or_no(info.entry.state.map(|state| state == State::Alive))),
+            ("CONTEXT", label.map(|l| format!("{} ({}:{})", l.context, l.file, l.line))),
+            ("DECLARED", info.declared_in.clone().or(yes_or_no(info.declared))),
+            ("CLIENTS", yes_or_no(info.has_clients)),
+        ];
+        let more = more.map(|(title, value)| (title, value.unwrap_or_default()));
+        for (title, value) in TITLES.into_iter().zip(info.entry.cells()).chain(more) {
+            if !value.is_empty() {
+                out.tagged(Colour::Bold, &format!("{:<10}", title.to_lowercase()), &value);
+            }
+        }
+    });
+    Ok(Verdict::Yes)
+}
+
+pub fn ping(
+    manager: &Manager,
+    name: &str,
+    count: u32,
+    common: &Common,
+    out: &mut Output,
+) -> Result<Verdict> {
+    let Some(handle) = manager.check(name)? else { return Ok(not_found(name, out)) };
+    let mut times = Vec::new();
+    let outcome = (0..count).try_for_each(|_| {
+        let start = Instant::now();
+        manager.bus.ping(handle, common.call_timeout()).map(|()| times.push(start.elapsed()))
+    });
+    let error = outcome.err().map(|fault| fault.to_string());
+    let micros: Vec<_> = times.iter().map(Duration::as_micros).collect();
+    out.either(
+        &json!({ "name": name, "found": true, "times_us": micros, "error": error }),
+        |out| {
+            times.sort_unstable();
+            if let (Some(&least), Some(&most)) = (times.first(), times.last()) {
+                let [least, median, most] = [least, times[times.len() / 2], most].map(span);
+                let answers = counted(times.len() as u64, "answer");
+                out.line(format!("{name}: {answers}, min {least}, median {median}, max {most}"));
+            }
+            error.iter().for_each(|error| out.line(format!("{name}: {error}")));
+        },
+    );
+    Ok(error.is_none().into())
+}

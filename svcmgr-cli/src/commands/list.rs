@@ -1,0 +1,170 @@
+//! `list`, and the facts about a service that `info` shares with it.
+
+use crate::bus::Fault;
+use crate::manager::Manager;
+use crate::options::{matches, Common, Level};
+use crate::output::{millis, process_name, Output};
+use crate::{table, Verdict};
+use anyhow::Result;
+use binder_ipc::dialect::Priority;
+use binder_ipc::CallError;
+use serde::Serialize;
+use servicemanager::report::Service;
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+const SIDE_BY_SIDE: usize = 128;
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// List services, with who serves each; starts none
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// Part of a name, or a pattern with * and ?
+    pattern: Option<String>,
+    /// Print only names, one a line, and call no service
+    #[arg(long)]
+    names: bool,
+    /// Only services of this dump priority; repeatable
+    #[arg(long, value_enum, ignore_case = true, value_name = "LEVEL")]
+    priority: Vec<Level>,
+    /// Only services that can dump protocol buffers
+    #[arg(long)]
+    proto: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum State {
+    Alive,
+    Hung,
+    Frozen,
+    Dead,
+    /// Listed, but the manager would not hand it to us.
+    Hidden,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Entry {
+    pub name: String,
+    pub interface: Option<String>,
+    pub pid: Option<i32>,
+    pub process: Option<String>,
+    pub uid: Option<u32>,
+    pub label: Option<String>,
+    pub age_ms: Option<u64>,
+    pub flags: Vec<&'static str>,
+    /// Absent if the service was not called.
+    pub state: Option<State>,
+}
+
+impl Entry {
+    pub fn new(name: &str, pid: Option<i32>) -> Entry {
+        Entry { name: name.into(), pid, process: pid.and_then(process_name), ..Entry::default() }
+    }
+
+    pub fn from_report(service: Service) -> Entry {
+        let has = |bit: Priority| service.priority & bit.0 != 0;
+        let flags = [
+            (has(Priority::CRITICAL), "critical"),
+            (has(Priority::HIGH), "high"),
+            (has(Priority::NORMAL), "normal"),
+            (has(Priority::PROTO), "proto"),
+            (service.allow_isolated, "isolated"),
+            (service.vintf_stable, "vintf"),
+            (service.lazy, "lazy"),
+        ];
+        Entry {
+            uid: Some(service.uid),
+            age_ms: Some(service.age_ms),
+            flags: flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1).collect(),
+            label: service.label,
+            ..Entry::new(&service.name, Some(service.pid).filter(|&pid| pid > 0))
+        }
+    }
+
+    /// Asks the service itself for its interface, which also shows whether it answers.
+    pub fn ask(&mut self, manager: &Manager, timeout: Duration) {
+        let answer = match manager.check(&self.name) {
+            Ok(handle) => handle.map(|handle| manager.bus.interface(handle, timeout)),
+            Err(_) => return,
+        };
+        self.state = Some(match &answer {
+            None => State::Hidden,
+            Some(Err(Fault::Timeout(_))) => State::Hung,
+            Some(Err(Fault::Call(CallError::Frozen))) => State::Frozen,
+            Some(Err(Fault::Call(CallError::Dead))) => State::Dead,
+            Some(Ok(_) | Err(Fault::Call(CallError::Status(_)))) => State::Alive,
+            Some(Err(_)) => return,
+        });
+        self.interface = answer.and_then(Result::ok).filter(|text| !text.is_empty());
+    }
+
+    pub fn cells(&self) -> [String; 8] {
+        let text = |value: &Option<String>| value.clone().unwrap_or_default();
+        let interface = match self.state {
+            Some(State::Alive) | None => text(&self.interface),
+            Some(state) => format!("({state:?})").to_lowercase(),
+        };
+        [
+            self.name.clone(),
+            interface,
+            text(&self.pid.map(|pid| pid.to_string())),
+            text(&self.process),
+            text(&self.uid.map(|uid| uid.to_string())),
+            text(&self.label),
+            text(&self.age_ms.map(millis)),
+            self.flags.join(","),
+        ]
+    }
+}
+
+pub const TITLES: [&str; 8] =
+    ["NAME", "INTERFACE", "PID", "PROCESS", "UID", "LABEL", "AGE", "FLAGS"];
+
+pub fn run(
+    manager: &Manager,
+    arguments: &Arguments,
+    common: &Common,
+    out: &mut Output,
+) -> Result<Verdict> {
+    let mut entries: Vec<Entry> = match manager.summary() {
+        Ok(_) => manager.services()?.into_iter().map(Entry::from_report).collect(),
+        Err(why) => {
+            let (names, pids) = (manager.names(Priority::ALL)?, manager.pids().unwrap_or_default());
+            if !arguments.names {
+                out.note(format!("no uids, labels, ages or flags: {why}"));
+            }
+            names.iter().map(|name| Entry::new(name, pids.get(name).copied())).collect()
+        }
+    };
+    let levels = arguments.priority.iter().map(|level| level.priority().0).reduce(|a, b| a | b);
+    for mask in levels.map(Priority).into_iter().chain(arguments.proto.then_some(Priority::PROTO)) {
+        let names = manager.names(mask)?;
+        entries.retain(|entry| names.binary_search(&entry.name).is_ok());
+    }
+    entries.retain(|entry| matches(arguments.pattern.as_deref(), &entry.name));
+    if !arguments.names {
+        ask_all(manager, &mut entries, common.timeout.unwrap_or(DEFAULT_TIMEOUT));
+    }
+    out.either(&entries, |out| match (arguments.names, entries.is_empty()) {
+        (true, _) => entries.iter().for_each(|entry| out.line(&entry.name)),
+        (false, true) => out.note("no services"),
+        (false, false) => {
+            table::print(out, TITLES, &entries.iter().map(Entry::cells).collect::<Vec<_>>())
+        }
+    });
+    Ok(Verdict::from(arguments.pattern.is_none() || !entries.is_empty()))
+}
+
+fn ask_all(manager: &Manager, entries: &mut [Entry], timeout: Duration) {
+    let helpers = entries.len().min(SIDE_BY_SIDE);
+    let queue = Mutex::new(entries.iter_mut());
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work = || std::iter::from_fn(next).for_each(|entry| entry.ask(manager, timeout));
+    thread::scope(|scope| {
+        // Fewer threads than hoped for only make it slower.
+        (1..helpers).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
+        work();
+    });
+}

@@ -1,0 +1,60 @@
+//! `wait`.
+
+use crate::bus::{Bus, Fault};
+use crate::manager::Manager;
+use crate::options::Common;
+use crate::output::{span, Output};
+use crate::Verdict;
+use anyhow::{bail, Result};
+use binder_ipc::dialect::Method;
+use binder_ipc::{CallError, Handle, Object};
+use std::time::{Duration, Instant};
+
+/// How often to ask a daemon that has no notifications, or is not there yet.
+const POLL: Duration = Duration::from_millis(50);
+/// How often to ask again for a start, as `waitForService` does.
+const RETRY: Duration = Duration::from_secs(1);
+/// However short the wait, a busy daemon gets this long for each answer.
+const CALL_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Block until a service registers, and until the service manager runs if need be
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    name: String,
+    /// Ask for it to be started, if it is lazy
+    #[arg(long)]
+    start: bool,
+}
+
+pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+    let (name, start) = (&arguments.name, Instant::now());
+    let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
+    let bus = Bus::open(&common.device)?;
+    while let Err(fault) = bus.ping(Handle::CONTEXT_MANAGER, left().clamp(RETRY, CALL_TIMEOUT)) {
+        if left().is_zero() {
+            let absent = fault == Fault::Call(CallError::Dead);
+            let state = if absent { "is not running".into() } else { format!("gave {fault}") };
+            bail!("the service manager {state}; try `svcmgr doctor`");
+        }
+        std::thread::sleep(POLL.min(left()));
+    }
+    let device = common.device.clone();
+    let manager = Manager::greet(bus, &Common { device, timeout: Some(CALL_TIMEOUT), ..*common })?;
+    manager.start_receiving()?;
+    let method = if arguments.start { Method::Get } else { Method::Check };
+    let mut found = manager.look_up(method, name)?.is_some();
+    let is_notified = !found && manager.listen(name, Object::Local(8)).is_ok();
+    while !found && !left().is_zero() {
+        let pause = if is_notified { RETRY } else { POLL };
+        found = manager.receive(pause.min(left()))?.is_some()
+            || (arguments.start || !is_notified) && manager.look_up(method, name)?.is_some();
+    }
+    let waited = start.elapsed();
+    let value =
+        serde_json::json!({ "name": name, "found": found, "waited_ms": waited.as_millis() });
+    out.either(&value, |out| {
+        let state = if found { "found" } else { "not found" };
+        out.line(format!("{name}: {state} after {}", span(waited)))
+    });
+    Ok(found.into())
+}

@@ -1,0 +1,106 @@
+//! `watch`.
+
+use crate::manager::Manager;
+use crate::options::{matches, Common};
+use crate::output::{Colour, Output};
+use crate::Verdict;
+use anyhow::Result;
+use binder_ipc::dialect::Priority;
+use binder_ipc::Object;
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use serde::Serialize;
+use servicemanager::report::{Denial, Event, Query, Record};
+use std::os::fd::AsFd;
+use std::time::{Duration, Instant, SystemTime};
+
+/// How often another daemon's list is compared, and our reader is checked for.
+const PERIOD: Duration = Duration::from_millis(250);
+
+#[derive(Debug, Default, Serialize)]
+struct Line {
+    time: String,
+    event: &'static str,
+    name: String,
+    pid: Option<i32>,
+    uid: Option<u32>,
+    label: Option<String>,
+    denial: Option<Denial>,
+}
+
+impl From<Record> for Line {
+    fn from(record: Record) -> Line {
+        let event = match record.event {
+            Event::Added => "added",
+            Event::Replaced => "replaced",
+            Event::Died => "died",
+            Event::Unregistered => "unregistered",
+            Event::Denied => "denied",
+            _ => "other",
+        };
+        let Record { name, pid, uid, label, denial, .. } = record;
+        Line { time: String::new(), event, name, pid: Some(pid), uid: Some(uid), label, denial }
+    }
+}
+
+pub fn run(
+    manager: &Manager,
+    pattern: Option<&str>,
+    common: &Common,
+    out: &mut Output,
+) -> Result<Verdict> {
+    manager.start_receiving()?;
+    let mut compared = match manager.summary() {
+        Ok(_) => {
+            manager.query::<()>(Query::Watch, |parcel| _ = parcel.object(Object::Local(8)))?;
+            out.note("watching");
+            None
+        }
+        Err(why) => {
+            let names = manager.names(Priority::ALL)?;
+            out.note(format!("watching the list for added and removed names only: {why}"));
+            Some(names)
+        }
+    };
+    let start = Instant::now();
+    let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
+    while out.is_open() && has_reader() && !left().is_zero() {
+        let mut lines = Vec::new();
+        if let Some(call) = manager.receive(PERIOD.min(left()))? {
+            lines.push(serde_json::from_slice::<Record>(call.reader().bytes()?)?.into());
+        }
+        if let Some(before) = &mut compared {
+            let now = manager.names(Priority::ALL)?;
+            for (event, these, others) in [("removed", &*before, &now), ("added", &now, before)] {
+                let only = these.iter().filter(|name| others.binary_search(name).is_err());
+                lines.extend(only.cloned().map(|name| Line { event, name, ..Line::default() }));
+            }
+            *before = now;
+        }
+        lines.into_iter().filter(|line| matches(pattern, &line.name)).for_each(|l| print(l, out));
+    }
+    Ok(Verdict::Yes)
+}
+
+/// So that `svcmgr watch | head -1` ends without waiting for a second event.
+fn has_reader() -> bool {
+    let stdout = std::io::stdout();
+    poll(&mut [PollFd::new(stdout.as_fd(), PollFlags::empty())], PollTimeout::ZERO) != Ok(1)
+}
+
+fn print(mut line: Line, out: &mut Output) {
+    line.time = humantime::format_rfc3339_millis(SystemTime::now()).to_string();
+    out.either(&line, |out| {
+        let mut words = vec![line.name.clone()];
+        words.extend(line.pid.zip(line.uid).map(|(pid, uid)| format!("pid {pid} uid {uid}")));
+        words.extend(line.label.clone());
+        let denial = line.denial.as_ref();
+        words.extend(denial.map(|d| format!("{}: {}", d.permission.name(), d.rule.describe())));
+        let colour = match line.event {
+            "added" => Colour::Green,
+            "died" | "denied" => Colour::Red,
+            _ => Colour::Yellow,
+        };
+        out.raw(format!("{}  ", line.time).as_bytes());
+        out.tagged(colour, &format!("{:<9}", line.event), words.join("  ").trim_start());
+    });
+}

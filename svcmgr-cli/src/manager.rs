@@ -1,0 +1,246 @@
+//! A client of the service manager, ours or any other.
+
+use crate::bus::{result_of, Bus, Fault};
+use crate::options::Common;
+use crate::probe::Probe;
+use anyhow::{anyhow, bail, Context, Result};
+use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
+use binder_ipc::{CallError, Handle, Message, Object, Parcel, Release};
+use serde::de::DeserializeOwned;
+use servicemanager::report::{self, Explanation, Query, Service, Summary};
+use std::collections::HashMap;
+use std::time::Duration;
+
+/// A daemon that lists without end must not keep us for ever.
+const MAX_NAMES: usize = 1 << 20;
+
+/// What the daemon will tell us of itself.
+#[derive(Debug)]
+pub enum Insight {
+    Full(Summary),
+    Refused(Fault),
+    OtherDaemon,
+}
+
+#[derive(Debug)]
+pub struct Manager {
+    pub bus: Bus,
+    pub dialect: Dialect,
+    pub insight: Insight,
+    timeout: Duration,
+}
+
+impl Manager {
+    pub fn connect(common: &Common) -> Result<Manager> {
+        let (bus, device) = (Bus::open(&common.device)?, common.device.display());
+        match bus.ping(Handle::CONTEXT_MANAGER, common.call_timeout()) {
+            Ok(()) => Manager::greet(bus, common),
+            Err(Fault::Call(CallError::Dead)) => {
+                bail!("no service manager is running on {device}; try `svcmgr doctor`")
+            }
+            Err(fault) => bail!("the service manager on {device}: {fault}; try `svcmgr doctor`"),
+        }
+    }
+
+    /// Learns the dialect of a manager that has answered a ping.
+    pub fn greet(bus: Bus, common: &Common) -> Result<Manager> {
+        let timeout = common.call_timeout();
+        let dialect = Dialect { release: Release::V16, partition: Partition::System };
+        let mut manager = Manager { bus, dialect, insight: Insight::OtherDaemon, timeout };
+        manager.insight = match manager.query(Query::Summary, |_| {}).map_err(|e| e.downcast()) {
+            Ok(summary) => Insight::Full(summary),
+            Err(Ok(refusal @ Fault::Exception(..))) => Insight::Refused(refusal),
+            Err(_) => Insight::OtherDaemon,
+        };
+        let stated = manager.summary().ok().and_then(|summary| {
+            let release = summary.android.as_deref().map_or(Ok(Release::V16), str::parse).ok();
+            let partition = Partition::ALL.into_iter().find(|p| p.name() == summary.partition)?;
+            Some(Dialect { release: common.android.or(release)?, partition })
+        });
+        let probe = Probe { bus: &manager.bus, timeout };
+        manager.dialect = stated.map_or_else(|| probe.dialect(common.android), Ok)?;
+        Ok(manager)
+    }
+
+    /// The daemon's summary as of connecting, or the reason why it tells us nothing.
+    pub fn summary(&self) -> Result<&Summary> {
+        match &self.insight {
+            Insight::Full(summary) => Ok(summary),
+            Insight::Refused(fault) => Err(anyhow!(
+                "the daemon keeps its details from this caller ({fault}); they need the `list` \
+                 permission and a uid that is not an app's"
+            )),
+            Insight::OtherDaemon => Err(anyhow!(
+                "details need the servicemanager that comes with svcmgr, and this is another daemon"
+            )),
+        }
+    }
+
+    pub fn query<T: DeserializeOwned>(
+        &self,
+        query: Query,
+        arguments: impl FnOnce(&mut Parcel),
+    ) -> Result<T> {
+        let mut parcel = Parcel::new();
+        arguments(parcel.i32(report::VERSION).i32(query as i32));
+        let reply = self.transact(report::TRANSACTION, &parcel)?;
+        Ok(serde_json::from_slice(result_of(&reply)?.bytes()?)?)
+    }
+
+    pub fn explain(&self, name: &str) -> Result<Explanation> {
+        self.summary()?;
+        self.query(Query::Explain, |parcel| _ = parcel.str(name))
+    }
+
+    pub fn services(&self) -> Result<Vec<Service>> {
+        let mut services: Vec<Service> = Vec::new();
+        while services.len() < MAX_NAMES {
+            let last = services.last().map_or("", |service| &service.name);
+            let page: Vec<Service> = self.query(Query::Services, |parcel| _ = parcel.str(last))?;
+            if page.is_empty() {
+                break;
+            }
+            services.extend(page);
+        }
+        Ok(services)
+    }
+
+    fn transact(&self, code: u32, parcel: &Parcel) -> Result<Message, Fault> {
+        self.bus.call(Handle::CONTEXT_MANAGER, code, parcel, self.timeout)
+    }
+
+    fn invoke(&self, method: Method, arguments: impl FnOnce(&mut Parcel)) -> Result<Message> {
+        let (dialect, name) = (self.dialect, method.name());
+        let code = dialect.code(method);
+        let code = code.with_context(|| format!("Android {} has no {name}", dialect.release))?;
+        let mut parcel = Parcel::new();
+        arguments(dialect.write_token(&mut parcel, DESCRIPTOR));
+        let reply = self.transact(code, &parcel).context(name)?;
+        if dialect.is_aidl() {
+            result_of(&reply).context(name)?;
+        }
+        Ok(reply)
+    }
+
+    /// Finds a service without starting it.
+    pub fn check(&self, name: &str) -> Result<Option<Handle>> {
+        self.look_up(Method::Check, name)
+    }
+
+    pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {
+        let reply = self.invoke(method, |parcel| _ = parcel.str(name))?;
+        let is_accessor = self.dialect.lookup_shape(method) != LookupShape::Binder
+            && result_of(&reply)?.value::<[i32; 2]>()? == [1, 1];
+        if is_accessor {
+            bail!(
+                "{name} is reached through a VINTF accessor, over a socket that svcmgr cannot use"
+            );
+        }
+        let handle = reply.reader().objects().find_map(|object| match object {
+            Object::Remote(handle) => Some(handle),
+            _ => None,
+        });
+        Ok(handle)
+    }
+
+    /// The names whose priority is in `mask`, sorted.
+    pub fn names(&self, mask: Priority) -> Result<Vec<String>> {
+        let mut names = match &self.insight {
+            Insight::Full(_) => {
+                let services = self.services()?.into_iter();
+                let wanted = |s: &Service| mask == Priority::ALL || s.priority & mask.0 != 0;
+                services.filter(wanted).map(|service| service.name).collect()
+            }
+            _ if self.dialect.is_aidl() => {
+                let reply = self.invoke(Method::List, |parcel| _ = parcel.i32(mask.0))?;
+                let mut reader = result_of(&reply)?;
+                (0..reader.i32()?).map(|_| reader.string()).collect::<Result<_, _>>()?
+            }
+            _ => self.legacy_names(mask)?,
+        };
+        names.sort_unstable();
+        names.dedup();
+        Ok(names)
+    }
+
+    fn legacy_names(&self, mask: Priority) -> Result<Vec<String>> {
+        // Such a daemon takes every service for one of default priority.
+        if !self.dialect.has_priorities() && !mask.intersects(Priority::DEFAULT) {
+            return Ok(Vec::new());
+        }
+        let mut names = Vec::new();
+        for index in 0..MAX_NAMES as i32 {
+            match self.invoke(Method::List, |parcel| _ = parcel.i32(index).i32(mask.0)) {
+                Ok(reply) => names.push(reply.reader().string()?),
+                Err(error) => match error.downcast_ref() {
+                    Some(Fault::Call(CallError::Status(_))) => break,
+                    _ => return Err(error),
+                },
+            }
+        }
+        // A denial looks like the end of the list.
+        if let (Insight::Refused(fault), true) = (&self.insight, names.is_empty()) {
+            bail!("the list is empty or hidden from this caller ({fault})");
+        }
+        Ok(names)
+    }
+
+    /// The registrants' pids, which daemons tell from Android 12 on.
+    pub fn pids(&self) -> Result<HashMap<String, i32>> {
+        let reply = self.invoke(Method::DebugInfo, |_| {})?;
+        let mut reader = result_of(&reply)?;
+        let mut pids = HashMap::new();
+        for _ in 0..reader.i32()? {
+            let [_marker, size] = reader.value::<[u32; 2]>()?;
+            let fields = reader.raw((size as usize).saturating_sub(4))?;
+            let mut fields = binder_ipc::Reader::new(fields, &[]);
+            pids.insert(fields.string()?, fields.i32()?);
+        }
+        Ok(pids)
+    }
+
+    pub fn is_declared(&self, name: &str) -> Result<bool> {
+        let reply = self.invoke(Method::IsDeclared, |parcel| _ = parcel.str(name))?;
+        Ok(result_of(&reply)?.bool()?)
+    }
+
+    pub fn add(
+        &self,
+        name: &str,
+        object: Object,
+        isolated: bool,
+        priority: Priority,
+    ) -> Result<()> {
+        let arguments = |parcel: &mut Parcel| {
+            self.dialect.write_binder(parcel.str(name), object).bool(isolated);
+            if self.dialect.has_priorities() {
+                parcel.i32(priority.0);
+            }
+        };
+        self.invoke(Method::Add, arguments).map(drop)
+    }
+
+    pub fn listen(&self, name: &str, callback: Object) -> Result<()> {
+        let arguments =
+            |parcel: &mut Parcel| _ = self.dialect.write_binder(parcel.str(name), callback);
+        self.invoke(Method::Listen, arguments).map(drop)
+    }
+
+    /// Makes this thread the one that receives calls, and hears of the manager's death.
+    pub fn start_receiving(&self) -> Result<()> {
+        self.bus.connection.enter_looper()?;
+        Ok(self.bus.connection.link_to_death(Handle::CONTEXT_MANAGER)?)
+    }
+
+    /// The next call to one of our objects, if one comes in time.
+    pub fn receive(&self, timeout: Duration) -> Result<Option<Message>> {
+        let connection = &self.bus.connection;
+        if !connection.device().wait_readable(timeout)? {
+            return Ok(None);
+        }
+        match connection.receive() {
+            Err(CallError::Dead) => bail!("the service manager has died"),
+            received => Ok(received?),
+        }
+    }
+}

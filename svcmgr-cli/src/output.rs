@@ -1,0 +1,137 @@
+//! Standard output and error. Whatever passes through is escaped, so a peer's text stays text.
+
+use binder_ipc::Escaped;
+use serde::Serialize;
+use std::fmt::Write as _;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Colour {
+    Bold = 1,
+    Red = 31,
+    Green = 32,
+    Yellow = 33,
+}
+
+#[derive(Debug)]
+pub struct Output {
+    pub is_json: bool,
+    has_colour: bool,
+    has_printed: bool,
+    failure: Option<io::Error>,
+}
+
+impl Output {
+    pub fn new(is_json: bool) -> Output {
+        let unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+            || std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
+        let has_colour = io::stdout().is_terminal() && !unwanted;
+        Output { is_json, has_colour, has_printed: false, failure: None }
+    }
+
+    /// Writes bytes that the caller has made safe.
+    pub fn raw(&mut self, bytes: &[u8]) {
+        if self.is_open() {
+            self.has_printed = true;
+            let mut stdout = io::stdout().lock();
+            self.failure = stdout.write_all(bytes).and_then(|()| stdout.flush()).err();
+        }
+    }
+
+    /// False once nobody reads, when a stream should stop.
+    pub fn is_open(&self) -> bool {
+        self.failure.is_none()
+    }
+
+    pub fn paint(&self, colour: Colour, text: &str) -> String {
+        match (self.has_colour, Escaped::line(text)) {
+            (true, text) => format!("\x1b[{}m{text}\x1b[0m", colour as u8),
+            (false, text) => text.to_string(),
+        }
+    }
+
+    pub fn line(&mut self, text: impl AsRef<str>) {
+        self.raw(format!("{}\n", Escaped::line(text.as_ref())).as_bytes());
+    }
+
+    /// A line that starts with a coloured word.
+    pub fn tagged(&mut self, colour: Colour, tag: &str, text: &str) {
+        self.raw(format!("{} {}\n", self.paint(colour, tag), Escaped::line(text)).as_bytes());
+    }
+
+    /// One value on one line, in ASCII: JSON alone would let C1 and direction controls through.
+    pub fn json(&mut self, value: &impl Serialize) {
+        let mut line = String::new();
+        for unit in serde_json::to_string(value).unwrap_or_default().encode_utf16() {
+            match u8::try_from(unit) {
+                Ok(byte @ ..=b'~') => line.push(byte.into()),
+                _ => _ = write!(line, "\\u{unit:04x}"),
+            }
+        }
+        self.raw((line + "\n").as_bytes());
+    }
+
+    /// Prints `value` if JSON was asked for, and calls `text` otherwise.
+    pub fn either(&mut self, value: &impl Serialize, text: impl FnOnce(&mut Output)) {
+        if self.is_json {
+            self.json(value)
+        } else {
+            text(self)
+        }
+    }
+
+    pub fn note(&self, text: impl AsRef<str>) {
+        // There is nowhere left to report a failure of standard error.
+        let _ = writeln!(io::stderr(), "svcmgr: {}", Escaped::line(text.as_ref()));
+    }
+
+    pub fn fail(&mut self, error: &anyhow::Error) {
+        let text = format!("{error:#}");
+        self.note(&text);
+        if self.is_json && !self.has_printed {
+            self.json(&serde_json::json!({ "error": text }));
+        }
+    }
+
+    /// A reader that has gone is no failure of ours; a full disk is.
+    pub fn finish(&mut self) -> anyhow::Result<()> {
+        match self.failure.take() {
+            Some(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(anyhow::anyhow!("cannot write the output: {error}"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A duration in its two largest units, or in one below a minute.
+pub fn span(duration: Duration) -> String {
+    let text = humantime::format_duration(duration).to_string();
+    let units = if duration.as_secs() < 60 { 1 } else { 2 };
+    let is_small = |part: &&str| units == 2 && (part.ends_with("ms") || part.ends_with("us"));
+    text.split(' ').take(units).filter(|part| !is_small(part)).collect::<Vec<_>>().join(" ")
+}
+
+pub fn millis(count: u64) -> String {
+    span(Duration::from_millis(count))
+}
+
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// The program that runs as `pid`, if `/proc` shows it.
+pub fn process_name(pid: i32) -> Option<String> {
+    let name = std::fs::read(format!("/proc/{pid}/comm")).ok()?;
+    Some(String::from_utf8_lossy(&name).trim_end().into())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn durations_read_as_people_say_them() {
+        let texts = [0, 500, 1500, 120_004, 125_000, 3_725_000].map(super::millis);
+        assert_eq!(texts, ["0s", "500ms", "1s", "2m", "2m 5s", "1h 2m"]);
+    }
+}
