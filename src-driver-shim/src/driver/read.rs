@@ -1,0 +1,162 @@
+//! The read half of `BINDER_WRITE_READ`.
+
+use super::state::{Delivery, Kind, Work};
+use super::{Driver, Host, ThreadId};
+use binder_ipc::abi::{self, TransactionData};
+use std::mem::size_of;
+use zerocopy::{Immutable, IntoBytes};
+
+/// Work is taken only while the largest single item would fit.
+const LARGEST_ITEM: u64 = 4 + size_of::<TransactionData>() as u64 + 8;
+
+/// The `BR_` codes that a read returns.
+#[derive(Debug, Default)]
+pub struct Output(pub Vec<u8>);
+
+impl Output {
+    pub fn push(&mut self, code: u32, argument: impl IntoBytes + Immutable) {
+        self.0.extend_from_slice(code.as_bytes());
+        self.0.extend_from_slice(argument.as_bytes());
+    }
+}
+
+#[derive(PartialEq)]
+enum Then {
+    GoOn,
+    /// The program may answer with calls of its own, so nothing may follow.
+    Stop,
+}
+
+impl Driver {
+    /// Adds the thread's work to `output`, within `room` bytes. False if it would have to wait.
+    pub(super) fn read(
+        &mut self,
+        id: ThreadId,
+        output: &mut Output,
+        room: u64,
+        host: &mut impl Host,
+    ) -> bool {
+        let start = output.0.len();
+        loop {
+            let process = self.process(id.process);
+            let thread = &process.threads[&id.tid];
+            if !process.has_work_for(thread) {
+                return false;
+            }
+            let (is_free, must_return) = (thread.is_free(), thread.must_return);
+            while self.has_next(id, is_free) {
+                if output.0.len() as u64 + LARGEST_ITEM > room {
+                    return true;
+                }
+                let work = self.take_next(id);
+                if work.is_some_and(|work| self.report(id, work, output, host) == Then::Stop) {
+                    return true;
+                }
+            }
+            self.thread(id).has_urgent_work = false;
+            if output.0.len() > start || must_return {
+                return true;
+            }
+        }
+    }
+
+    fn has_next(&mut self, id: ThreadId, is_free: bool) -> bool {
+        !self.thread(id).todo.is_empty() || (is_free && !self.process(id.process).todo.is_empty())
+    }
+
+    fn take_next(&mut self, id: ThreadId) -> Option<Work> {
+        let thread = self.thread(id);
+        let own = thread.todo.pop_first();
+        thread.has_urgent_work &= !thread.todo.is_empty();
+        own.or_else(|| self.process(id.process).todo.pop_first()).map(|(_, work)| work)
+    }
+
+    fn report(
+        &mut self,
+        id: ThreadId,
+        work: Work,
+        output: &mut Output,
+        host: &mut impl Host,
+    ) -> Then {
+        match work {
+            Work::Deliver(delivery) => return self.deliver(id, *delivery, output, host),
+            Work::Complete => output.push(abi::BR_TRANSACTION_COMPLETE, ()),
+            Work::Refusal(code) => {
+                self.thread(id).has_unread_refusal = false;
+                output.push(code, ());
+            }
+            Work::NoReply(code) => {
+                self.thread(id).has_unread_no_reply = false;
+                output.push(code, ());
+            }
+            Work::Counts(node) => {
+                self.count_notices(node).into_iter().for_each(|(code, it)| output.push(code, it))
+            }
+            Work::DeathCleared(cookie) => {
+                output.push(abi::BR_CLEAR_DEATH_NOTIFICATION_DONE, cookie)
+            }
+            Work::Death(death) => {
+                if let Some(cookie) = self.process(id.process).deaths.deliver(death) {
+                    output.push(abi::BR_DEAD_BINDER, cookie);
+                    return Then::Stop;
+                }
+            }
+        }
+        Then::GoOn
+    }
+
+    fn deliver(
+        &mut self,
+        id: ThreadId,
+        mut delivery: Delivery,
+        output: &mut Output,
+        host: &mut impl Host,
+    ) -> Then {
+        let mut installed = Vec::new();
+        for passed in &delivery.descriptors {
+            let Some(fd) = host.install_descriptor(&passed.file) else {
+                installed.into_iter().for_each(|(fd, _)| host.close_descriptor(fd));
+                let kind = delivery.kind;
+                self.discard(id.process, delivery, abi::BR_FAILED_REPLY);
+                if kind != Kind::Reply {
+                    return Then::GoOn;
+                }
+                output.push(abi::BR_FAILED_REPLY, ());
+                return Then::Stop;
+            };
+            delivery.image[passed.at..][..4].copy_from_slice(fd.as_bytes());
+            installed.push((fd, passed.in_array));
+        }
+        host.fill(delivery.offset, &delivery.image);
+        let process = self.process(id.process);
+        process.descriptors_in_flight -= installed.len();
+        if let Some(buffer) = process.buffers.get(delivery.offset) {
+            buffer.is_delivered = true;
+            buffer.array_fds = installed.iter().filter(|it| it.1).map(|it| it.0).collect();
+        }
+        if let Kind::Call(call_id) = delivery.kind {
+            if let Some(call) = self.calls.get_mut(&call_id) {
+                call.to = Some(id);
+                let caller = call.from;
+                delivery.header.sender_pid = caller.map_or(0, |it| self.process(it.process).pid.0);
+                self.thread(id).stack.push(call_id);
+            }
+        }
+        let code = if delivery.kind == Kind::Reply { abi::BR_REPLY } else { abi::BR_TRANSACTION };
+        output.push(code, delivery.header);
+        Then::Stop
+    }
+
+    /// Whether this read should ask the process for one more looper thread.
+    pub(super) fn wants_looper(&mut self, id: ThreadId) -> bool {
+        let is_looper = self.thread(id).is_looper();
+        let process = self.process(id.process);
+        let pool = &mut process.pool;
+        let is_wanted = is_looper
+            && process.idle.is_empty()
+            && !pool.is_starting_one
+            && pool.started < pool.max;
+        pool.is_starting_one |= is_wanted;
+        is_wanted
+    }
+}

@@ -1,0 +1,262 @@
+//! Sending calls and replies: who gets them, and who hears when they fail.
+
+use super::objects::Route;
+use super::state::{Call, CallId, Delivery, Kind, NodeId, Queue, Strength, Work, NO_ERROR};
+use super::{limits, ContextId, Driver, Host, ProcessId, ThreadId};
+use binder_ipc::abi::{self, ExtendedError, TransactionData};
+use binder_ipc::{Handle, Pid};
+use nix::errno::Errno;
+use std::collections::VecDeque;
+
+/// Enough of a parcel for its token and a service name.
+const TRACED_BYTES: u64 = 512;
+
+#[derive(Debug)]
+pub struct Outgoing {
+    pub header: TransactionData,
+    /// The room that scatter-gather buffers need.
+    pub extra: u64,
+}
+
+/// A `BR_` code, and the reason that `BINDER_GET_EXTENDED_ERROR` gives.
+#[derive(Clone, Copy, Debug)]
+struct Failure(u32, Errno);
+
+impl From<Errno> for Failure {
+    fn from(errno: Errno) -> Self {
+        let is_dead = errno == Errno::ESRCH;
+        Failure(if is_dead { abi::BR_DEAD_REPLY } else { abi::BR_FAILED_REPLY }, errno)
+    }
+}
+
+impl Failure {
+    fn extended(self, id: u64) -> ExtendedError {
+        ExtendedError { id: id as u32, command: self.0, param: -(self.1 as i32) }
+    }
+}
+
+/// What `--trace` is told. Each `Sent` is followed, at some time, by one `Ended`.
+#[derive(Debug)]
+pub enum Traced {
+    Sent {
+        id: u64,
+        context: ContextId,
+        from: Pid,
+        to: Option<Pid>,
+        header: TransactionData,
+        start: Vec<u8>,
+    },
+    Ended(u64, Ending),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Ending {
+    Queued,
+    Reply { size: u64 },
+    Status(i32),
+    Dead,
+    Failed(Option<Errno>),
+}
+
+impl Driver {
+    pub(super) fn transact(&mut self, from: ThreadId, outgoing: &Outgoing, host: &mut impl Host) {
+        let id = CallId(self.next_id());
+        self.thread(from).error = ExtendedError { id: id.0 as u32, ..NO_ERROR };
+        let target = self.target(from.process, Handle(outgoing.header.target as u32));
+        if self.trace.is_some() {
+            self.trace_sent(id, from.process, target.ok().map(|it| it.1), outgoing.header, host);
+        }
+        if let Err(failure) = target.and_then(|to| self.send(id, from, to, outgoing, host)) {
+            self.thread(from).error = failure.extended(id.0);
+            self.refuse(from, failure.0);
+            self.trace_failure(id, failure.0, Some(failure.1));
+        }
+    }
+
+    fn target(&mut self, from: ProcessId, handle: Handle) -> Result<(NodeId, ProcessId), Failure> {
+        let dead = Failure(abi::BR_DEAD_REPLY, Errno::EINVAL);
+        let is_manager = handle == Handle::CONTEXT_MANAGER;
+        let node = if is_manager {
+            self.context_of(from).manager.ok_or(dead)?
+        } else {
+            self.process(from).handles.get(handle, Strength::Strong).ok_or(Errno::EINVAL)?.node
+        };
+        let owner = self.node(node).owner.ok_or(dead)?;
+        if is_manager && self.processes[&owner].pid == self.processes[&from].pid {
+            return Err(Errno::EINVAL.into());
+        }
+        Ok((node, owner))
+    }
+
+    fn send(
+        &mut self,
+        id: CallId,
+        from: ThreadId,
+        (node, to): (NodeId, ProcessId),
+        outgoing: &Outgoing,
+        host: &mut impl Host,
+    ) -> Result<(), Failure> {
+        let is_one_way = outgoing.header.flags & abi::TF_ONE_WAY != 0;
+        let kind = if is_one_way { Kind::OneWay } else { Kind::Call(id) };
+        let waiting = if is_one_way { None } else { self.waiting_thread(from, to)? };
+        let route = Route { from, to, accepts_fds: self.node(node).accepts_fds };
+        let mut delivery = self.prepare(kind, route, outgoing, host)?;
+        let target = self.node(node);
+        target.strong.local += 1;
+        (delivery.header.target, delivery.header.cookie) =
+            (target.object.ptr, target.object.cookie);
+        if let Some(buffer) = self.process(to).buffers.get(delivery.offset) {
+            buffer.target = Some(node);
+        }
+        if is_one_way {
+            self.post(Queue::Thread(from), Work::Complete);
+            self.note(Traced::Ended(id.0, Ending::Queued));
+            match &mut self.node(node).one_way {
+                Some(waiting) => waiting.push_back(Work::Deliver(delivery)),
+                none => {
+                    *none = Some(VecDeque::new());
+                    self.dispatch(to, None, delivery);
+                }
+            }
+        } else {
+            // Deferred, so that the caller sleeps through to its reply.
+            self.defer(Queue::Thread(from), Work::Complete);
+            let stack = &mut self.thread(from).stack;
+            let parent = stack.last().copied();
+            stack.push(id);
+            let accepts_fds = outgoing.header.flags & abi::TF_ACCEPT_FDS != 0;
+            self.calls.insert(id, Call { from: Some(from), to: None, parent, accepts_fds });
+            self.dispatch(to, waiting, delivery);
+        }
+        Ok(())
+    }
+
+    /// The thread of `to` that waits further up this chain of calls, and so must serve this one.
+    fn waiting_thread(&mut self, from: ThreadId, to: ProcessId) -> nix::Result<Option<ThreadId>> {
+        let thread = self.thread(from);
+        if matches!(thread.todo.first_key_value(), Some((_, Work::Deliver(_)))) {
+            return Err(Errno::EPROTO);
+        }
+        if thread.stack.len() >= limits::NESTING {
+            return Err(Errno::ENOMEM);
+        }
+        let innermost = thread.stack.last().copied().and_then(|id| self.calls.get(&id));
+        if innermost.is_some_and(|call| call.to != Some(from)) {
+            return Err(Errno::EPROTO);
+        }
+        let chain = std::iter::successors(innermost, |call| self.calls.get(&call.parent?));
+        Ok(chain.filter_map(|call| call.from).find(|thread| thread.process == to))
+    }
+
+    fn dispatch(&mut self, to: ProcessId, thread: Option<ThreadId>, delivery: Box<Delivery>) {
+        let idle = self.process(to).idle.last().map(|&tid| ThreadId { process: to, tid });
+        let queue = thread.or(idle).map_or(Queue::Process(to), Queue::Thread);
+        self.post(queue, Work::Deliver(delivery));
+    }
+
+    pub(super) fn reply(&mut self, from: ThreadId, outgoing: &Outgoing, host: &mut impl Host) {
+        let serial = self.next_id();
+        self.thread(from).error = ExtendedError { id: serial as u32, ..NO_ERROR };
+        let (id, caller, accepts_fds) = match self.take_served_call(from) {
+            Ok(call) => call,
+            Err(errno) => {
+                self.thread(from).error = Failure::from(errno).extended(serial);
+                return self.refuse(from, abi::BR_FAILED_REPLY);
+            }
+        };
+        // A reply that cannot be sent is the caller's loss: its sender hears of a success.
+        let Some(caller) = caller else {
+            self.refuse(from, abi::BR_TRANSACTION_COMPLETE);
+            return self.fail_call(id, abi::BR_DEAD_REPLY, None);
+        };
+        let route = Route { from, to: caller.process, accepts_fds };
+        match self.prepare(Kind::Reply, route, outgoing, host) {
+            Ok(delivery) => {
+                self.note(Traced::Ended(id.0, ending(&delivery)));
+                self.calls.remove(&id);
+                self.thread(caller).stack.pop();
+                self.post(Queue::Thread(from), Work::Complete);
+                self.post(Queue::Thread(caller), Work::Deliver(delivery));
+            }
+            Err(errno) => {
+                let failure = Failure::from(errno);
+                self.thread(caller).error = failure.extended(serial);
+                self.refuse(from, abi::BR_TRANSACTION_COMPLETE);
+                self.fail_call(id, failure.0, Some(errno));
+            }
+        }
+    }
+
+    /// Takes the innermost call off `server`'s stack, with its caller and whether that takes fds.
+    fn take_served_call(
+        &mut self,
+        server: ThreadId,
+    ) -> nix::Result<(CallId, Option<ThreadId>, bool)> {
+        let id = *self.thread(server).stack.last().ok_or(Errno::EPROTO)?;
+        let call = self.calls.get(&id).filter(|call| call.to == Some(server));
+        let &Call { from, accepts_fds, .. } = call.ok_or(Errno::EPROTO)?;
+        self.thread(server).stack.pop();
+        if from.is_some_and(|caller| self.thread(caller).stack.last() != Some(&id)) {
+            self.fail_call(id, abi::BR_FAILED_REPLY, Some(Errno::EPROTO));
+            return Err(Errno::EPROTO);
+        }
+        Ok((id, from, accepts_fds))
+    }
+
+    fn refuse(&mut self, thread: ThreadId, code: u32) {
+        self.thread(thread).has_unread_refusal = true;
+        self.post(Queue::Thread(thread), Work::Refusal(code));
+    }
+
+    /// Ends a call without a reply. If its caller has gone, whoever waited for that caller hears.
+    pub(super) fn fail_call(&mut self, id: CallId, code: u32, errno: Option<Errno>) {
+        let mut next = Some(id);
+        while let Some((id, call)) = next.and_then(|id| self.calls.remove_entry(&id)) {
+            self.trace_failure(id, code, errno);
+            for thread in call.from.iter().chain(&call.to) {
+                self.thread(*thread).stack.retain(|&other| other != id);
+            }
+            if let Some(caller) = call.from {
+                if !std::mem::replace(&mut self.thread(caller).has_unread_no_reply, true) {
+                    self.post(Queue::Thread(caller), Work::NoReply(code));
+                }
+                return;
+            }
+            next = call.parent;
+        }
+    }
+
+    fn note(&mut self, traced: Traced) {
+        if let Some(trace) = &mut self.trace {
+            trace.push(traced);
+        }
+    }
+
+    fn trace_failure(&mut self, id: CallId, code: u32, errno: Option<Errno>) {
+        let ending = if code == abi::BR_DEAD_REPLY { Ending::Dead } else { Ending::Failed(errno) };
+        self.note(Traced::Ended(id.0, ending));
+    }
+
+    fn trace_sent(
+        &mut self,
+        id: CallId,
+        from: ProcessId,
+        to: Option<ProcessId>,
+        header: TransactionData,
+        host: &mut impl Host,
+    ) {
+        let mut start = vec![0; header.data_size.min(TRACED_BYTES) as usize];
+        let readable = host.read(header.buffer, &mut start);
+        start.truncate(readable);
+        let to = to.map(|to| self.process(to).pid);
+        let (context, from) = (self.process(from).context, self.process(from).pid);
+        self.note(Traced::Sent { id: id.0, context, from, to, header, start });
+    }
+}
+
+fn ending(reply: &Delivery) -> Ending {
+    match reply.image.first_chunk().filter(|_| reply.header.flags & abi::TF_STATUS_CODE != 0) {
+        Some(&status) => Ending::Status(i32::from_le_bytes(status)),
+        None => Ending::Reply { size: reply.header.data_size },
+    }
+}

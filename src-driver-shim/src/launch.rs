@@ -1,0 +1,200 @@
+//! Starts COMMAND so that status, signals and the terminal behave as under `env`.
+//!
+//! There are three processes. The *front* is the one that the user started: it passes signals on
+//! and ends as COMMAND ends. Its child, the *keeper*, serves the trapped calls for as long as any
+//! descendant of COMMAND lives. It adopts orphans, since Yama lets it reach only descendants.
+
+use crate::rendezvous::Name;
+use crate::sys::{self, Listener};
+use crate::{agent, filter};
+use anyhow::{anyhow, Context, Result};
+use binder_ipc::Escaped;
+use nix::errno::Errno;
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use nix::sys::resource::{getrlimit, setrlimit, Resource};
+use nix::sys::signal::{kill, raise, SigSet, SigmaskHow, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::unistd::{dup2_stderr, dup2_stdin, dup2_stdout, setpgid, Pid};
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{ErrorKind, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd, RawFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{exit, Command, ExitStatus};
+
+pub const SHIM_FAILED: i32 = 125;
+
+const FORWARDED: [Signal; 8] = {
+    use Signal::*;
+    [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH]
+};
+
+pub fn warn(message: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "binder-shim: {}", Escaped::line(&message.to_string()));
+}
+
+pub fn fail(error: &anyhow::Error) -> ! {
+    warn(format_args!("{error:#}"));
+    exit(SHIM_FAILED)
+}
+
+/// Returns only in the keeper, with COMMAND under the filter.
+pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(Listener, Keeper)> {
+    let inherited = inherited_descriptors()?;
+    let mut blocked = SigSet::from_iter(FORWARDED);
+    blocked.add(Signal::SIGCHLD);
+    let mask = blocked.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let ignored_children = sys::reset_signal(Signal::SIGCHLD);
+    let (to_keeper, to_front) = UnixStream::pair()?;
+    if sys::fork()?.is_some() {
+        drop(to_front);
+        be_front(to_keeper);
+    }
+    drop(to_keeper);
+    nix::sys::prctl::set_child_subreaper(true)?;
+    let (to_child, to_parent) = UnixStream::pair()?;
+    let Some(child) = sys::fork()? else {
+        drop(to_child);
+        if ignored_children {
+            sys::ignore_signal(Signal::SIGCHLD);
+        }
+        be_command(command, name, to_parent, mask);
+    };
+    drop(to_parent);
+    // Out of the terminal's way: stopping or interrupting the job must not stop the driver.
+    setpgid(Pid::from_raw(0), Pid::from_raw(0))?;
+    sys::ignore_signal(Signal::SIGTTOU);
+    let null = File::options().read(true).write(true).open("/dev/null")?;
+    dup2_stdin(&null).and_then(|()| dup2_stdout(&null))?;
+    inherited.into_iter().for_each(|fd| _ = nix::unistd::close(fd));
+    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
+    let Ok((_, Some(listener))) = sys::receive_with_fd(to_child.as_fd(), &mut [0]) else {
+        // The child has said why.
+        report(&to_front, SHIM_FAILED << 8);
+        exit(SHIM_FAILED)
+    };
+    check_access(child)?;
+    (&to_child).write_all(&[0])?;
+    to_front.set_nonblocking(true)?;
+    let ended = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK)?;
+    let quiet = (!keeps_stderr).then_some(null);
+    Ok((Listener::from_fd(listener), Keeper { child, front: Some(to_front), ended, quiet }))
+}
+
+/// What we were given beyond the standard three. Our own descriptors close on exec; these do not.
+fn inherited_descriptors() -> Result<Vec<RawFd>> {
+    let entries = std::fs::read_dir("/proc/self/fd").context("the shim needs /proc mounted")?;
+    let numbers = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    let survives_exec = |&fd: &RawFd| agent::closes_on_exec(Pid::this(), fd) == Some(false);
+    Ok(numbers.filter(|&fd| fd > 2).filter(survives_exec).collect())
+}
+
+fn check_access(child: Pid) -> Result<()> {
+    let probe = [1u8];
+    let memory = agent::read_memory(child, probe.as_ptr() as u64, &mut [0]).map(drop);
+    let files = sys::pidfd_open(child).and_then(|pidfd| sys::pidfd_getfd(pidfd.as_fd(), 2));
+    let Err(errno) = memory.and(files.map(drop)) else { return Ok(()) };
+    let scope = std::fs::read_to_string("/proc/sys/kernel/yama/ptrace_scope").unwrap_or_default();
+    Err(match scope.trim() {
+        scope @ ("2" | "3") => anyhow!(
+            "kernel.yama.ptrace_scope is {scope}, so the shim cannot reach its own children: set \
+             it to 1 (sysctl kernel.yama.ptrace_scope=1; from 3 that takes a reboot)"
+        ),
+        _ => anyhow!(
+            "process_vm_readv or pidfd_getfd is refused ({errno}): a container's profile must \
+             allow both (docker run --cap-add SYS_PTRACE)"
+        ),
+    })
+}
+
+fn be_command(command: &[OsString], name: &Name, mut keeper: UnixStream, mask: SigSet) -> ! {
+    let listener = filter::install().unwrap_or_else(|error| fail(&error));
+    let sent = sys::send_with_fd(keeper.as_fd(), &[0], Some(listener.as_fd()));
+    drop(listener);
+    if sent.is_err() || keeper.read_exact(&mut [0]).is_err() || mask.thread_set_mask().is_err() {
+        exit(SHIM_FAILED);
+    }
+    let error =
+        Command::new(&command[0]).args(&command[1..]).env("BINDER_SHIM", name.as_str()).exec();
+    warn(format_args!("cannot run {}: {error}", command[0].to_string_lossy()));
+    exit(if error.kind() == ErrorKind::NotFound { 127 } else { 126 })
+}
+
+fn be_front(mut keeper: UnixStream) -> ! {
+    let signals = SignalFd::with_flags(&SigSet::from_iter(FORWARDED), SfdFlags::SFD_NONBLOCK);
+    let signals = signals.unwrap_or_else(|errno| fail(&errno.into()));
+    loop {
+        let mut fds =
+            [keeper.as_fd(), signals.as_fd()].map(|it| PollFd::new(it, PollFlags::POLLIN));
+        let _ = poll(&mut fds, PollTimeout::NONE);
+        if fds[0].any() == Some(true) {
+            break;
+        }
+        while let Ok(Some(signal)) = signals.read_signal() {
+            // The terminal signals the whole job, COMMAND included, but hangs up on one process.
+            if signal.ssi_code != libc::SI_KERNEL || signal.ssi_signo == libc::SIGHUP as u32 {
+                let _ = keeper.write_all(&[signal.ssi_signo as u8]);
+            }
+        }
+    }
+    let mut status = [0; 4];
+    if keeper.read_exact(&mut status).is_err() {
+        fail(&anyhow!("the driver ended before the command did"));
+    }
+    let status = ExitStatus::from_raw(i32::from_ne_bytes(status));
+    if let Some(signal) = status.signal().and_then(|number| Signal::try_from(number).ok()) {
+        // COMMAND has left its own core file, if any.
+        let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
+        sys::reset_signal(signal);
+        let _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
+    }
+    exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
+}
+
+fn report(mut front: &UnixStream, status: i32) {
+    let _ = front.write_all(&status.to_ne_bytes());
+}
+
+/// The keeper's duties besides serving calls.
+#[derive(Debug)]
+pub struct Keeper {
+    child: Pid,
+    /// None once COMMAND has ended or been killed.
+    front: Option<UnixStream>,
+    ended: SignalFd,
+    /// Replaces stderr when COMMAND ends, so that a pipe from it can end too.
+    quiet: Option<File>,
+}
+
+impl Keeper {
+    /// When one of these is readable, call [`Keeper::tend`].
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.front.iter().map(AsFd::as_fd).chain([self.ended.as_fd()])
+    }
+
+    /// Passes on signals and COMMAND's status. False once no descendant is left.
+    pub fn tend(&mut self) -> bool {
+        let mut signal = [0];
+        while let Some(Ok(length)) = self.front.as_mut().map(|front| front.read(&mut signal)) {
+            if length == 0 {
+                // Only a signal that it cannot pass on ends the front before COMMAND.
+                (self.front, signal) = (None, [Signal::SIGKILL as u8]);
+            }
+            let _ = kill(self.child, Signal::try_from(i32::from(signal[0])).ok());
+        }
+        while let Ok(Some(_)) = self.ended.read_signal() {}
+        loop {
+            match sys::reap() {
+                Ok(Some((pid, status))) if pid == self.child => {
+                    let _ = self.quiet.take().map(dup2_stderr);
+                    self.front.take().inspect(|front| report(front, status));
+                }
+                Ok(Some(_)) | Err(Errno::EINTR) => {}
+                Ok(None) => return true,
+                Err(_) => return false,
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! How `join` finds a running shim: an abstract socket, on which each side checks the other's uid.
+
+use anyhow::{anyhow, bail, Context, Result};
+use nix::errno::Errno;
+use nix::sys::socket::{self, sockopt, AddressFamily, Backlog, SockFlag, SockType, UnixAddr};
+use nix::unistd::Uid;
+use std::collections::BTreeSet;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::net::UnixListener;
+use std::str::FromStr;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Name(String);
+
+impl Name {
+    pub fn of_this_process() -> Name {
+        Name(std::process::id().to_string())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    fn address(&self) -> nix::Result<UnixAddr> {
+        UnixAddr::new_abstract(format!("{}{}", prefix(), self.0).as_bytes())
+    }
+}
+
+impl FromStr for Name {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Name, Self::Err> {
+        let is_plain = text.bytes().all(|it| it.is_ascii_alphanumeric() || b"._-".contains(&it));
+        let is_valid = is_plain && (1..=64).contains(&text.len());
+        is_valid.then(|| Name(text.into())).ok_or("use 1 to 64 letters, digits, '.', '_' and '-'")
+    }
+}
+
+fn prefix() -> String {
+    format!("binder-shim/{}/", Uid::effective())
+}
+
+fn new_socket(flags: SockFlag) -> nix::Result<OwnedFd> {
+    socket::socket(AddressFamily::Unix, SockType::SeqPacket, flags | SockFlag::SOCK_CLOEXEC, None)
+}
+
+fn is_same_user(peer: &OwnedFd) -> bool {
+    let credentials = socket::getsockopt(peer, sockopt::PeerCredentials);
+    credentials.is_ok_and(|peer| peer.uid() == Uid::effective().as_raw())
+}
+
+pub fn listen(name: &Name) -> Result<UnixListener> {
+    let door = new_socket(SockFlag::SOCK_NONBLOCK)?;
+    match socket::bind(door.as_raw_fd(), &name.address()?) {
+        Err(Errno::EADDRINUSE) => {
+            bail!("a shim named {} is running: join it, or give this one another --name", name.0)
+        }
+        result => result.context("cannot make the socket for `join`")?,
+    }
+    socket::listen(&door, Backlog::new(16)?)?;
+    Ok(door.into())
+}
+
+/// The next visitor, unless that is another user.
+pub fn admit(door: &UnixListener) -> Option<OwnedFd> {
+    door.accept().ok().map(|(visitor, _)| visitor.into()).filter(is_same_user)
+}
+
+pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {
+    let name = name.map_or_else(only_running, Ok)?;
+    let shim = new_socket(SockFlag::empty())?;
+    socket::connect(shim.as_raw_fd(), &name.address()?).map_err(|_| {
+        anyhow!("you run no shim named {}: start one with `binder-shim run`", name.0)
+    })?;
+    if !is_same_user(&shim) {
+        bail!("the socket of shim {} belongs to another user", name.0);
+    }
+    Ok((name, shim))
+}
+
+fn only_running() -> Result<Name> {
+    let sockets = std::fs::read("/proc/net/unix").context("cannot list shims: give --name")?;
+    let (sockets, marker) = (String::from_utf8_lossy(&sockets), format!(" @{}", prefix()));
+    let name = |line: &str| line.split_once(&marker)?.1.parse().ok();
+    let names: BTreeSet<Name> = sockets.lines().filter_map(name).collect();
+    match Vec::from_iter(names.iter().map(Name::as_str))[..] {
+        [] => bail!("you run no shim: start one with `binder-shim run`"),
+        [only] => Ok(Name(only.into())),
+        ref all => bail!("you run several shims: choose with --name from {}", all.join(", ")),
+    }
+}
