@@ -1,10 +1,12 @@
 //! A small client and server on a [`Device`], for tools. Any thread may use it.
 
 use crate::abi::{self, TransactionData};
+use crate::dialect::meta;
 use crate::{Commands, Device, Event, Handle, Object, OpenError, Parcel, Reader, Received, Status};
 use nix::errno::Errno;
 use std::os::fd::OwnedFd;
 use std::path::Path;
+use std::sync::OnceLock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum CallError {
@@ -65,23 +67,32 @@ enum Outcome {
 }
 
 #[derive(Debug)]
-pub struct Connection(Device);
+pub struct Connection {
+    device: Device,
+    descriptor: OnceLock<&'static str>,
+}
 
 impl Connection {
     pub fn open(path: &Path) -> Result<Connection, OpenError> {
-        Device::open(path, Device::DEFAULT_MAPPING).map(Connection)
+        let device = Device::open(path, Device::DEFAULT_MAPPING)?;
+        Ok(Connection { device, descriptor: OnceLock::new() })
     }
 
     pub fn device(&self) -> &Device {
-        &self.0
+        &self.device
     }
 
-    /// Makes a two-way call, and waits for as long as it takes. Nested calls are refused.
+    /// Names the interface of this process's objects. A peer may ask for it in the middle of the
+    /// call that brings it one, as `rsb_hub` does.
+    pub fn describe_objects(&self, descriptor: &'static str) {
+        self.descriptor.get_or_init(|| descriptor);
+    }
+
+    /// Makes a two-way call, and waits for as long as it takes. Nested methods are refused.
     pub fn call(&self, to: Handle, code: u32, parcel: &Parcel) -> Result<Message, CallError> {
         let mut commands = Commands::new();
         commands.transaction(to, code, abi::TF_ACCEPT_FDS, parcel);
-        let mut refusal = Parcel::new();
-        refusal.i32(Status::UNKNOWN_TRANSACTION.0);
+        let mut nested_reply = Parcel::new();
         loop {
             match self.step(&mut commands)? {
                 Some(Outcome::Reply(reply)) if reply.header.flags & abi::TF_STATUS_CODE == 0 => {
@@ -91,8 +102,16 @@ impl Connection {
                     let status = reply.reader().i32().map_or(Status::UNKNOWN_ERROR, Status);
                     return Err(CallError::Status(status));
                 }
-                Some(Outcome::Call(_)) => {
-                    commands.reply(abi::TF_STATUS_CODE, &refusal);
+                Some(Outcome::Call(call)) => {
+                    nested_reply.clear();
+                    match (call.header.code, self.descriptor.get()) {
+                        (meta::PING, _) => commands.reply(0, &nested_reply),
+                        (meta::INTERFACE, Some(name)) => commands.reply(0, nested_reply.str(name)),
+                        _ => {
+                            nested_reply.i32(Status::UNKNOWN_TRANSACTION.0);
+                            commands.reply(abi::TF_STATUS_CODE, &nested_reply)
+                        }
+                    };
                 }
                 Some(Outcome::Failed(error)) => return Err(error),
                 Some(Outcome::Complete | Outcome::Death) | None => {}
@@ -155,7 +174,7 @@ impl Connection {
 
     fn flush(&self, commands: &mut Commands) -> Result<(), CallError> {
         while !commands.is_empty() {
-            self.0.exchange(commands, &mut [])?;
+            self.device.exchange(commands, &mut [])?;
         }
         Ok(())
     }
@@ -164,7 +183,7 @@ impl Connection {
     fn step(&self, commands: &mut Commands) -> Result<Option<Outcome>, CallError> {
         let mut answers = Commands::new();
         let mut outcome = None;
-        for event in self.0.exchange(commands, &mut [0; 256])? {
+        for event in self.device.exchange(commands, &mut [0; 256])? {
             match event {
                 Event::Transaction(call) => {
                     outcome = Some(Outcome::Call(Message::keep(call, &mut answers)))

@@ -34,8 +34,8 @@ impl Element {
 /// Returns the root element, which must be called `root`.
 pub fn parse(path: &Path, bytes: &[u8], root: &str) -> Result<Element, FileError> {
     let text = text_file::decode(path, bytes)?;
-    // The stock parser allows white space before the declaration.
-    let body = text.trim_start();
+    // The stock parser allows any text before the first tag, and a Cuttlefish manifest has some.
+    let body = &text[text.find('<').unwrap_or(0)..];
     let first_line = text[..text.len() - body.len()].matches('\n').count() as u32 + 1;
     let config =
         ParserConfig::new().cdata_to_characters(true).override_encoding(Some(Encoding::Utf8));

@@ -213,12 +213,13 @@ impl Decoder {
         };
         let releases: Vec<_> = Release::ALL.iter().filter(fits).map(|r| r.name()).collect();
         let is_foreign = !own.is_aidl() || header != own.header();
-        let releases = match releases.join(" or ") {
-            names if !names.is_empty() => names,
-            _ if is_foreign => "11 or later".into(),
-            _ => return None,
+        let releases = match releases[..] {
+            [only] => only.into(),
+            [first, .., last] => format!("{first} to {last}"),
+            [] if is_foreign => "11 or later".into(),
+            [] => return None,
         };
-        Some(format!("AIDL ({}) of Android {releases}", partition.name()))
+        Some(format!("Android {releases} ({})", partition.name()))
     }
 }
 

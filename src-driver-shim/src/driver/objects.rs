@@ -213,7 +213,7 @@ impl<H: Host> Translation<'_, H> {
         }
         let (at, length) = (self.free_extra.start, object.length as usize);
         self.free_extra.start += length.next_multiple_of(8);
-        self.copy_in(object.buffer, at, length)?;
+        self.copy_in(object.buffer, at, length).map_err(|_| Errno::EINVAL)?;
         if object.flags & abi::BINDER_BUFFER_FLAG_HAS_PARENT != 0 {
             let pointer = self.patch_site(object.parent, object.parent_offset, 8)?;
             self.put(pointer, self.address + at as u64);

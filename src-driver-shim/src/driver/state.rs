@@ -159,9 +159,9 @@ impl Thread {
         self.has_entered || self.has_registered
     }
 
-    /// Whether it may take work that is meant for the whole process.
+    /// Whether it may take work that is meant for the whole process. It need not be a looper.
     pub fn is_free(&self) -> bool {
-        self.is_looper() && self.stack.is_empty() && self.todo.is_empty()
+        self.stack.is_empty() && self.todo.is_empty()
     }
 }
 

@@ -30,6 +30,7 @@ pub struct Arguments {
 
 pub fn run(manager: &Manager, arguments: &Arguments, out: &mut Output) -> Result<Verdict> {
     manager.start_receiving()?;
+    manager.bus.connection.describe_objects(DESCRIPTOR);
     let (pid, priority): (_, Priority) = (std::process::id(), arguments.priority.priority());
     for (name, number) in arguments.names.iter().zip(1..) {
         let object = Object::Local(number * STRIDE);

@@ -41,6 +41,7 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let device = common.device.clone();
     let manager = Manager::greet(bus, &Common { device, timeout: Some(CALL_TIMEOUT), ..*common })?;
     manager.start_receiving()?;
+    manager.bus.connection.describe_objects("android.os.IServiceCallback");
     let method = if arguments.start { Method::Get } else { Method::Check };
     let mut found = manager.look_up(method, name)?.is_some();
     let is_notified = !found && manager.listen(name, Object::Local(8)).is_ok();

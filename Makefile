@@ -1,0 +1,62 @@
+# `make run` needs only Rust. The rest install the Debian packages that they lack.
+CARGO ?= cargo
+PREFIX ?= /usr/local
+PRODUCT = -p servicemanager -p svcmgr -p binder-shim
+VM_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config
+NEWER_KERNEL = linux-image-6.12-amd64
+# Real configuration files from AOSP. Their tests say so when the directory is absent.
+SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
+
+.PHONY: run build install demo test test-unit test-shim test-kernel test-shipping bench soak dist
+.PHONY: packages build-checked build-measured
+
+run: build
+	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
+
+build:
+	$(CARGO) build --locked --release $(PRODUCT)
+
+install:
+	install -D -t $(DESTDIR)$(PREFIX)/bin $(addprefix target/release/,servicemanager svcmgr binder-shim)
+
+demo: build-checked
+	tests/vm/run --selinux 'sh /bin/demo'
+
+test: test-unit test-shim test-kernel test-shipping
+
+test-unit: packages
+	$(CARGO) test --locked --profile checked --features servicemanager/selinux
+
+test-shim: build-checked
+	SAMPLES="$(SAMPLES)" tests/on-shim $(ONLY)
+
+test-kernel: build-checked
+	KERNEL=$(NEWER_KERNEL) tests/vm/run 'suite kernel $(ONLY)'
+	tests/vm/run --selinux 'suite selinux'
+
+test-shipping:
+	tests/shipping/run
+
+bench: build-measured
+	tests/bench
+
+soak: build-measured
+	BIN=target/measured VM_TIMEOUT=3600 tests/vm/run --selinux 'soak $(CALLS)'
+
+dist:
+	scripts/dist
+
+packages:
+	@scripts/need-packages $(VM_PACKAGES)
+
+target/tools/bin/rsb_hub:
+	$(CARGO) install --locked --root target/tools --version 0.12 rsbinder-tools
+
+# The suite also needs a daemon without SELinux support, to see it refuse.
+build-checked: packages target/tools/bin/rsb_hub
+	$(CARGO) build --locked --profile checked -p servicemanager
+	install -D target/checked/servicemanager target/plain/servicemanager
+	$(CARGO) build --locked --profile checked --workspace --features servicemanager/selinux
+
+build-measured: build-checked
+	$(CARGO) build --locked --profile measured --workspace --features servicemanager/selinux

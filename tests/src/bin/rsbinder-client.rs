@@ -1,0 +1,35 @@
+//! A lazy service and its client, written on the `rsbinder` crate: `serve NAME` and `call NAME`.
+
+use rsbinder::lazy_service::LazyServiceRegistrar;
+use rsbinder::{hub, BinderResult, Interface, ProcessState, Strong};
+
+#[rsbinder::interface(descriptor = "test.IAdder")]
+pub trait IAdder {
+    fn add(&self, a: i32, b: i32) -> BinderResult<i32>;
+}
+
+struct Adder;
+
+impl Interface for Adder {}
+
+impl IAdder for Adder {
+    fn add(&self, a: i32, b: i32) -> BinderResult<i32> {
+        Ok(a + b)
+    }
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let [_, role, name] = &Vec::from_iter(std::env::args())[..] else {
+        return Err("usage: rsbinder-client serve|call NAME".into());
+    };
+    ProcessState::init_default()?;
+    ProcessState::start_thread_pool();
+    if role == "serve" {
+        let service = BnAdder::new_binder(Adder).as_binder();
+        LazyServiceRegistrar::instance().register_service(name, service)?;
+        return Ok(ProcessState::join_thread_pool()?);
+    }
+    let adder: Strong<dyn IAdder> = hub::wait_for_interface(name)?;
+    println!("2 + 3 = {}", adder.add(2, 3)?);
+    Ok(())
+}

@@ -1,0 +1,314 @@
+//! `svcmgr`, command by command. `why` and `doctor` are in `diagnosis.rs`.
+
+use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
+use black_box::client::{respond, Client, AIDL, LEGACY};
+use black_box::parcel::{self, data};
+use black_box::process::*;
+use black_box::raw::{self, Incoming};
+use black_box::sys;
+use nix::sys::signal::Signal;
+use serde_json::{json, Value};
+use std::io::Read;
+
+scenarios![
+    it_finds_every_releases_dialect,
+    it_finds_the_dialect_by_probing_alone: Root,
+    list_shows_and_filters,
+    check_info_and_ping,
+    a_hung_service_hangs_no_command,
+    looking_starts_no_lazy_service,
+    dump_does_what_dumpsys_does,
+    call_sends_every_type,
+    call_decodes_replies,
+    wait_and_watch,
+    stats_counts,
+    label_and_declared_work_offline,
+    a_services_text_stays_text,
+    output_suits_terminals_and_pipes,
+    help_completions_and_manuals,
+];
+
+fn json(arguments: &str, code: i32) -> Value {
+    run(&format!("svcmgr --json {arguments}")).exits(code).json()
+}
+
+/// A service of our own, whose interface is `descriptor`.
+fn service(name: &str, descriptor: &str, answer: impl Fn(&Incoming) -> parcel::Data) -> Forked {
+    let service = fork(|| {
+        let mut server = Client::new("16");
+        assert_eq!(server.add(name, 0x10), 0);
+        respond(&server.binder, |call| match call.code {
+            raw::INTERFACE => (0, data().str(descriptor)),
+            _ => (0, answer(call)),
+        })
+    });
+    run(&format!("svcmgr wait {name}")).exits(0);
+    service
+}
+
+fn it_finds_every_releases_dialect() {
+    for release in LEGACY.into_iter().chain(AIDL) {
+        let (daemon, _service) = (daemon(&format!("--android {}", release.0)), echo_service("a"));
+        assert_eq!(json("call a 1 i32 7 --reply i32", 0)["values"], json!([7]), "{release:?}");
+        assert_eq!(json("list", 0)[0]["interface"], "svcmgr.IEcho");
+        assert_eq!(daemon.log().lines().count(), 1, "its probes are harmless");
+    }
+}
+
+/// An app is told nothing, so to it our daemon is like a stock one.
+fn it_finds_the_dialect_by_probing_alone() {
+    let same_wire = [("6", "8"), ("12l", "12"), ("15", "14"), ("17", "16")];
+    let distinct = ["9", "10", "11", "13", "15-qpr1", "15-qpr2"].map(|release| (release, release));
+    for (release, expected) in same_wire.into_iter().chain(distinct) {
+        let (_daemon, _service) = (daemon(&format!("--android {release}")), echo_service("a"));
+        let as_app =
+            |line| finish(std::os::unix::process::CommandExt::uid(&mut shell(line), 10_001));
+        assert_eq!(as_app("svcmgr --json doctor").exits(0).json()["android"], expected);
+        as_app("svcmgr list").exits(0).says("svcmgr.IEcho");
+    }
+}
+
+fn list_shows_and_filters() {
+    let (_daemon, media) = (daemon(""), echo_service("media.a media.b"));
+    let _urgent = echo_service("--priority critical --allow-isolated urgent");
+    let entry = &json("list media.a", 0)[0];
+    assert_eq!(
+        (&entry["pid"], &entry["process"]),
+        (&json!(media.pid().as_raw()), &json!("svcmgr"))
+    );
+    assert_eq!(entry["uid"], nix::unistd::geteuid().as_raw());
+    assert_eq!(run("svcmgr list --names 'media.*'").exits(0).out, "media.a\nmedia.b\n");
+    assert_eq!(run("svcmgr list --names --priority critical").exits(0).out, "urgent\n");
+    run("svcmgr list").exits(0).says("NAME").says("svcmgr.IEcho").says("isolated");
+    assert_eq!(json("list nothing", 1), json!([]));
+}
+
+fn check_info_and_ping() {
+    run("svcmgr -d /dev/none check a").exits(2).says("does not exist");
+    assert!(json("-d /dev/none check a", 2)["error"].is_string());
+    let (_daemon, service) = (daemon(""), echo_service("a"));
+    assert_eq!(run("svcmgr check a").exits(0).out, "a: found\n");
+    assert_eq!(json("check b", 1)["found"], false);
+    assert_eq!(json("info a", 0)["pid"], service.pid().as_raw());
+    run("svcmgr info a").exits(0).says("svcmgr.IEcho");
+    assert_eq!(json("ping -c 3 a", 0)["times_us"].as_array().unwrap().len(), 3);
+    for command in ["info b", "ping b", "dump b", "call b 1"] {
+        run(&format!("svcmgr {command}")).exits(1).says("not found");
+    }
+    run("svcmgr -t soon check a").exits(2).says("soon");
+}
+
+fn a_hung_service_hangs_no_command() {
+    let (_daemon, _healthy, mut hung) = (daemon(""), echo_service("healthy"), Client::new("16"));
+    (0..300).for_each(|index| assert_eq!(hung.add(&format!("hung{index}"), 16 + 16 * index), 0));
+    // One after another, these would outlast the scenario's time limit.
+    let listing = json("list", 0);
+    let count =
+        |state| listing.as_array().unwrap().iter().filter(|it| it["state"] == state).count();
+    assert_eq!((count("hung"), count("alive")), (300, 2));
+    run("svcmgr -t 500ms ping hung0").exits(1).says("no answer within 500ms");
+    run("svcmgr -t 500ms call hung0 1").exits(2).says("no answer within 500ms");
+    run("svcmgr dump -T 200 hung0")
+        .exits(2)
+        .says("*** SERVICE 'hung0' DUMP TIMEOUT (200ms) EXPIRED ***");
+    assert_eq!(json("-t 500ms info hung0", 0)["state"], "hung");
+}
+
+fn looking_starts_no_lazy_service() {
+    write_program("./start", r#"echo "$1" >>starts"#);
+    let _daemon = daemon("--start-command ./start");
+    run("for c in list check info ping dump why; do svcmgr $c a; done; svcmgr -t 50ms wait a");
+    run("svcmgr -t 50ms wait --start b").exits(1);
+    until("b is started", || !read("starts").is_empty());
+    assert_eq!(read("starts"), "b\n");
+}
+
+fn dump_does_what_dumpsys_does() {
+    let (_daemon, plain) = (daemon(""), echo_service("plain"));
+    let _urgent = echo_service("--priority critical urgent");
+    let mut proto = Client::new("16");
+    let handle = proto.get("urgent");
+    assert_eq!(proto.add_with("proto", &proto.remote(handle), false, 8 | 16), 0);
+    assert_eq!(
+        run("svcmgr dump plain -x y").exits(0).out,
+        "plain: echoed 0 calls\narguments: [\"-x\", \"y\"]\n"
+    );
+    let all =
+        run("svcmgr dump --skip urgent").exits(0).says("DUMP OF SERVICE plain:").says("[\"-a\"]");
+    assert!(!all.out.contains("DUMP OF SERVICE urgent"));
+    let critical =
+        run("svcmgr dump --priority critical").exits(0).says("\"--dump-priority\", \"CRITICAL\"");
+    assert!(!critical.out.contains("plain"));
+    assert!(!run("svcmgr dump --proto").exits(0).says("\"--proto\"").out.contains("plain"));
+    assert_eq!(run("svcmgr dump --pid plain").exits(0).out, format!("{}\n", plain.pid()));
+    run("svcmgr dump manager").exits(0).says("urgent");
+    assert!(json("dump plain", 0).to_string().contains("echoed"));
+}
+
+fn call_sends_every_type() {
+    let _daemon = daemon("");
+    let _recorder = service("a", "my.IFace", |call| {
+        let mut seen = call.data.bytes.clone();
+        for (_, fd) in call.data.objects() {
+            sys::adopt(fd as i32).read_to_end(&mut seen).unwrap();
+        }
+        write(format!("./call{}", call.code), seen);
+        data().i32(0)
+    });
+    let seen = |arguments: &str| {
+        run(&format!("svcmgr call a 9 {arguments}")).exits(0);
+        std::fs::read("call9").unwrap()
+    };
+    let token = Client::new("16").token_for("my.IFace");
+    let numbers = token.clone().i32(-5).u64(1 << 40).u32(1.5f32.to_bits()).u64(2.5f64.to_bits());
+    assert_eq!(seen("i32 -5 i64 1099511627776 f 1.5 d 2.5 s16 'é x'"), numbers.str("é x").bytes);
+    assert!(seen("null").ends_with(&[0; 20]) && seen("null").len() == token.bytes.len() + 28);
+    assert_eq!(seen("--raw i32 1"), [1, 0, 0, 0]);
+    write("./file", "contents");
+    for arguments in ["fd file", "afd file", "nfd 7 7<file"] {
+        assert!(seen(arguments).ends_with(b"contents"), "{arguments}");
+    }
+    assert!(seen("intent action=go").starts_with(&token.str("go").bytes));
+    for (arguments, complaint) in
+        [("i32 x", "x"), ("i32", "i32"), ("i16 1", "i16"), ("fd none", "none")]
+    {
+        run(&format!("svcmgr call a 9 {arguments}")).exits(2).says(complaint);
+    }
+}
+
+fn call_decodes_replies() {
+    let (_daemon, _echo) = (daemon(""), echo_service("echo"));
+    let typed = json("call echo 1 i32 7 s16 hi d 0.5 --reply i32,s16,d", 0);
+    assert_eq!(typed["values"], json!([7, "hi", 0.5]));
+    assert_eq!(json("call echo 1 i32 258", 0)["hex"], "0000000002010000");
+    assert_eq!(
+        json("call manager 6 i32 15 --reply 's16[]'", 0)["values"],
+        json!([["echo", "manager"]])
+    );
+    run("svcmgr call echo 1 i32 7 --reply i32,s16").exits(2);
+    let _thrower = service("thrower", "x", |_| data().i32(-8).str("no luck").words(&[0, 42]));
+    run("svcmgr call thrower 1").exits(1).says("SERVICE_SPECIFIC").says("no luck").says("42");
+    run("svcmgr call manager 99").exits(1).says("UNKNOWN_TRANSACTION");
+}
+
+fn wait_and_watch() {
+    for release in ["9", "16"] {
+        let mut early = Running::start("svcmgr wait a");
+        let _daemon = daemon(&format!("--android {release}"));
+        let watch = Running::start("svcmgr --json watch").once_it_says("watching");
+        run("svcmgr wait a --timeout 100ms").exits(1);
+        let _first = echo_service("a");
+        assert!(early.status().success());
+        let second = echo_service("a");
+        assert_ne!(Client::new(release).add("bad\tname", 0x10), 0);
+        second.signal(Signal::SIGKILL);
+        watch.await_line("died");
+        let event = |line| serde_json::from_str::<Value>(line).unwrap()["event"].clone();
+        let log = watch.log();
+        let events = Vec::from_iter(log.lines().skip(1).map(event));
+        assert_eq!(events, ["added", "replaced", "denied", "died"]);
+    }
+}
+
+fn stats_counts() {
+    let _daemon = daemon("");
+    let mut client = Client::new("16");
+    assert_eq!([client.add("a", 0x10), client.add("b", 0x10), client.add("", 0x10)], [0, 0, -3]);
+    drop(client);
+    until("both are gone", || json("stats", 0)["deaths"] == 2);
+    let stats = json("stats", 0);
+    assert_eq!([&stats["calls"]["addService"], &stats["denials"], &stats["services"]], [3, 1, 1]);
+    run("svcmgr stats").exits(0).says("addService").says("of 16384");
+}
+
+fn label_and_declared_work_offline() {
+    let contexts = "root/system/etc/selinux/plat_service_contexts";
+    write(
+        contexts,
+        "\u{feff}# labels\r\na\tu:object_r:a_service:s0 # mine\r\n* u:object_r:other:s0\r\n",
+    );
+    let label = |name| {
+        json(&format!("-d /dev/none label {name} --root root"), (name != "a").into())["label"]
+            .clone()
+    };
+    assert_eq!(
+        (&label("a")["context"], &label("a")["line"]),
+        (&json!("u:object_r:a_service:s0"), &json!(2))
+    );
+    assert_eq!(label("b")["is_default"], true);
+    write("./few", "a u:object_r:x:s0\n");
+    run("svcmgr label b --service-contexts few").exits(1);
+    write("./bad", "a u:object_r:x:s0\nlonely\na u:object_r:y:s0\n");
+    run("svcmgr label a --service-contexts bad").exits(2).says("bad:2").says("bad:3");
+
+    write(DEVICE_MANIFEST, manifest("device", &hal("", "IFoo/default", "")));
+    run("svcmgr -d /dev/none declared --root root")
+        .exits(0)
+        .says("a.b.IFoo/default")
+        .says("manifest.xml");
+    run("svcmgr declared nothing --root root").exits(1);
+    write("root/vendor/etc/vintf/manifest/bad.xml", "\n\n<manifest");
+    run("svcmgr declared --root root").exits(2).says("bad.xml:3");
+}
+
+fn a_services_text_stays_text() {
+    const TEXT: &str = "evil\u{1b}[2J\u{9b}\u{202e}\rforged";
+    let _daemon = daemon("");
+    let _evil = service("evil", TEXT, |call| {
+        if call.code == raw::DUMP {
+            std::io::Write::write_all(
+                &mut sys::adopt(call.data.objects()[0].1 as i32),
+                TEXT.as_bytes(),
+            )
+            .unwrap();
+        }
+        data().i32(-1).str(TEXT).i32(0)
+    });
+    for command in ["list", "info evil", "call evil 1", "dump evil"] {
+        let shown = on_terminal(&format!("NO_COLOR=1 svcmgr {command}"), 200);
+        assert!(shown.contains("forged") && shown.is_ascii(), "{shown:?}");
+        assert!(!shown.contains(['\u{1b}', '\r']), "{shown:?}");
+    }
+    assert_eq!(json("info evil", 0)["interface"], TEXT);
+}
+
+fn on_terminal(line: &str, columns: u16) -> String {
+    let size = libc::winsize { ws_row: 24, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
+    let terminal = nix::pty::openpty(&size, None).unwrap();
+    let mut command = shell(line);
+    command.env("TERM", "xterm").stdout(terminal.slave.try_clone().unwrap()).stderr(terminal.slave);
+    command.status().unwrap();
+    drop(command);
+    let mut shown = Vec::new();
+    // It ends with EIO once all is read.
+    let _ = std::fs::File::from(terminal.master).read_to_end(&mut shown);
+    String::from_utf8_lossy(&shown).replace("\r\n", "\n")
+}
+
+fn output_suits_terminals_and_pipes() {
+    let long = "android.hardware.security.keymint.IKeyMintDevice/default";
+    let (_daemon, _service) = (daemon(""), echo_service(long));
+    let table = on_terminal("NO_COLOR=1 svcmgr list", 80);
+    assert!(
+        table.lines().all(|line| line.chars().count() <= 80) && table.contains(long),
+        "{table}"
+    );
+    assert!(on_terminal("NO_COLOR= svcmgr doctor", 80).contains("\u{1b}["));
+    assert!(!on_terminal("NO_COLOR=1 svcmgr doctor", 80).contains('\u{1b}'));
+    assert!(!run("svcmgr doctor; svcmgr list").out.contains('\u{1b}'));
+    for command in ["list", "--json list", "dump", "completions bash", "stats"] {
+        let (_, closed) = nix::unistd::pipe().unwrap();
+        assert_eq!(finish(shell(&format!("svcmgr {command}")).stdout(closed)).err, "", "{command}");
+    }
+}
+
+fn help_completions_and_manuals() {
+    for program in ["svcmgr", "binder-shim"] {
+        run(&format!("{program} --help")).exits(0).says("Examples:");
+        run(&format!("{program} completions bash")).exits(0).says("complete -F");
+        run(&format!("{program} manual man")).exits(0);
+    }
+    for page in ["svcmgr", "svcmgr-why", "servicemanager", "binder-shim-run"] {
+        assert!(read(format!("man/{page}.1")).contains(".SH SYNOPSIS"), "{page}");
+    }
+}

@@ -1,0 +1,58 @@
+//! The black-box suite. `suite shim|kernel|selinux [WORD…]` runs the scenarios whose names hold
+//! one of the words, each in a process, a directory and (on the shim) a driver of its own.
+
+/// Lists a module's scenarios, each with what it needs.
+macro_rules! scenarios {
+    ($($name:ident $(: $($need:ident)+)?),* $(,)?) => {
+        pub const SCENARIOS: &[crate::runner::Scenario] = &[$(crate::runner::Scenario {
+            path: concat!(module_path!(), "::", stringify!($name)),
+            run: $name,
+            needs: &[$($(crate::runner::Need::$need),+)?],
+        }),*];
+    };
+}
+
+mod access;
+mod aidl;
+mod cli;
+mod conformance;
+mod deaths;
+mod diagnosis;
+mod hostile;
+mod independent;
+mod lazy;
+mod legacy;
+mod model;
+mod rehearsal;
+mod runner;
+mod samples;
+mod selinux;
+mod shim;
+mod startup;
+mod vintf;
+
+fn main() -> std::process::ExitCode {
+    runner::main(&[
+        conformance::basics::SCENARIOS,
+        conformance::references::SCENARIOS,
+        conformance::parcels::SCENARIOS,
+        conformance::threads::SCENARIOS,
+        conformance::random::SCENARIOS,
+        shim::SCENARIOS,
+        startup::SCENARIOS,
+        legacy::SCENARIOS,
+        aidl::SCENARIOS,
+        access::SCENARIOS,
+        deaths::SCENARIOS,
+        lazy::SCENARIOS,
+        vintf::SCENARIOS,
+        hostile::SCENARIOS,
+        model::SCENARIOS,
+        selinux::SCENARIOS,
+        cli::SCENARIOS,
+        diagnosis::SCENARIOS,
+        independent::SCENARIOS,
+        samples::SCENARIOS,
+        rehearsal::SCENARIOS,
+    ])
+}

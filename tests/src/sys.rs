@@ -1,0 +1,86 @@
+//! The system calls that need `unsafe`. Tests pass them bad addresses on purpose; only the kernel
+//! follows those.
+
+use nix::errno::Errno;
+use nix::sys::signal::{sigaction, SaFlags, SigAction, SigHandler, SigSet, Signal};
+use nix::unistd::{ForkResult, Pid};
+use std::fs::File;
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd};
+
+/// `address` is that of live bytes that nothing else uses, or is not mapped at all.
+pub fn ioctl(fd: BorrowedFd, request: u32, address: u64) -> nix::Result<()> {
+    // SAFETY: see above; the driver writes nothing beyond the argument and the read buffer.
+    Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), request as _, address) }).map(drop)
+}
+
+#[derive(Debug)]
+pub struct Mapping {
+    pub address: u64,
+    size: usize,
+}
+
+impl Mapping {
+    pub fn new(fd: BorrowedFd, size: usize, protection: i32) -> nix::Result<Mapping> {
+        let (anywhere, fd) = (std::ptr::null_mut(), fd.as_raw_fd());
+        // SAFETY: the kernel picks an address that is not in use.
+        let address = unsafe { libc::mmap(anywhere, size, protection, libc::MAP_PRIVATE, fd, 0) };
+        Errno::result(address).map(|address| Mapping { address: address as u64, size })
+    }
+
+    pub fn copy(&self, address: u64, length: u64) -> Vec<u8> {
+        assert!(address >= self.address && address + length <= self.address + self.size as u64);
+        // SAFETY: the range is inside the mapping, in a buffer that the driver has delivered.
+        unsafe { std::slice::from_raw_parts(address as *const u8, length as usize) }.to_vec()
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: the range is ours, and nothing borrows it.
+        unsafe { libc::munmap(self.address as *mut _, self.size) };
+    }
+}
+
+/// Takes over a descriptor that the driver has delivered.
+pub fn adopt(fd: i32) -> File {
+    // SAFETY: nothing else in this process knows of it.
+    unsafe { File::from_raw_fd(fd) }
+}
+
+/// The child's pid in the parent. The process must have one thread.
+pub fn fork() -> Option<Pid> {
+    // SAFETY: with one thread, the child may do anything.
+    match unsafe { nix::unistd::fork() }.unwrap() {
+        ForkResult::Parent { child } => Some(child),
+        ForkResult::Child => None,
+    }
+}
+
+/// Makes `signal` interrupt system calls and do nothing else.
+pub fn catch(signal: Signal, flags: SaFlags) {
+    extern "C" fn nothing(_: i32) {}
+    let action = SigAction::new(SigHandler::Handler(nothing), flags, SigSet::empty());
+    // SAFETY: the handler does nothing.
+    unsafe { sigaction(signal, &action) }.unwrap();
+}
+
+/// From now on system call `number` returns `errno` (0 for success) and does nothing; if `second`
+/// is given, only when that is its second argument.
+pub fn fake_syscall(number: libc::c_long, second: Option<u32>, errno: i32) {
+    let op = |code: u32, jf, k| libc::sock_filter { code: code as u16, jt: 0, jf, k };
+    let load = |offset| op(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, offset);
+    let unless = |k, skip| op(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, skip, k);
+    let mut program = [
+        load(0),
+        unless(number as u32, 3),
+        load(24),
+        second.map_or(load(24), |value| unless(value, 1)),
+        op(libc::BPF_RET, 0, libc::SECCOMP_RET_ERRNO | errno as u32),
+        op(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
+    ];
+    let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
+    nix::sys::prctl::set_no_new_privs().unwrap();
+    // SAFETY: the kernel reads `program` and the instructions that it points to.
+    let result = unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &program) };
+    assert_eq!(result, 0);
+}
