@@ -25,14 +25,14 @@ demo: build-checked
 test: test-unit test-shim test-kernel test-shipping
 
 test-unit: packages
-	$(CARGO) test --locked --profile checked --features servicemanager/selinux
+	$(CARGO) test --locked --profile checked --workspace --features servicemanager/selinux
 
 test-shim: build-checked
 	SAMPLES="$(SAMPLES)" tests/on-shim $(ONLY)
 
 test-kernel: build-checked
 	KERNEL=$(NEWER_KERNEL) tests/vm/run 'suite kernel $(ONLY)'
-	tests/vm/run --selinux 'suite selinux'
+	tests/vm/run --selinux 'suite selinux && cp /selinuxfs/* /bin && suite selinux selinux::'
 
 test-shipping:
 	tests/shipping/run
@@ -52,10 +52,12 @@ packages:
 target/tools/bin/rsb_hub:
 	$(CARGO) install --locked --root target/tools --version 0.12 rsbinder-tools
 
-# The suite also needs a daemon without SELinux support, to see it refuse.
+# The suite also needs a daemon without SELinux, and one that reaches it as on Android.
 build-checked: packages target/tools/bin/rsb_hub
 	$(CARGO) build --locked --profile checked -p servicemanager
 	install -D target/checked/servicemanager target/plain/servicemanager
+	$(CARGO) build --locked --profile checked -p servicemanager --features _selinuxfs
+	install -D target/checked/servicemanager target/selinuxfs/servicemanager
 	$(CARGO) build --locked --profile checked --workspace --features servicemanager/selinux
 
 build-measured: build-checked

@@ -4,7 +4,6 @@ use crate::abi::{self, FlatObject, NodeInfoForRef, TransactionData};
 use crate::sys::{self, Mapping};
 use crate::{Commands, Events, Handle, Pid, Reader, Uid};
 use nix::errno::Errno;
-use nix::fcntl::{fcntl, FcntlArg, OFlag};
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -98,8 +97,7 @@ impl Device {
     }
 
     pub fn set_nonblocking(&self, nonblocking: bool) -> nix::Result<()> {
-        let flags = if nonblocking { OFlag::O_NONBLOCK } else { OFlag::empty() };
-        fcntl(&self.file, FcntlArg::F_SETFL(flags)).map(drop)
+        sys::set_status_flags(self.as_fd(), if nonblocking { libc::O_NONBLOCK } else { 0 })
     }
 
     /// Waits until this thread has something to read; false if the time or a signal came first.

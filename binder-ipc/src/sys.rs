@@ -25,6 +25,12 @@ pub fn ioctl<T: FromBytes + IntoBytes>(
     Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), request as _, arg as *mut T) }).map(drop)
 }
 
+/// Not through `nix`, whose `fcntl` differs between the versions that AOSP trees carry.
+pub fn set_status_flags(fd: BorrowedFd, flags: libc::c_int) -> nix::Result<()> {
+    // SAFETY: no pointers.
+    Errno::result(unsafe { libc::fcntl(fd.as_raw_fd(), libc::F_SETFL, flags) }).map(drop)
+}
+
 /// Returns the bytes written and read, which count even when the call fails.
 pub fn write_read(
     fd: BorrowedFd,

@@ -1,9 +1,9 @@
 //! Handling descriptors that a peer sent, without ever waiting on them.
 
-use nix::fcntl::{fcntl, splice, FcntlArg, OFlag, SpliceFFlags};
-use nix::sys::resource::{getrlimit, setrlimit, Resource};
+use crate::sys::files::{change_limit, is_pipe, splice_now};
+use nix::fcntl::OFlag;
 use nix::unistd::{pipe2, write};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
@@ -11,20 +11,15 @@ use std::thread;
 /// Descriptors that may pile up behind a close that hangs. The driver then refuses to bring more.
 const MAX_WAITING: libc::rlim_t = 256;
 
-fn is_pipe(fd: &OwnedFd) -> bool {
-    // Unlike `fstat`, this never asks a file system that the peer may control.
-    fcntl(fd, FcntlArg::F_GETPIPE_SZ).is_ok()
-}
-
 /// Writes as much of `text` as a peer's pipe takes now. The peer can clear `O_NONBLOCK` on a pipe
 /// that it shares with us, so the text goes through a pipe of our own and a non-blocking splice.
 pub fn write_to_pipe(pipe: &OwnedFd, text: &str) -> nix::Result<()> {
-    if !is_pipe(pipe) {
+    if !is_pipe(pipe.as_fd()) {
         return Err(nix::Error::EINVAL);
     }
     let (own_read, own_write) = pipe2(OFlag::O_NONBLOCK | OFlag::O_CLOEXEC)?;
     let length = write(&own_write, text.as_bytes())?;
-    splice(&own_read, None, pipe, None, length, SpliceFFlags::SPLICE_F_NONBLOCK).map(drop)
+    splice_now(own_read.as_fd(), pipe.as_fd(), length)
 }
 
 static WAITING: AtomicUsize = AtomicUsize::new(0);
@@ -38,7 +33,7 @@ pub struct Closer {
 
 impl Closer {
     pub fn close(&mut self, descriptors: Vec<OwnedFd>) {
-        for fd in descriptors.into_iter().filter(|fd| !is_pipe(fd)) {
+        for fd in descriptors.into_iter().filter(|fd| !is_pipe(fd.as_fd())) {
             WAITING.fetch_add(1, Ordering::Relaxed);
             // Without a thread, the failed send closes it here.
             if self.thread.get_or_insert_with(spawn).send(fd).is_err() {
@@ -51,16 +46,12 @@ impl Closer {
     /// The driver installs descriptors during a read, up to the soft limit. Lowering it for the
     /// read keeps a backlog from taking those that the daemon needs for its own files.
     pub fn while_reading<T>(&self, read: impl FnOnce() -> T) -> T {
-        let mut saved_limits = None;
-        if WAITING.load(Ordering::Relaxed) > 0 {
-            saved_limits = getrlimit(Resource::RLIMIT_NOFILE).ok().filter(|&(soft, hard)| {
-                setrlimit(Resource::RLIMIT_NOFILE, MAX_WAITING.min(soft / 2), hard).is_ok()
-            });
-        }
+        let has_backlog = WAITING.load(Ordering::Relaxed) > 0;
+        let usual = has_backlog.then(|| change_limit(|soft| MAX_WAITING.min(soft / 2)));
         let result = read();
-        if let Some((soft, hard)) = saved_limits {
+        if let Some(Ok(usual)) = usual {
             // Going back to a limit that we had cannot fail.
-            let _ = setrlimit(Resource::RLIMIT_NOFILE, soft, hard);
+            let _ = change_limit(|_| usual);
         }
         result
     }

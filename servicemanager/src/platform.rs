@@ -1,8 +1,9 @@
 //! What differs between Android and other Linux systems.
 
 use binder_ipc::dialect::Partition;
-use binder_ipc::Release;
-use std::io;
+use binder_ipc::{Pid, Release};
+use std::fs::File;
+use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::Path;
@@ -24,6 +25,15 @@ pub fn property(_name: &str) -> Option<String> {
 #[cfg(not(target_os = "android"))]
 pub fn set_property(_name: &str, _value: &str) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+/// The start of a file in a client's /proc directory. Android's policy lets us open and read
+/// those, but would log a denial for the `fstat` that `fs::read` makes.
+pub fn read_proc(pid: Pid, file: &str) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![0; 4096];
+    let length = File::open(format!("/proc/{pid}/{file}"))?.read(&mut bytes)?;
+    bytes.truncate(length);
+    Ok(bytes)
 }
 
 /// Tells init or systemd that handle 0 is held.

@@ -47,6 +47,16 @@ pub fn descriptor_count(pid: Pid) -> usize {
     std::fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count()
 }
 
+/// The references and buffers that the kernel lists for a process.
+pub fn kernel_holdings(pid: Pid) -> Vec<String> {
+    let state = read(format!("/sys/kernel/debug/binder/proc/{pid}"));
+    assert!(state.contains("context binder"), "{state}");
+    let is_holding = |line: &&str| {
+        line.starts_with("  ref ") || line.contains("buffer ") || line.contains("dead")
+    };
+    state.lines().filter(is_holding).map(String::from).collect()
+}
+
 pub fn as_uid<T>(uid: Option<u32>, act: impl FnOnce() -> T) -> T {
     let Some(uid) = uid else { return act() };
     let own = geteuid();

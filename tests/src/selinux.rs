@@ -1,6 +1,6 @@
 //! The guest's SELinux: its test policies, and domains to act in.
 
-use crate::process::{shell, Running};
+use crate::process::{shell, until, Running};
 use std::io::Write;
 
 const OWN_DOMAIN: &str = "/proc/self/attr/current";
@@ -20,7 +20,8 @@ pub fn set_enforcing(enforcing: bool) {
 pub fn in_domain<T>(domain: &str, act: impl FnOnce() -> T) -> T {
     std::fs::write(OWN_DOMAIN, format!("u:r:{domain}:s0")).unwrap();
     let result = act();
-    std::fs::write(OWN_DOMAIN, "u:r:kernel:s0").unwrap();
+    // A child that has just been spawned shares our memory, and so counts as a thread, for a moment.
+    until("we are back", || std::fs::write(OWN_DOMAIN, "u:r:kernel:s0").is_ok());
     result
 }
 

@@ -4,8 +4,10 @@
 use nix::errno::Errno;
 use nix::sys::signal::{sigaction, SaFlags, SigAction, SigHandler, SigSet, Signal};
 use nix::unistd::{ForkResult, Pid};
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::fs::File;
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// `address` is that of live bytes that nothing else uses, or is not mapped at all.
 pub fn ioctl(fd: BorrowedFd, request: u32, address: u64) -> nix::Result<()> {
@@ -27,10 +29,15 @@ impl Mapping {
         Errno::result(address).map(|address| Mapping { address: address as u64, size })
     }
 
-    pub fn copy(&self, address: u64, length: u64) -> Vec<u8> {
+    /// Part of a delivered buffer, until that is freed.
+    pub fn view(&self, address: u64, length: u64) -> &[u8] {
         assert!(address >= self.address && address + length <= self.address + self.size as u64);
         // SAFETY: the range is inside the mapping, in a buffer that the driver has delivered.
-        unsafe { std::slice::from_raw_parts(address as *const u8, length as usize) }.to_vec()
+        unsafe { std::slice::from_raw_parts(address as *const u8, length as usize) }
+    }
+
+    pub fn copy(&self, address: u64, length: u64) -> Vec<u8> {
+        self.view(address, length).into()
     }
 }
 
@@ -83,4 +90,22 @@ pub fn fake_syscall(number: libc::c_long, second: Option<u32>, errno: i32) {
     // SAFETY: the kernel reads `program` and the instructions that it points to.
     let result = unsafe { libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &program) };
     assert_eq!(result, 0);
+}
+
+/// The system's allocator, with a count of its allocations.
+#[derive(Debug)]
+pub struct Counting(pub AtomicU64);
+
+// SAFETY: every call goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        self.0.fetch_add(1, Ordering::Relaxed);
+        // SAFETY: the caller's promises are the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promises are the same.
+        unsafe { System.dealloc(pointer, layout) }
+    }
 }

@@ -1,5 +1,7 @@
 //! Who may do what: Android's uid rules, and SELinux.
 
+#[cfg(any(feature = "selinux", target_os = "android"))]
+mod kernel;
 #[cfg_attr(not(any(feature = "selinux", target_os = "android")), path = "without_selinux.rs")]
 mod policy;
 
@@ -136,6 +138,12 @@ impl Access {
             None => None,
         });
         Caller { pid, uid, label }
+    }
+
+    /// The copy of `label` by which decisions are cached.
+    pub fn shared_label(&mut self, label: &str) -> Rc<str> {
+        let known = self.policy.as_mut().and_then(|policy| policy.intern(label.as_bytes()));
+        known.filter(|known| **known == *label).unwrap_or_else(|| label.into())
     }
 
     pub fn own_identity(&self) -> Caller {

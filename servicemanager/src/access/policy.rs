@@ -1,19 +1,13 @@
 //! SELinux decisions for the `service_manager` class.
-//!
-//! Decisions come from the kernel through `security_compute_av`, not `selinux_check_access`. That
-//! one allows everything when libselinux believes SELinux is off (as Debian's does without
-//! `/etc/selinux/config`), logs with no limit, and never forgets a caller's label.
 
-use super::{AccessError, Caller, ContextsSource, Denied, CLASS_DIRECTORY, SELINUXFS};
+use super::{kernel, AccessError, Caller, ContextsSource, Denied, CLASS_DIRECTORY, SELINUXFS};
 use crate::contexts::Contexts;
 use crate::logging::{self, Topic};
 use crate::report::{Permission, Rule};
 use crate::sys::selinux_status::{Status, StatusPage};
 use binder_ipc::{Escaped, Pid, Release, Uid};
-use selinux::{SecurityClass, SecurityContext};
 use std::collections::{HashMap, HashSet};
 use std::error::Error;
-use std::ffi::CString;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -24,7 +18,7 @@ const AVD_FLAGS_PERMISSIVE: u32 = 1;
 /// The numbers that the loaded policy gives the class and its permissions.
 #[derive(Clone, Copy, Debug)]
 struct Class {
-    number: SecurityClass,
+    number: u16,
     bits: [u32; 3],
 }
 
@@ -42,7 +36,7 @@ impl Class {
             let bit = index.checked_sub(1).and_then(|shift| 1u32.checked_shl(shift.into()));
             bits[permission as usize] = bit.ok_or("impossible permission number")?;
         }
-        Ok(Class { number: SecurityClass::new(number("index")?)?, bits })
+        Ok(Class { number: number("index")?, bits })
     }
 }
 
@@ -54,6 +48,21 @@ struct Decision {
     audit: bool,
 }
 
+/// A question for the policy. Labels are shared, so their addresses stand for their text, which is
+/// slow to hash. A cached question keeps its labels, and so those addresses, from being reused.
+#[derive(Clone, Debug)]
+struct Question {
+    source: Rc<str>,
+    target: Rc<str>,
+    what: Permission,
+}
+
+impl Question {
+    fn identity(&self) -> [usize; 3] {
+        [self.source.as_ptr() as usize, self.target.as_ptr() as usize, self.what as usize]
+    }
+}
+
 #[derive(Debug)]
 pub struct Policy {
     page: StatusPage,
@@ -63,7 +72,7 @@ pub struct Policy {
     contexts: Contexts,
     own_label: Rc<str>,
     labels: HashSet<Rc<str>>,
-    decisions: HashMap<(Rc<str>, Rc<str>, Permission), Decision>,
+    decisions: HashMap<[usize; 3], (Question, Decision)>,
 }
 
 impl Policy {
@@ -73,8 +82,8 @@ impl Policy {
             .map_err(|error| failed("the status page", &error))?;
         let status = page.read();
         let class = Class::read().map_err(|error| failed("the service_manager class", &*error))?;
-        let own = SecurityContext::current(true).map_err(|error| failed("our label", &error))?;
-        let own_label: Rc<str> = text(own.as_bytes()).unwrap_or_default().into();
+        let own = kernel::own_label().map_err(|error| failed("our label", &*error))?;
+        let own_label: Rc<str> = text(&own).unwrap_or_default().into();
         ask_kernel(class, &own_label, &own_label, Permission::List, status.enforcing)
             .map_err(|error| failed("the kernel gives no decisions", &*error))?;
         Ok(Policy {
@@ -121,7 +130,7 @@ impl Policy {
     }
 
     pub fn label_of(&mut self, pid: Pid) -> Option<Rc<str>> {
-        self.intern(SecurityContext::of_process(pid.0, true).ok()?.as_bytes())
+        self.intern(&kernel::label_of(pid).ok()?)
     }
 
     pub fn intern(&mut self, label: &[u8]) -> Option<Rc<str>> {
@@ -150,26 +159,26 @@ impl Policy {
             Permission::List => self.own_label.clone(),
             _ => self.contexts.line(name).ok_or(Rule::UnlabelledName)?.context.clone(),
         };
-        let key = (source, target, what);
-        let decision = match self.decisions.get(&key) {
-            Some(decision) => *decision,
-            None => self.decide(asker, &key),
+        let question = Question { source, target, what };
+        let decision = match self.decisions.get(&question.identity()) {
+            Some(&(_, decision)) => decision,
+            None => self.decide(asker, &question),
         };
         if decision.audit && logging::admit(Topic::Audit, asker) {
-            self.audit(who, &key, name, decision);
+            self.audit(who, &question, name, decision);
             // As in libselinux, a tolerated denial is logged once.
-            if let Some(cached) = self.decisions.get_mut(&key) {
+            if let Some((_, cached)) = self.decisions.get_mut(&question.identity()) {
                 cached.audit = !decision.tolerated;
             }
         }
         if decision.granted || decision.tolerated {
             return Ok(());
         }
-        Err(Denied { rule: Rule::Policy, target: Some(key.1) })
+        Err(Denied { rule: Rule::Policy, target: Some(question.target) })
     }
 
-    fn decide(&mut self, asker: Uid, key: &(Rc<str>, Rc<str>, Permission)) -> Decision {
-        let (source, target, what) = key;
+    fn decide(&mut self, asker: Uid, question: &Question) -> Decision {
+        let Question { source, target, what } = question;
         let enforcing = self.status.enforcing;
         let answer = self.class.map_or_else(Class::read, Ok).and_then(|class| {
             self.class = Some(class);
@@ -180,7 +189,7 @@ impl Policy {
                 if self.decisions.len() >= CACHE_LIMIT {
                     self.decisions.clear();
                 }
-                self.decisions.insert(key.clone(), decision);
+                self.decisions.insert(question.identity(), (question.clone(), decision));
                 decision
             }
             // Most often a label that the policy does not define. Not cached: it may be passing.
@@ -195,7 +204,7 @@ impl Policy {
     fn audit(
         &self,
         Caller { pid, uid, .. }: &Caller,
-        (source, target, what): &(Rc<str>, Rc<str>, Permission),
+        Question { source, target, what }: &Question,
         name: &str,
         decision: Decision,
     ) {
@@ -237,17 +246,12 @@ fn ask_kernel(
     if !source.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err("not a context".into());
     }
-    let (source, target) = (CString::new(source)?, CString::new(target)?);
     let bit = class.bits[what as usize];
-    let answer = SecurityContext::from_c_str(&source, true).query_access_decision(
-        &SecurityContext::from_c_str(&target, true),
-        class.number,
-        bit,
-    )?;
+    let answer = kernel::compute_access(source, target, class.number, bit)?;
     let granted = answer.allowed & bit != 0;
     Ok(Decision {
         granted,
         tolerated: !granted && (!enforcing || answer.flags & AVD_FLAGS_PERMISSIVE != 0),
-        audit: bit & if granted { answer.auditallow } else { answer.auditdeny } != 0,
+        audit: bit & if granted { answer.audit_if_allowed } else { answer.audit_if_denied } != 0,
     })
 }

@@ -214,7 +214,7 @@ fn is_registrant(who: &Caller, service: &Service) -> bool {
 }
 
 fn start_time(pid: Pid) -> Option<Duration> {
-    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = crate::platform::read_proc(pid, "stat").ok()?;
     // The process chose the name in brackets. The start time is the twentieth field after it.
     let fields = String::from_utf8_lossy(stat.rsplit(|&byte| byte == b')').next()?).into_owned();
     let ticks: u64 = fields.split_whitespace().nth(19)?.parse().ok()?;

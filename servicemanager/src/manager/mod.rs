@@ -138,7 +138,7 @@ impl<'d> Manager<'d> {
             Request::DeclaredInstances(interface) => self.declared_instances(who, interface),
             Request::UpdatableNames(apex) => self.updatable_names(who, apex),
             Request::CheckAccess { label, pid, uid, name, permission } => {
-                let other = Caller { pid, uid, label: Some(label.into()) };
+                let other = Caller { pid, uid, label: Some(self.access.shared_label(label)) };
                 self.check_access(who, &other, name, permission)
             }
             Request::Meta(meta) => Ok(self.meta(call, meta)),

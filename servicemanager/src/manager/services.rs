@@ -68,6 +68,8 @@ impl Manager<'_> {
         let service = self.registry.get(name).filter(|s| is_aidl || s.exists_for_legacy_clients());
         let hidden = service.is_some_and(|s| !s.allow_isolated && is_isolated(who.uid, release));
         let found = service.map(|service| self.found(service));
+        let is_lazy = |binder| matches!(binder, Object::Remote(it) if self.lazy.is_lazy(it));
+        let is_news = service.is_some_and(|s| !s.handed_out || is_lazy(s.binder));
         // Android 5 asks the policy first; 6 to 10 ask last, so not about a miss; AIDL always asks.
         let asks = release == Release::V5 || !hidden && (is_aidl || found.is_some());
         if asks {
@@ -77,9 +79,9 @@ impl Manager<'_> {
             self.refuse(who, Permission::Find, name, Rule::Isolated);
             return None;
         }
-        if found.is_some() {
+        if is_news {
             self.hand_out(name);
-        } else {
+        } else if found.is_none() {
             self.note(Occurrence { event: Event::Missed, name, who, denial: None });
             if let Some(Err(rule)) = start.then(|| self.starter.request(name, who.uid)) {
                 self.refuse(who, Permission::Find, name, rule);

@@ -8,6 +8,7 @@ use std::os::fd::FromRawFd;
 
 const SELINUX_AVC: c_int = 3;
 
+#[link(name = "selinux")]
 extern "C" {
     fn selinux_log_callback(kind: c_int, format: *const c_char, ...) -> c_int;
     fn selinux_vendor_log_callback(kind: c_int, format: *const c_char, ...) -> c_int;

@@ -2,5 +2,6 @@
 
 #[cfg(target_os = "android")]
 pub mod android;
+pub mod files;
 #[cfg(any(feature = "selinux", target_os = "android"))]
 pub mod selinux_status;

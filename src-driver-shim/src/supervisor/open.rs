@@ -52,19 +52,20 @@ pub(super) struct Opener {
 impl Opener {
     fn new(pid: nix::unistd::Pid) -> nix::Result<Opener> {
         let directory = nix::fcntl::open(&*format!("/proc/{pid}"), OFlag::O_RDONLY, Mode::empty())?;
-        let last_euid = Self::current(&directory).ok_or(Errno::ESRCH)?;
+        let last_euid = Self::current(&directory, None).ok_or(Errno::ESRCH)?;
         Ok(Opener { pid, directory, last_euid })
     }
 
-    fn current(directory: &OwnedFd) -> Option<Uid> {
-        let stat = fstat(directory).ok()?;
+    fn current(directory: &OwnedFd, last: Option<Uid>) -> Option<Uid> {
+        let uid = Uid(fstat(directory).ok()?.st_uid);
         // Once the process is gone the directory claims to be root's, and has no entries.
-        let is_alive = || nix::fcntl::readlinkat(directory, "stat") == Err(Errno::EINVAL);
-        (stat.st_uid != 0 || is_alive()).then_some(Uid(stat.st_uid))
+        let is_alive = || nix::fcntl::readlinkat(directory, "stat").is_err_and(|it| it == Errno::EINVAL);
+        (uid != Uid::ROOT || last == Some(uid) || is_alive()).then_some(uid)
     }
 
     pub fn euid(&mut self) -> Uid {
-        self.last_euid = Self::current(&self.directory).unwrap_or(self.last_euid);
+        let current = Self::current(&self.directory, Some(self.last_euid));
+        self.last_euid = current.unwrap_or(self.last_euid);
         self.last_euid
     }
 }

@@ -109,7 +109,7 @@ fn a_hung_service_hangs_no_command() {
     run("svcmgr -t 500ms ping hung0").exits(1).says("no answer within 500ms");
     run("svcmgr -t 500ms call hung0 1").exits(2).says("no answer within 500ms");
     run("svcmgr dump -T 200 hung0")
-        .exits(2)
+        .exits(1)
         .says("*** SERVICE 'hung0' DUMP TIMEOUT (200ms) EXPIRED ***");
     assert_eq!(json("-t 500ms info hung0", 0)["state"], "hung");
 }

@@ -3,10 +3,9 @@
 use crate::hostile::limit_use;
 use black_box::client::{Client, Reply, ILLEGAL_ARGUMENT, ILLEGAL_STATE};
 use black_box::parcel::{data, BINDER};
-use black_box::process::{daemon, read, until};
+use black_box::process::{daemon, kernel_holdings, until};
 use black_box::raw::{self, Event};
 use fastrand::Rng;
-use nix::unistd::Pid;
 use std::collections::{BTreeMap, BTreeSet};
 
 scenarios![random_histories_match_the_model];
@@ -134,16 +133,6 @@ impl World {
         }
         assert_eq!(needed, BTreeSet::new(), "released too soon");
     }
-}
-
-/// The references and buffers that the kernel lists for a process.
-pub fn kernel_holdings(pid: Pid) -> Vec<String> {
-    let state = read(format!("/sys/kernel/debug/binder/proc/{pid}"));
-    assert!(state.contains("context binder"), "{state}");
-    let is_holding = |line: &&str| {
-        line.starts_with("  ref ") || line.contains("buffer ") || line.contains("dead")
-    };
-    state.lines().filter(is_holding).map(String::from).collect()
 }
 
 fn random_histories_match_the_model() {

@@ -23,6 +23,7 @@ scenarios![
     an_accessors_label_is_checked_too: Selinux,
     check_service_access_answers_for_others: Selinux,
     why_gives_the_line_that_mends_it: Selinux,
+    a_steady_lookup_allocates_nothing: Selinux,
     the_demonstration_runs: Selinux,
 ];
 
@@ -284,6 +285,32 @@ fn why_gives_the_line_that_mends_it() {
         assert_eq!(run("svcmgr --json doctor").exits(0).json()["selinux"], "enforcing");
         run("svcmgr list").exits(0).says("u:r:servicemanager:s0");
     });
+}
+
+fn a_steady_lookup_allocates_nothing() {
+    use std::os::unix::fs::FileExt;
+    load_policy("base");
+    set_enforcing(true);
+    let line = "counted-daemon --service-contexts /service_contexts";
+    let daemon = in_domain("servicemanager", || Running::start(line)).once_it_says("serving");
+    let counter = daemon.log().lines().next().unwrap().parse().unwrap();
+    let memory = std::fs::File::open(format!("/proc/{}/mem", daemon.pid())).unwrap();
+    let (_server, mut clients) =
+        (player("16"), ["8", "16"].map(|release| client("shell", release)));
+    let mut allocations_after_lookups = || {
+        for client in &mut clients {
+            for _ in 0..50 {
+                assert!(client.has(PLAYER) && !client.has("activity"));
+                assert_eq!(client.call("getService", data().str(PLAYER)).data().objects().len(), 1);
+            }
+        }
+        let mut count = [0; 8];
+        memory.read_exact_at(&mut count, counter).unwrap();
+        u64::from_ne_bytes(count)
+    };
+    let warm = allocations_after_lookups();
+    assert!(warm > 0);
+    assert_eq!(allocations_after_lookups(), warm);
 }
 
 fn the_demonstration_runs() {
