@@ -6,7 +6,7 @@ use crate::name::ServiceName;
 use crate::quota::Quota;
 use crate::report::Rule;
 use binder_ipc::dialect::{Priority, Stability};
-use binder_ipc::Object;
+use binder_ipc::{Object, Release};
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::time::Duration;
@@ -24,6 +24,8 @@ pub struct Service {
     pub allow_isolated: bool,
     pub priority: Priority,
     pub owner: Caller,
+    /// The format that it was added in, if that is not the daemon's own.
+    pub release: Option<Release>,
     pub added: Moment,
     /// When it was added, on the clock of process start times.
     pub added_since_boot: Duration,
@@ -42,6 +44,7 @@ impl Service {
             allow_isolated: false,
             priority: Priority::DEFAULT,
             owner,
+            release: None,
             added: Moment::now(),
             added_since_boot: clock::since_boot(),
             handed_out: false,

@@ -66,7 +66,9 @@ answers! {
         vintf_stable: bool,
         lazy: bool,
         /// What a lazy service was last told.
-        has_clients: bool
+        has_clients: bool,
+        /// The release whose format it was added in, where the daemon serves several.
+        android: Option<String>
     }
     /// The `service_contexts` line that labels a name.
     Label { context: String, file: String, line: u32, is_default: bool }

@@ -34,7 +34,8 @@ fn named<'a>(blueprint: &'a BluePrint, name: &str) -> &'a Module {
 }
 
 fn strings<'a>(module: &'a Module, key: &str) -> BTreeSet<&'a str> {
-    let text = |value: &'a Value| if let Value::String(text) = value { &**text } else { panic!("{key}") };
+    let text =
+        |value: &'a Value| if let Value::String(text) = value { &**text } else { panic!("{key}") };
     module.get_array(key).into_iter().flatten().map(text).collect()
 }
 
@@ -45,8 +46,11 @@ fn the_libraries_agree_with_cargo() {
     let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     let blueprint = blueprint();
     let defaults = named(&blueprint, "rust_servicemanager_library");
-    for (name, module) in [("binder-ipc", "libbinder_ipc"), ("servicemanager", "libservicemanager_rs")] {
-        let package = metadata["packages"].as_array().unwrap().iter().find(|it| it["name"] == name).unwrap();
+    for (name, module) in
+        [("binder-ipc", "libbinder_ipc"), ("servicemanager", "libservicemanager_rs")]
+    {
+        let package =
+            metadata["packages"].as_array().unwrap().iter().find(|it| it["name"] == name).unwrap();
         assert_eq!(package["edition"], **defaults.get_string("edition").unwrap());
         assert_eq!(package["version"], **defaults.get_string("cargo_pkg_version").unwrap());
         let mut needed = BTreeSet::new();
@@ -56,7 +60,8 @@ fn the_libraries_agree_with_cargo() {
                 needed.insert(module.unwrap_or_else(|| panic!("AOSP may lack {dependency}")).1);
             }
             let mut features = dependency["features"].as_array().unwrap().iter();
-            let is_built = |feature: &serde_json::Value| NIX_FEATURES.iter().any(|it| feature == it);
+            let is_built =
+                |feature: &serde_json::Value| NIX_FEATURES.iter().any(|it| feature == it);
             assert!(dependency["name"] != "nix" || features.all(is_built), "{dependency}");
         }
         assert_eq!(strings(named(&blueprint, module), "rustlibs"), needed);
@@ -68,7 +73,11 @@ fn every_file_and_module_that_it_names_exists() {
     let blueprint = blueprint();
     for module in &blueprint.modules {
         let root = module.get_string("crate_root").map(String::as_str);
-        for file in strings(module, "init_rc").into_iter().chain(strings(module, "license_text")).chain(root) {
+        for file in strings(module, "init_rc")
+            .into_iter()
+            .chain(strings(module, "license_text"))
+            .chain(root)
+        {
             assert!(Path::new(ROOT).join(file).is_file(), "{file}");
         }
         for other in strings(module, "defaults").into_iter().chain(strings(module, "srcs")) {
@@ -82,11 +91,20 @@ fn each_stock_module_has_a_replacement_that_its_rc_file_starts() {
     let blueprint = blueprint();
     for (stock, variable, command) in [
         ("servicemanager", "system", "servicemanager /system/bin/servicemanager\n"),
-        ("vndservicemanager", "vendor", "vndservicemanager /vendor/bin/vndservicemanager /dev/vndbinder\n"),
-        ("servicemanager.recovery", "recovery", "servicemanager /system/bin/servicemanager --recovery\n"),
+        (
+            "vndservicemanager",
+            "vendor",
+            "vndservicemanager /vendor/bin/vndservicemanager /dev/vndbinder\n",
+        ),
+        (
+            "servicemanager.recovery",
+            "recovery",
+            "servicemanager /system/bin/servicemanager --recovery\n",
+        ),
     ] {
         let module = named(&blueprint, stock);
-        let Value::Map(switch) = &module.get_map("soong_config_variables").unwrap().0[variable] else {
+        let Value::Map(switch) = &module.get_map("soong_config_variables").unwrap().0[variable]
+        else {
             panic!("{stock} has no switch")
         };
         assert_eq!(switch.0["prefer"], Value::Boolean(true));

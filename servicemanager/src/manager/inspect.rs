@@ -105,6 +105,7 @@ impl Manager<'_> {
             vintf_stable: service.stability == Stability::Vintf,
             lazy: has_callback || service.priority.intersects(Priority::LAZY),
             has_clients,
+            android: service.release.map(|release| release.name().into()),
         }
     }
 

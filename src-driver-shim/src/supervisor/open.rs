@@ -59,7 +59,8 @@ impl Opener {
     fn current(directory: &OwnedFd, last: Option<Uid>) -> Option<Uid> {
         let uid = Uid(fstat(directory).ok()?.st_uid);
         // Once the process is gone the directory claims to be root's, and has no entries.
-        let is_alive = || nix::fcntl::readlinkat(directory, "stat").is_err_and(|it| it == Errno::EINVAL);
+        let is_alive =
+            || nix::fcntl::readlinkat(directory, "stat").is_err_and(|it| it == Errno::EINVAL);
         (uid != Uid::ROOT || last == Some(uid) || is_alive()).then_some(uid)
     }
 

@@ -7,6 +7,7 @@ use crate::options::Common;
 use crate::output::{Colour, Output};
 use crate::Verdict;
 use anyhow::{ensure, Context, Result};
+use binder_ipc::dialect::Dialect;
 use binder_ipc::{CallError, Parcel};
 use serde::Serialize;
 use serde_json::Value;
@@ -66,14 +67,18 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let (name, values) = (&arguments.name, values::parse(&arguments.words)?);
     let (manager, timeout) = (Manager::connect(common)?, common.call_timeout());
     let Some(handle) = manager.check(name)? else { return Ok(super::not_found(name, out)) };
+    // One daemon can serve several releases, and a service takes only its own one's token.
+    let spoken = || manager.explain(name).ok()?.service?.android?.parse().ok();
+    let release = common.android.or_else(spoken).unwrap_or(manager.dialect.release);
+    let dialect = Dialect { release, ..manager.dialect };
     let mut parcel = Parcel::new();
     if !arguments.raw {
         let descriptor = manager.bus.interface(handle, timeout);
         let descriptor = descriptor.with_context(|| format!("asking {name} for its interface"))?;
         ensure!(!descriptor.is_empty(), "{name} names no interface; --raw sends no token");
-        manager.dialect.write_token(&mut parcel, &descriptor);
+        dialect.write_token(&mut parcel, &descriptor);
     }
-    values.iter().for_each(|value| value.write(manager.dialect, &mut parcel));
+    values.iter().for_each(|value| value.write(dialect, &mut parcel));
     let mut answer = Answer { name: name.clone(), ..Answer::default() };
     if arguments.oneway {
         manager.bus.connection.send(handle, arguments.code, &parcel)?;
@@ -99,7 +104,7 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
         result => {
             let mut reader = result.ok().filter(|_| !arguments.raw).unwrap_or(reply.reader());
             arguments.reply.iter().zip(1..).try_for_each(|(kind, number)| {
-                let value = kind.read(manager.dialect, &mut reader);
+                let value = kind.read(dialect, &mut reader);
                 let value = value.with_context(|| format!("value {number} of --reply"));
                 value.map(|value| answer.values.push(value))
             })

@@ -17,10 +17,24 @@ const READ: usize = 1536;
 
 #[derive(Arbitrary, Debug)]
 enum Step {
-    Send { is_reply: bool, handle: u8, flags: u8, objects: [Option<[u8; 5]>; 4], extra: u8, skew: u8 },
-    Command { which: u8, first: u8, second: u8 },
+    Send {
+        is_reply: bool,
+        handle: u8,
+        flags: u8,
+        objects: [Option<[u8; 5]>; 4],
+        extra: u8,
+        skew: u8,
+    },
+    Command {
+        which: u8,
+        first: u8,
+        second: u8,
+    },
     Bytes([u8; 24]),
-    Ioctl { which: u8, argument: u8 },
+    Ioctl {
+        which: u8,
+        argument: u8,
+    },
     Interrupt,
     Unmap,
     Reopen,
@@ -39,7 +53,12 @@ impl Memory {
         let (mut size, mut count) = (8, 0);
         for [kind, a, b, c, d] in objects.iter().flatten().map(|it| it.map(u64::from)) {
             let head = |kind: u32, flags: u64| u64::from(kind) | flags << 32;
-            let binders = [BINDER_TYPE_BINDER, BINDER_TYPE_WEAK_BINDER, BINDER_TYPE_HANDLE, BINDER_TYPE_WEAK_HANDLE];
+            let binders = [
+                BINDER_TYPE_BINDER,
+                BINDER_TYPE_WEAK_BINDER,
+                BINDER_TYPE_HANDLE,
+                BINDER_TYPE_WEAK_HANDLE,
+            ];
             let words = match kind % 7 {
                 4 => vec![head(BINDER_TYPE_FD, 0), a, 0],
                 5 => vec![head(BINDER_TYPE_FDA, 0), a, b % 4, c],
@@ -102,13 +121,24 @@ fn commands(step: &Step, memory: &mut Memory) -> Vec<u8> {
             let [size, offsets] = memory.put_objects(objects, skew);
             let head = [u64::from(handle % 4), 0, u64::from(flags) << 32, 0];
             let rest = [size, offsets, DATA as u64, OFFSETS as u64, 4 * u64::from(extra)];
-            encode(if is_reply { BC_REPLY_SG } else { BC_TRANSACTION_SG }, &[&head[..], &rest].concat())
+            encode(
+                if is_reply { BC_REPLY_SG } else { BC_TRANSACTION_SG },
+                &[&head[..], &rest].concat(),
+            )
         }
         Step::Command { which, first, second } => {
             let codes = [
-                BC_INCREFS, BC_ACQUIRE, BC_RELEASE, BC_DECREFS, BC_INCREFS_DONE, BC_ACQUIRE_DONE,
-                BC_REGISTER_LOOPER, BC_ENTER_LOOPER, BC_REQUEST_DEATH_NOTIFICATION,
-                BC_CLEAR_DEATH_NOTIFICATION, BC_DEAD_BINDER_DONE,
+                BC_INCREFS,
+                BC_ACQUIRE,
+                BC_RELEASE,
+                BC_DECREFS,
+                BC_INCREFS_DONE,
+                BC_ACQUIRE_DONE,
+                BC_REGISTER_LOOPER,
+                BC_ENTER_LOOPER,
+                BC_REQUEST_DEATH_NOTIFICATION,
+                BC_CLEAR_DEATH_NOTIFICATION,
+                BC_DEAD_BINDER_DONE,
             ];
             match codes.get(usize::from(which % 14)) {
                 Some(&code) => encode(code, &[u64::from(first % 4), u64::from(second % 2)]),
@@ -148,8 +178,12 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
             (_, Some(wait)) => Some(driver.cut_short(wait, &mut memory)),
             (&Step::Ioctl { which, argument }, None) => {
                 let requests = [
-                    BINDER_SET_CONTEXT_MGR, BINDER_SET_CONTEXT_MGR_EXT, BINDER_THREAD_EXIT,
-                    BINDER_SET_MAX_THREADS, BINDER_GET_NODE_INFO_FOR_REF, BINDER_GET_NODE_DEBUG_INFO,
+                    BINDER_SET_CONTEXT_MGR,
+                    BINDER_SET_CONTEXT_MGR_EXT,
+                    BINDER_THREAD_EXIT,
+                    BINDER_SET_MAX_THREADS,
+                    BINDER_GET_NODE_INFO_FOR_REF,
+                    BINDER_GET_NODE_DEBUG_INFO,
                 ];
                 let argument = u64::from(argument);
                 memory.put(0, &[argument % 4 | (argument & 4) << 38, argument / 64, 0]);
@@ -159,7 +193,10 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
                 let commands = commands(&step, &mut memory);
                 memory.0[COMMANDS..][..commands.len()].copy_from_slice(&commands);
                 let read_size = [0, 256, 256, 80][usize::from(who >> 4 & 3)];
-                memory.put(0, &[commands.len() as u64, 0, COMMANDS as u64, read_size, 0, READ as u64]);
+                memory.put(
+                    0,
+                    &[commands.len() as u64, 0, COMMANDS as u64, read_size, 0, READ as u64],
+                );
                 Some(driver.ioctl(thread, BINDER_WRITE_READ, 0, &mut memory))
             }
         };

@@ -108,8 +108,10 @@ fn behave(calls: u64, daemon: Pid) -> Vec<u64> {
 
 /// The kernel lets two-way calls fill the whole receive buffer, and then refuses everyone else's.
 fn measure_starvation() {
+    // The daemon's mapping, less the room that the caller's label takes.
+    let size = (1 << 20) - 8192 - 24;
     let _hog = fork(|| {
-        let (mut app, large) = (client("untrusted_app", "16", 10_004), vec![0; (1 << 20) - 8192]);
+        let (mut app, large) = (client("untrusted_app", "16", 10_004), vec![0; size]);
         let large = data().raw(&large);
         loop {
             app.transact(0, PING, 0, &large);

@@ -19,6 +19,7 @@ scenarios![
     looking_starts_no_lazy_service,
     dump_does_what_dumpsys_does,
     call_sends_every_type,
+    call_uses_the_token_of_the_services_own_release,
     call_decodes_replies,
     wait_and_watch,
     stats_counts,
@@ -173,6 +174,25 @@ fn call_sends_every_type() {
         [("i32 x", "x"), ("i32", "i32"), ("i16 1", "i16"), ("fd none", "none")]
     {
         run(&format!("svcmgr call a 9 {arguments}")).exits(2).says(complaint);
+    }
+}
+
+fn call_uses_the_token_of_the_services_own_release() {
+    let _daemon = daemon("");
+    for (release, words_before_descriptor) in [("8", 1), ("10", 2), ("16", 3)] {
+        let _service = fork(|| {
+            let mut server = Client::new(release);
+            assert_eq!(server.add(release, 0x10), 0);
+            respond(&server.binder, |call| match call.code {
+                raw::INTERFACE => (0, data().str("x")),
+                _ => (0, data().i32(0).u32(call.data.bytes.len() as u32 / 4 - 2)),
+            })
+        });
+        run(&format!("svcmgr wait {release}")).exits(0);
+        assert_eq!(
+            json(&format!("call {release} 1 --reply i32"), 0)["values"][0],
+            words_before_descriptor
+        );
     }
 }
 
