@@ -38,6 +38,7 @@ pub enum Question {
 #[derive(Clone, Copy, Debug)]
 pub enum Trapped {
     /// The path comes first.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only x86-64 has these"))]
     Path(Question),
     /// A directory descriptor comes first, then the path.
     PathAt(Question),
