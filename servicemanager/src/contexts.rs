@@ -21,6 +21,8 @@ pub(crate) struct Line {
 #[derive(Debug, Default)]
 pub struct Contexts {
     lines: HashMap<Box<str>, Line>,
+    /// Up to Android 7 a line also labels every name that begins with its own.
+    matches_prefixes: bool,
     files: Vec<PathBuf>,
     errors: Vec<FileError>,
     warnings: Vec<FileError>,
@@ -30,7 +32,8 @@ impl Contexts {
     /// Reads `files`, or if there are none, the dialect's own under `root`. A table with
     /// [`errors`](Self::errors) must not be used for decisions.
     pub fn load(files: &[PathBuf], root: &Path, dialect: Dialect) -> Contexts {
-        let mut contexts = Contexts::default();
+        let matches_prefixes = dialect.release <= Release::V7;
+        let mut contexts = Contexts { matches_prefixes, ..Contexts::default() };
         let files = if files.is_empty() { &default_files(root, dialect) } else { files };
         if files.is_empty() {
             let first = root.join(&candidates(dialect)[0][0]);
@@ -101,7 +104,14 @@ impl Contexts {
     }
 
     pub(crate) fn line(&self, name: &str) -> Option<&Line> {
-        self.lines.get(name).or_else(|| self.lines.get(FALLBACK))
+        self.own_line(name).or_else(|| self.lines.get(FALLBACK))
+    }
+
+    fn own_line(&self, name: &str) -> Option<&Line> {
+        if !self.matches_prefixes {
+            return self.lines.get(name);
+        }
+        (1..=name.len()).rev().find_map(|length| self.lines.get(name.get(..length)?))
     }
 
     pub fn label(&self, name: &str) -> Option<Label> {
@@ -109,7 +119,7 @@ impl Contexts {
             context: line.context.to_string(),
             file: self.files[line.file as usize].display().to_string(),
             line: line.number,
-            is_default: name == FALLBACK || !self.lines.contains_key(name),
+            is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
         })
     }
 }

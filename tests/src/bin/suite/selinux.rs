@@ -11,6 +11,7 @@ use black_box::{raw, sys};
 scenarios![
     add_find_and_list_in_every_format: Selinux,
     the_order_of_checks_shows_in_the_audit_log: Selinux,
+    labels_match_prefixes_up_to_android_7: Selinux,
     a_name_without_a_label_is_denied_even_when_permissive: Selinux,
     permissive_domains_and_modes_are_followed_at_once: Selinux,
     a_policy_reload_is_followed_at_once: Selinux,
@@ -94,6 +95,17 @@ fn the_order_of_checks_shows_in_the_audit_log() {
         let daemon = labelled(release);
         assert!(!client("untrusted_app", release).has(PLAYER));
         assert_eq!(audit_lines(&daemon).len(), lines_for_a_miss, "{release}");
+    }
+}
+
+fn labels_match_prefixes_up_to_android_7() {
+    write("./more", "media.player.own u:object_r:hal_service:s0");
+    for (release, expected) in [("7", 0), ("8", -1)] {
+        let files = "--service-contexts /service_contexts --service-contexts more";
+        let (_daemon, mut server) =
+            (start(&format!("--android {release} {files}")), player(release));
+        let names = ["media.player2", "media.player.own2", "media.play"];
+        assert_eq!(names.map(|name| server.add(name, 0x10)), [expected, -1, -1]);
     }
 }
 
