@@ -7,7 +7,7 @@ NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
-.PHONY: run build install demo test test-unit test-shim test-kernel test-shipping bench soak dist
+.PHONY: run build install demo test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
 .PHONY: packages build-checked build-measured
 
 run: build
@@ -22,7 +22,7 @@ install:
 demo: build-checked
 	tests/vm/run --selinux 'sh /bin/demo'
 
-test: test-unit test-shim test-kernel test-shipping
+test: test-unit test-shim test-kernel test-selinux test-shipping
 
 test-unit: packages
 	$(CARGO) test --locked --profile checked --workspace --features servicemanager/selinux
@@ -32,9 +32,12 @@ test-shim: build-checked
 
 test-kernel: build-checked
 	KERNEL=$(NEWER_KERNEL) tests/vm/run 'suite kernel $(ONLY)'
-	tests/vm/run --selinux 'suite selinux && cp /selinuxfs/* /bin && suite selinux selinux::'
 
-test-shipping:
+# The second pass is with the daemon that reaches SELinux as on Android.
+test-selinux: build-checked
+	tests/vm/run --selinux 'suite selinux $(ONLY) && cp /selinuxfs/* /bin && suite selinux $(or $(ONLY),selinux::)'
+
+test-shipping: build-checked
 	tests/shipping/run
 
 bench: build-measured

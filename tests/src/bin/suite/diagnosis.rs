@@ -134,6 +134,11 @@ fn doctor_tells_nodes_apart() {
         assert!(report["nodes"].as_array().unwrap().contains(&"/dev/vndbinder".into()));
     }
     crate::startup::with_another_protocol(|| _ = diagnose("", "protocol_version"));
+    let without_memory = || {
+        black_box::sys::fake_syscall(libc::SYS_mmap, Some((1 << 20) - 8192), libc::ENOMEM);
+        diagnose("", "device_failure");
+    };
+    fork(without_memory).join();
 }
 
 fn doctor_finds_a_closed_node() {

@@ -15,6 +15,7 @@ scenarios![
     the_start_limit_binds_one_uid: Root,
     a_listing_too_large_fails_that_call_alone,
     a_listener_that_never_reads_delays_nobody,
+    a_frozen_listener_delays_nobody: Kernel,
     a_blocked_log_pipe_delays_nobody,
     a_full_dump_pipe_delays_nobody,
     unwanted_descriptors_are_closed,
@@ -87,6 +88,22 @@ fn a_listener_that_never_reads_delays_nobody() {
     assert!(deaf.callbacks().len() < 300, "its buffer should have filled");
 }
 
+fn a_frozen_listener_delays_nobody() {
+    const FREEZE: u32 = 0x400c_620e;
+    let (_daemon, service) = (daemon(""), echo_service("frozen"));
+    let (mut waiter, mut server) = (Running::start("svcmgr wait a"), Client::new("16"));
+    until("it listens", || limit_use("callbacks") == 1);
+    let freeze = |client: &Client, pid: nix::unistd::Pid, on: i32| {
+        client.binder.ioctl(FREEZE, data().words(&[pid.as_raw(), on, 5000])).unwrap();
+    };
+    freeze(&server, waiter.pid(), 1);
+    freeze(&server, service.pid(), 1);
+    (0..20).for_each(|_| assert_eq!(server.add("a", 0x10), 0));
+    assert_eq!(run("svcmgr --json list frozen").json()[0]["state"], "frozen");
+    freeze(&server, waiter.pid(), 0);
+    assert!(waiter.status().success());
+}
+
 fn full_pipe() -> (std::os::fd::OwnedFd, std::fs::File) {
     let (reader, writer) = nix::unistd::pipe2(OFlag::O_NONBLOCK | OFlag::O_CLOEXEC).unwrap();
     let mut writer = std::fs::File::from(writer);
@@ -109,8 +126,10 @@ fn a_blocked_log_pipe_delays_nobody() {
 
 fn a_full_dump_pipe_delays_nobody() {
     let _daemon = daemon("");
-    let (mut client, (_reader, writer)) = (Client::new("16"), full_pipe());
+    let (mut client, (reader, writer)) = (Client::new("16"), full_pipe());
     let (manager, request) = (client.get("manager"), data().fd(writer.as_raw_fd()).i32(0));
+    assert_eq!(client.transact(manager, raw::DUMP, 0, &request), Reply::Data(data()));
+    drop(reader);
     assert_eq!(client.transact(manager, raw::DUMP, 0, &request), Reply::Data(data()));
 }
 
