@@ -23,6 +23,8 @@ pub enum Query {
     Explain = 3,
     /// Takes a Binder object; answers `null`.
     Watch = 4,
+    /// Answers the [`Format`] that it speaks, to anyone: a client could find that out by trying.
+    Format = 5,
 }
 
 macro_rules! answers {
@@ -36,6 +38,8 @@ macro_rules! answers {
 }
 
 answers! {
+    /// `android` is none where the daemon serves several releases.
+    Format { android: Option<String>, partition: String }
     Summary {
         version: String,
         pid: i32,

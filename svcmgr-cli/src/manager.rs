@@ -7,26 +7,22 @@ use anyhow::{anyhow, bail, Context, Result};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
 use binder_ipc::{CallError, Handle, Message, Object, Parcel, Release};
 use serde::de::DeserializeOwned;
-use servicemanager::report::{self, Explanation, Query, Service, Summary};
+use servicemanager::report::{self, Explanation, Format, Query, Service, Summary};
 use std::collections::HashMap;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 /// A daemon that lists without end must not keep us for ever.
 const MAX_NAMES: usize = 1 << 20;
 
-/// What the daemon will tell us of itself.
-#[derive(Debug)]
-pub enum Insight {
-    Full(Summary),
-    Refused(Fault),
-    OtherDaemon,
-}
-
 #[derive(Debug)]
 pub struct Manager {
     pub bus: Bus,
     pub dialect: Dialect,
-    pub insight: Insight,
+    /// None unless the daemon is ours.
+    format: Option<Format>,
+    /// Asked for only when needed, since a refusal is logged as a denial.
+    summary: OnceLock<Result<Summary, String>>,
     timeout: Duration,
 }
 
@@ -46,15 +42,12 @@ impl Manager {
     pub fn greet(bus: Bus, common: &Common) -> Result<Manager> {
         let timeout = common.call_timeout();
         let dialect = Dialect { release: Release::V16, partition: Partition::System };
-        let mut manager = Manager { bus, dialect, insight: Insight::OtherDaemon, timeout };
-        manager.insight = match manager.query(Query::Summary, |_| {}).map_err(|e| e.downcast()) {
-            Ok(summary) => Insight::Full(summary),
-            Err(Ok(refusal @ Fault::Exception(..))) => Insight::Refused(refusal),
-            Err(_) => Insight::OtherDaemon,
-        };
-        let stated = manager.summary().ok().and_then(|summary| {
-            let release = summary.android.as_deref().map_or(Ok(Release::V16), str::parse).ok();
-            let partition = Partition::ALL.into_iter().find(|p| p.name() == summary.partition)?;
+        let summary = OnceLock::new();
+        let mut manager = Manager { bus, dialect, format: None, summary, timeout };
+        manager.format = manager.query(Query::Format, |_| {}).ok();
+        let stated = manager.format.as_ref().and_then(|format| {
+            let release = format.android.as_deref().map_or(Ok(Release::V16), str::parse).ok();
+            let partition = Partition::ALL.into_iter().find(|p| p.name() == format.partition)?;
             Some(Dialect { release: common.android.or(release)?, partition })
         });
         let probe = Probe { bus: &manager.bus, timeout };
@@ -62,18 +55,29 @@ impl Manager {
         Ok(manager)
     }
 
-    /// The daemon's summary as of connecting, or the reason why it tells us nothing.
+    pub fn is_ours(&self) -> bool {
+        self.format.is_some()
+    }
+
+    pub fn serves_several_releases(&self) -> bool {
+        self.format.as_ref().is_some_and(|format| format.android.is_none())
+    }
+
+    /// The daemon's summary as of first asking, or the reason why it tells us nothing.
     pub fn summary(&self) -> Result<&Summary> {
-        match &self.insight {
-            Insight::Full(summary) => Ok(summary),
-            Insight::Refused(fault) => Err(anyhow!(
-                "the daemon keeps its details from this caller ({fault}); they need the `list` \
-                 permission and a uid that is not an app's"
-            )),
-            Insight::OtherDaemon => Err(anyhow!(
-                "details need the servicemanager that comes with svcmgr, and this is another daemon"
-            )),
+        if !self.is_ours() {
+            bail!("details need the servicemanager that comes with svcmgr, and this is another daemon");
         }
+        let explain = |error: anyhow::Error| match error.downcast_ref() {
+            Some(Fault::Exception(..)) => format!(
+                "the daemon keeps its details from this caller ({error}); they need the `list` \
+                 permission and a uid that is not an app's"
+            ),
+            _ => format!("the daemon gave no details: {error}"),
+        };
+        let summary =
+            self.summary.get_or_init(|| self.query(Query::Summary, |_| {}).map_err(explain));
+        summary.as_ref().map_err(|why| anyhow!("{why}"))
     }
 
     pub fn query<T: DeserializeOwned>(
@@ -145,8 +149,8 @@ impl Manager {
 
     /// The names whose priority is in `mask`, sorted.
     pub fn names(&self, mask: Priority) -> Result<Vec<String>> {
-        let mut names = match &self.insight {
-            Insight::Full(_) => {
+        let mut names = match self.summary() {
+            Ok(_) => {
                 let services = self.services()?.into_iter();
                 let wanted = |s: &Service| mask == Priority::ALL || s.priority & mask.0 != 0;
                 services.filter(wanted).map(|service| service.name).collect()
@@ -179,8 +183,8 @@ impl Manager {
             }
         }
         // A denial looks like the end of the list.
-        if let (Insight::Refused(fault), true) = (&self.insight, names.is_empty()) {
-            bail!("the list is empty or hidden from this caller ({fault})");
+        if let (Err(why), true) = (self.summary(), self.is_ours() && names.is_empty()) {
+            bail!("the list is empty or hidden from this caller: {why}");
         }
         Ok(names)
     }

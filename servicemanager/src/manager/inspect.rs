@@ -32,8 +32,11 @@ impl Manager<'_> {
     }
 
     pub(super) fn inspect(&mut self, who: &Caller, query: Inspect) -> Outcome<'static> {
-        self.permit_inspection(who)?;
+        if !matches!(query, Inspect::Format) {
+            self.permit_inspection(who)?;
+        }
         Ok(Reply::Json(match query {
+            Inspect::Format => json(&self.format()),
             Inspect::Summary => json(&self.summary()),
             Inspect::Services { after } => json(&self.services(after, PAGE_SIZE)),
             Inspect::Explain(name) => json(&self.explain(name)),
@@ -56,7 +59,16 @@ impl Manager<'_> {
         }
     }
 
+    fn format(&self) -> report::Format {
+        let android = match self.served {
+            Served::Only(dialect) => Some(dialect.release.to_string()),
+            Served::Mixed(_) => None,
+        };
+        report::Format { android, partition: self.served.dialect().partition.name().into() }
+    }
+
     fn summary(&mut self) -> Summary {
+        let report::Format { android, partition } = self.format();
         let selinux = self.access.mode().into();
         let counters = &self.counters;
         let methods = Method::ALL.iter().map(|&m| (m.name(), counters.methods[m as usize]));
@@ -66,11 +78,8 @@ impl Manager<'_> {
         Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             pid: self.access.own_identity().pid.0,
-            android: match self.served {
-                Served::Only(dialect) => Some(dialect.release.to_string()),
-                Served::Mixed(_) => None,
-            },
-            partition: self.served.dialect().partition.name().into(),
+            android,
+            partition,
             selinux,
             uptime_ms: self.started.millis_ago(),
             services: self.registry.quota.total(),

@@ -183,9 +183,10 @@ impl Decoder {
             return unsupported("this daemon answers version 1 queries only");
         }
         let (query, name) = (parcel.i32()?, &mut self.texts[0]);
-        let known = [Query::Summary, Query::Services, Query::Explain, Query::Watch];
+        let known = [Query::Summary, Query::Services, Query::Explain, Query::Watch, Query::Format];
         Ok(match known.into_iter().find(|&known| known as i32 == query) {
             Some(Query::Summary) => Inspect::Summary,
+            Some(Query::Format) => Inspect::Format,
             Some(Query::Services) => Inspect::Services { after: text(name, parcel)? },
             Some(Query::Explain) => Inspect::Explain(text(name, parcel)?),
             Some(Query::Watch) => match parcel.object()? {

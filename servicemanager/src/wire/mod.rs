@@ -64,6 +64,7 @@ pub enum Inspect<'a> {
     Services { after: &'a str },
     Explain(&'a str),
     Watch(Handle),
+    Format,
 }
 
 impl Request<'_> {

@@ -69,7 +69,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let Some(handle) = manager.check(name)? else { return Ok(super::not_found(name, out)) };
     // One daemon can serve several releases, and a service takes only its own one's token.
     let spoken = || manager.explain(name).ok()?.service?.android?.parse().ok();
-    let release = common.android.or_else(spoken).unwrap_or(manager.dialect.release);
+    let is_open = common.android.is_none() && manager.serves_several_releases();
+    let release = is_open.then(spoken).flatten().unwrap_or(manager.dialect.release);
     let dialect = Dialect { release, ..manager.dialect };
     let mut parcel = Parcel::new();
     if !arguments.raw {

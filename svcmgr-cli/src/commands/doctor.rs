@@ -1,7 +1,7 @@
 //! `doctor`: opens, maps and pings, and names the first thing that is wrong.
 
 use crate::bus::{Bus, Fault};
-use crate::manager::{Insight, Manager};
+use crate::manager::Manager;
 use crate::options::Common;
 use crate::output::{counted, span, Colour, Output};
 use crate::Verdict;
@@ -148,7 +148,7 @@ impl Report {
     fn describe(&mut self, manager: &Manager) {
         let (release, partition) = (manager.dialect.release, manager.dialect.partition.name());
         let summary = manager.summary().ok();
-        let is_mixed = summary.is_some_and(|summary| summary.android.is_none());
+        let is_mixed = manager.serves_several_releases();
         let releases = if is_mixed { "5 to 10 and 16".into() } else { release.to_string() };
         self.passed.push(match manager.summary() {
             Ok(summary) => {
@@ -170,7 +170,7 @@ impl Report {
         self.passed.push(format!("SELinux is {mode} in the {whose}"));
         (self.android, self.partition) = (Some(release.to_string()), Some(partition));
         self.selinux = Some(mode.into());
-        self.our_daemon = Some(!matches!(manager.insight, Insight::OtherDaemon));
+        self.our_daemon = Some(manager.is_ours());
         self.next = match self.device.as_str() {
             "/dev/binder" => "svcmgr list".into(),
             device => format!("svcmgr --device {device} list"),

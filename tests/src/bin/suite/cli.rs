@@ -1,7 +1,7 @@
 //! `svcmgr`, command by command. `why` and `doctor` are in `diagnosis.rs`.
 
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
-use black_box::client::{respond, Client, AIDL, LEGACY};
+use black_box::client::{respond, Client, Reply, AIDL, LEGACY};
 use black_box::parcel::{self, data};
 use black_box::process::*;
 use black_box::raw::{self, Incoming};
@@ -12,7 +12,8 @@ use std::io::Read;
 
 scenarios![
     it_finds_every_releases_dialect,
-    it_finds_the_dialect_by_probing_alone: Root,
+    it_finds_the_dialect_by_probing_alone,
+    an_apps_lookups_leave_no_denial: Root,
     list_shows_and_filters,
     check_info_and_ping,
     a_hung_service_hangs_no_command,
@@ -56,17 +57,37 @@ fn it_finds_every_releases_dialect() {
     }
 }
 
-/// An app is told nothing, so to it our daemon is like a stock one.
+/// A relay on another device hides the daemon's own transaction, which leaves it like a stock one.
 fn it_finds_the_dialect_by_probing_alone() {
     let same_wire = [("6", "8"), ("12l", "12"), ("15", "14"), ("17", "16")];
     let distinct = ["9", "10", "11", "13", "15-qpr1", "15-qpr2"].map(|release| (release, release));
     for (release, expected) in same_wire.into_iter().chain(distinct) {
         let (_daemon, _service) = (daemon(&format!("--android {release}")), echo_service("a"));
-        let as_app =
-            |line| finish(std::os::unix::process::CommandExt::uid(&mut shell(line), 10_001));
-        assert_eq!(as_app("svcmgr --json doctor").exits(0).json()["android"], expected);
-        as_app("svcmgr list").exits(0).says("svcmgr.IEcho");
+        let _relay = fork(|| {
+            let (mut inner, outer) =
+                (Client::new(release), raw::Binder::open("/dev/vndbinder", 1 << 20));
+            outer.become_manager(0);
+            write("./ready", "");
+            respond(&outer, |call| {
+                let is_hidden = call.code == u32::from_be_bytes(*b"_SMI");
+                match inner.transact(0, if is_hidden { 999 } else { call.code }, 0, &call.data) {
+                    Reply::Status(status) => (raw::STATUS_CODE, data().i32(status)),
+                    reply => (0, data().raw(&reply.data().bytes)),
+                }
+            })
+        });
+        until("the relay runs", || std::fs::remove_file("ready").is_ok());
+        let report = json("-d /dev/vndbinder doctor", 0);
+        assert_eq!((&report["android"], &report["our_daemon"]), (&json!(expected), &json!(false)));
+        assert!(run("svcmgr -d /dev/vndbinder list --names").exits(0).out.starts_with("a\n"));
     }
+}
+
+fn an_apps_lookups_leave_no_denial() {
+    let (daemon, _service) = (daemon("--android 14"), echo_service("a"));
+    let mut as_app = shell("svcmgr check a && svcmgr wait a && svcmgr ping a && svcmgr call a 1");
+    finish(std::os::unix::process::CommandExt::uid(&mut as_app, 10_001)).exits(0);
+    assert_eq!(daemon.log().lines().count(), 1);
 }
 
 fn list_shows_and_filters() {

@@ -96,11 +96,13 @@ fn a_frozen_listener_delays_nobody() {
     let freeze = |client: &Client, pid: nix::unistd::Pid, on: i32| {
         client.binder.ioctl(FREEZE, data().words(&[pid.as_raw(), on, 5000])).unwrap();
     };
+    waiter.signal(Signal::SIGSTOP);
     freeze(&server, waiter.pid(), 1);
     freeze(&server, service.pid(), 1);
     (0..20).for_each(|_| assert_eq!(server.add("a", 0x10), 0));
     assert_eq!(run("svcmgr --json list frozen").json()[0]["state"], "frozen");
     freeze(&server, waiter.pid(), 0);
+    waiter.signal(Signal::SIGCONT);
     assert!(waiter.status().success());
 }
 
