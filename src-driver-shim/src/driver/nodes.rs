@@ -81,8 +81,8 @@ impl Driver {
                     self.tell_sender(id, sender);
                 }
             }
-            (true, Strength::Weak, _) if is_untold && node.queued.is_none() => {
-                self.tell_sender(id, sender.ok_or(Errno::EINVAL)?)
+            (true, Strength::Weak, Some(sender)) if is_untold && node.queued.is_none() => {
+                self.tell_sender(id, sender)
             }
             (true, Strength::Weak, _) => {}
         }
@@ -143,7 +143,7 @@ impl Driver {
     /// After a count fell: has the owner told if it was the last, or forgets a node nobody knows.
     fn settle(&mut self, id: NodeId, strength: Strength) {
         let node = self.node(id);
-        if node.is_wanted(strength) {
+        if node.has_references(strength) {
             return;
         }
         match node.owner.filter(|_| node.weak.told != Told::Nothing) {

@@ -210,9 +210,16 @@ impl Node {
         self.strong_holders + self.strong.local
     }
 
+    pub fn has_references(&self, strength: Strength) -> bool {
+        match strength {
+            Strength::Strong => self.strong_count() > 0,
+            Strength::Weak => !self.holders.is_empty() || self.weak.local > 0,
+        }
+    }
+
+    /// Whether the owner should hold this kind of reference. A strong one implies a weak one.
     pub fn is_wanted(&self, strength: Strength) -> bool {
-        let weakly = !self.holders.is_empty() || self.weak.local > 0;
-        self.strong_count() > 0 || (strength == Strength::Weak && weakly)
+        self.has_references(Strength::Strong) || self.has_references(strength)
     }
 }
 

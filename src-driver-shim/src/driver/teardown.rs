@@ -11,6 +11,8 @@ impl Driver {
         if manager.is_some_and(|node| self.node(node).owner == Some(id)) {
             self.context_of(id).manager = None;
         }
+        // The references in its buffers go with its handles, after its deaths are announced.
+        self.process(id).buffers = Default::default();
         while let Some(&tid) = self.process(id).threads.keys().next() {
             self.release_thread(ThreadId { process: id, tid });
         }
