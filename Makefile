@@ -40,7 +40,7 @@ test-selinux: build-checked
 test-shipping: build-checked
 	tests/shipping/run
 
-bench: build-measured
+bench: build-measured target/tools-measured/bin/rsb_hub
 	tests/bench
 
 soak: build-measured
@@ -52,8 +52,13 @@ dist:
 packages:
 	@scripts/need-packages $(VM_PACKAGES)
 
+# Other people's programs: unoptimised for the tests, to build sooner, and optimised to be measured.
+RSBINDER_TOOLS = --locked --version '^0.12' --bin rsb_hub --bin rsb_service rsbinder-tools
 target/tools/bin/rsb_hub:
-	$(CARGO) install --locked --root target/tools --version 0.12 rsbinder-tools
+	CARGO_PROFILE_DEV_DEBUG=false $(CARGO) install --debug --root target/tools $(RSBINDER_TOOLS)
+
+target/tools-measured/bin/rsb_hub:
+	$(CARGO) install --root target/tools-measured $(RSBINDER_TOOLS)
 
 # The suite also needs a daemon without SELinux, and one that reaches it as on Android.
 build-checked: packages target/tools/bin/rsb_hub
