@@ -69,6 +69,8 @@ fn signals_pass_through() {
 }
 
 fn the_terminal_passes_through() {
+    // A suite that runs in the background inherits SIGINT ignored; a handler is not inherited.
+    sys::catch(Signal::SIGINT, nix::sys::signal::SaFlags::empty());
     let terminal = nix::pty::openpty(None, None).unwrap();
     let name = nix::unistd::ttyname(&terminal.slave).unwrap();
     let script = "trap \"exit 3\" INT; echo ready >/dev/tty; read line; touch $line; while :; do sleep 0.05; done";
