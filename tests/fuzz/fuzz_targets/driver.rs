@@ -173,8 +173,15 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
                 None
             }
             (Step::Interrupt, Some(wait)) => Some(driver.interrupt(wait, &mut memory)),
-            (Step::Unmap, Some(_)) => Some(driver.release_thread(thread)).and(None),
-            (Step::Unmap, None) => Some(driver.unmap(thread.process)).and(None),
+            (Step::Unmap, Some(_)) => {
+                // It was killed while it waited.
+                driver.release_thread(thread);
+                None
+            }
+            (Step::Unmap, None) => {
+                driver.unmap(thread.process);
+                None
+            }
             (_, Some(wait)) => Some(driver.cut_short(wait, &mut memory)),
             (&Step::Ioctl { which, argument }, None) => {
                 let requests = [
@@ -186,7 +193,7 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
                     BINDER_GET_NODE_DEBUG_INFO,
                 ];
                 let argument = u64::from(argument);
-                memory.put(0, &[argument % 4 | (argument & 4) << 38, argument / 64, 0]);
+                memory.put(0, &[(argument % 4) | ((argument & 4) << 38), argument / 64, 0]);
                 Some(driver.ioctl(thread, requests[usize::from(which % 6)], 0, &mut memory))
             }
             (_, None) => {
