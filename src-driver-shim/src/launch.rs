@@ -14,6 +14,7 @@ use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::resource::{getrlimit, setrlimit, Resource};
 use nix::sys::signal::{kill, raise, SigSet, SigmaskHow, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::wait::{wait, WaitStatus};
 use nix::unistd::{dup2_stderr, dup2_stdin, dup2_stdout, setpgid, Pid};
 use std::ffi::OsString;
 use std::fs::File;
@@ -31,7 +32,9 @@ const FORWARDED: [Signal; 8] = {
 };
 
 pub fn warn(message: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "binder-shim: {}", Escaped::line(&message.to_string()));
+    // One write, since other processes share the stream.
+    let line = format!("binder-shim: {}\n", Escaped::line(&message.to_string()));
+    let _ = std::io::stderr().write_all(line.as_bytes());
 }
 
 pub fn fail(error: &anyhow::Error) -> ! {
@@ -72,7 +75,6 @@ pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(L
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
     let Ok((_, Some(listener))) = sys::receive_with_fd(to_child.as_fd(), &mut [0]) else {
         // The child has said why.
-        report(&to_front, SHIM_FAILED << 8);
         exit(SHIM_FAILED)
     };
     check_access(child)?;
@@ -141,6 +143,10 @@ fn be_front(mut keeper: UnixStream) -> ! {
     }
     let mut status = [0; 4];
     if keeper.read_exact(&mut status).is_err() {
+        // A keeper that fails says why itself.
+        if let Ok(WaitStatus::Exited(_, SHIM_FAILED)) = wait() {
+            exit(SHIM_FAILED);
+        }
         fail(&anyhow!("the driver ended before the command did"));
     }
     let status = ExitStatus::from_raw(i32::from_ne_bytes(status));
@@ -151,10 +157,6 @@ fn be_front(mut keeper: UnixStream) -> ! {
         let _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
     }
     exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
-}
-
-fn report(mut front: &UnixStream, status: i32) {
-    let _ = front.write_all(&status.to_ne_bytes());
 }
 
 /// The keeper's duties besides serving calls.
@@ -189,7 +191,7 @@ impl Keeper {
             match sys::reap() {
                 Ok(Some((pid, status))) if pid == self.child => {
                     let _ = self.quiet.take().map(dup2_stderr);
-                    self.front.take().inspect(|front| report(front, status));
+                    let _ = self.front.take().map(|mut it| it.write_all(&status.to_ne_bytes()));
                 }
                 Ok(Some(_)) | Err(Errno::EINTR) => {}
                 Ok(None) => return true,

@@ -187,7 +187,8 @@ fn a_forbidding_host_is_explained() {
     ] {
         let attempt = || {
             sys::fake_syscall(call, None, errno);
-            run("binder-shim run touch ran").exits(125).says(advice);
+            let refusal = run("binder-shim run touch ran").exits(125).says(advice);
+            assert_eq!(refusal.err.lines().count(), 1);
         };
         fork(attempt).join();
     }
