@@ -33,7 +33,6 @@ impl Supervisor {
         let outcome = self.driver.ioctl(thread, request as u32, address, &mut caller);
         let outcome = unless_disturbed(&mut self.driver, outcome, &mut caller);
         open.lower_unless(&found.file, spares, || self.driver.is_readable(found.process));
-        open.raise_if(|| self.driver.is_readable(found.process));
         match outcome {
             Outcome::Done(result) => {
                 // Its peers first: when the call returns, they can already poll what it sent.
