@@ -6,7 +6,7 @@ use crate::{Commands, Events, Handle, Pid, Reader, Uid};
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -50,16 +50,14 @@ impl Device {
 
     /// Opens the device, checks its protocol version and maps a receive buffer of `size` bytes.
     pub fn open(path: &Path, size: usize) -> Result<Device, OpenError> {
-        let explain = |error: io::Error| match error.kind() {
-            ErrorKind::NotFound | ErrorKind::NotADirectory => OpenError::Missing(path.into()),
-            ErrorKind::IsADirectory => OpenError::Directory(path.into()),
-            ErrorKind::PermissionDenied => OpenError::Forbidden(path.into()),
-            _ => match error.raw_os_error().map(Errno::from_raw) {
-                Some(errno @ (Errno::ENXIO | Errno::ENODEV)) => {
-                    OpenError::NotBinder(path.into(), errno)
-                }
-                _ => OpenError::Other(path.into(), error),
-            },
+        let explain = |error: io::Error| match error.raw_os_error().map(Errno::from_raw) {
+            Some(Errno::ENOENT | Errno::ENOTDIR) => OpenError::Missing(path.into()),
+            Some(Errno::EISDIR) => OpenError::Directory(path.into()),
+            Some(Errno::EACCES | Errno::EPERM) => OpenError::Forbidden(path.into()),
+            Some(errno @ (Errno::ENXIO | Errno::ENODEV)) => {
+                OpenError::NotBinder(path.into(), errno)
+            }
+            _ => OpenError::Other(path.into(), error),
         };
         let mut options = File::options();
         let file = options.read(true).write(true).custom_flags(libc::O_NOCTTY).open(path);

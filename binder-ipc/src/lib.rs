@@ -1,5 +1,5 @@
 //! What `servicemanager`, `svcmgr` and `binder-shim` share: the kernel's Binder ABI, parcels, the
-//! device, and the `IServiceManager` wire formats of each Android release.
+//! device, and the `IServiceManager` wire formats of each Android release, and the daemon's reports.
 
 pub mod abi;
 mod command;
@@ -8,7 +8,9 @@ mod device;
 pub mod dialect;
 mod ids;
 mod parcel;
+mod protocol;
 mod release;
+pub mod report;
 mod status;
 #[allow(unsafe_code)]
 mod sys;
@@ -19,6 +21,7 @@ pub use connection::{CallError, Connection, Message};
 pub use device::{Device, OpenError, Received};
 pub use ids::{Handle, Pid, Uid};
 pub use parcel::{Object, Parcel, ReadError, Reader, Str16};
+pub use protocol::{Protocol, Slot};
 pub use release::Release;
 pub use status::{Exception, Status};
 pub use text::Escaped;

@@ -5,7 +5,8 @@
 
 use crate::access::{is_app, Caller, Denied};
 use crate::clock::Moment;
-use crate::report::{Denial, Event, Permission, Record};
+use binder_ipc::answer;
+use binder_ipc::report::{Denial, Event, Permission, Record};
 use binder_ipc::{Pid, Uid};
 use std::collections::hash_map::RandomState;
 use std::collections::HashMap;
@@ -28,7 +29,7 @@ pub struct Occurrence<'a> {
 
 impl Occurrence<'_> {
     pub fn to_record(self) -> Record {
-        Record {
+        answer!(Record {
             event: self.event,
             name: self.name.into(),
             pid: self.who.pid.0,
@@ -37,12 +38,12 @@ impl Occurrence<'_> {
             count: 1,
             first_ms_ago: 0,
             last_ms_ago: 0,
-            denial: self.denial.map(|(permission, denied)| Denial {
+            denial: self.denial.map(|(permission, denied)| answer!(Denial {
                 permission,
                 rule: denied.rule,
                 target: denied.target.as_deref().map(String::from),
-            }),
-        }
+            })),
+        })
     }
 }
 
@@ -146,7 +147,7 @@ impl History {
             Event::Added | Event::Replaced => (0, 1),
             Event::Died | Event::Unregistered => (1, DEPARTURES_FACTOR),
             Event::Denied => (2, 1),
-            Event::Missed | Event::Unknown => (3, 1),
+            _ => (3, 1),
         };
         let denial =
             what.denial.map(|(permission, denied)| (permission, denied.rule, &denied.target));
@@ -166,12 +167,12 @@ impl History {
         found.sort_unstable_by_key(|entry| entry.serial);
         let report = |entry: &Entry| {
             let denial = entry.denial.as_ref().map(|(permission, denied)| (*permission, denied));
-            Record {
-                count: entry.count,
-                first_ms_ago: entry.first.millis_ago(),
-                last_ms_ago: entry.last.millis_ago(),
-                ..Occurrence { event: entry.event, name, who: &entry.who, denial }.to_record()
-            }
+            let occurrence = Occurrence { event: entry.event, name, who: &entry.who, denial };
+            let mut record = occurrence.to_record();
+            record.count = entry.count;
+            record.first_ms_ago = entry.first.millis_ago();
+            record.last_ms_ago = entry.last.millis_ago();
+            record
         };
         found.into_iter().rev().map(report).collect()
     }

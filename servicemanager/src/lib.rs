@@ -4,11 +4,10 @@
 //! dialect, `manager` applies `access` and the `registry`, and `wire` encodes the reply. The loop
 //! has one thread and never makes a two-way call, so no client can hold it up.
 //!
-//! The public modules are what `svcmgr` shares with the daemon.
+//! The public modules are those of `android-image` and `binder-ipc`, under their released names.
 
 mod access;
 mod clock;
-pub mod contexts;
 mod descriptors;
 mod history;
 mod lazy;
@@ -16,25 +15,23 @@ mod link;
 mod listeners;
 mod logging;
 mod manager;
+mod manifests;
 mod name;
 mod options;
 mod platform;
 mod quota;
 mod references;
 mod registry;
-pub mod report;
 mod server;
 mod starter;
 mod startup;
 #[allow(unsafe_code)]
 mod sys;
-mod text_file;
-pub mod vintf;
 mod wire;
 
+pub use android_image::{contexts, vintf, FileError};
+pub use binder_ipc::report;
 pub use options::Options;
-pub use platform::system_release;
-pub use startup::run;
-pub use text_file::FileError;
+pub use startup::{run, system_release};
 #[doc(hidden)]
 pub use wire::decode_in_every_dialect;

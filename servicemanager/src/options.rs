@@ -21,14 +21,15 @@ pub struct Options {
     #[arg(default_value = "/dev/binder")]
     pub(crate) device: PathBuf,
 
-    /// Speak only this release's protocol: 5 to 17, 12l, 15-qpr1 or 15-qpr2 [default: the system's
-    /// on Android; elsewhere 5 to 10 and 16 at once]
+    /// Speak only this release's protocol: 5 to 17, 12l, 15-qpr1 or 15-qpr2 [default: that of
+    /// the image's libbinder; with no image, 5 to 10 and 16 at once]
     #[arg(long, value_name = "RELEASE")]
     pub(crate) android: Option<Release>,
 
-    /// Whether to ask SELinux who may add, find and list
-    #[arg(long, value_enum, value_name = "MODE", default_value_t)]
-    pub(crate) selinux: SelinuxMode,
+    /// Whether to ask SELinux who may add, find and list [default: auto; on Android as the stock
+    /// daemon]
+    #[arg(long, value_enum, value_name = "MODE")]
+    pub(crate) selinux: Option<SelinuxMode>,
 
     /// Take service labels from FILE; repeatable [default: the release's files]
     #[arg(long, value_name = "FILE")]
@@ -51,13 +52,11 @@ pub struct Options {
     pub(crate) start_command: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum SelinuxMode {
     /// Enforce if the kernel's policy has the service_manager class
-    #[cfg_attr(not(target_os = "android"), default)]
     Auto,
     /// Enforce, or refuse to start
-    #[cfg_attr(target_os = "android", default)]
     Require,
     /// Apply only the uid rules
     Off,

@@ -1,7 +1,8 @@
 //! Per-uid limits on what a caller can make the daemon keep.
 
 use crate::access::is_app;
-use crate::report::{LimitUse, Rule};
+use binder_ipc::answer;
+use binder_ipc::report::{LimitUse, Rule};
 use binder_ipc::Uid;
 use std::collections::HashMap;
 
@@ -53,12 +54,12 @@ impl Quota {
     /// The uid that uses most.
     pub fn report(&self) -> LimitUse {
         let busiest = self.used.iter().max_by_key(|&(uid, used)| (used, uid));
-        LimitUse {
+        answer!(LimitUse {
             what: self.what.into(),
             total: self.total(),
             uid: busiest.map(|(uid, _)| uid.0),
             used: busiest.map_or(0, |(_, used)| *used),
             limit: busiest.map_or(self.limit, |(uid, _)| self.limit(*uid)),
-        }
+        })
     }
 }

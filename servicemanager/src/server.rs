@@ -20,19 +20,21 @@ const REMEMBERED_STRANGERS: usize = 64;
 #[derive(Debug)]
 pub struct Server<'d> {
     manager: Manager<'d>,
-    served: Served,
+    served: &'d Served,
     decoder: Decoder,
     /// The driver reads this when it takes the reply, which is before it brings the next call.
     reply: Parcel,
     closer: Closer,
     /// Processes that were already reported for speaking another format.
     strangers: VecDeque<Pid>,
+    /// The codes of the image's methods that were already reported as unknown.
+    unknown_methods: Vec<u32>,
 }
 
 impl<'d> Server<'d> {
-    pub fn new(manager: Manager<'d>, served: Served) -> Self {
+    pub fn new(manager: Manager<'d>, served: &'d Served) -> Self {
         let (decoder, reply, closer, strangers) = Default::default();
-        Server { manager, served, decoder, reply, closer, strangers }
+        Server { manager, served, decoder, reply, closer, strangers, unknown_methods: Vec::new() }
     }
 
     /// Returns only if the device keeps failing.
@@ -94,6 +96,17 @@ impl<'d> Server<'d> {
     fn report_malformed(&mut self, received: &Received, failure: Failure) {
         self.manager.counters.malformed += 1;
         let ((pid, uid), code, served) = (received.sender(), received.code(), self.served);
+        if let Some(slot) = served.protocol.slot(code).filter(|slot| slot.method.is_none()) {
+            if !self.unknown_methods.contains(&code) {
+                self.unknown_methods.push(code);
+                let name = if slot.name.is_empty() { "which has no name" } else { &slot.name };
+                log::warn!(
+                    "pid {pid} (uid {uid}) called the image's method {code}, {name}. This daemon \
+                     does not know it, and answers UNKNOWN_TRANSACTION"
+                );
+            }
+            return;
+        }
         // Tools probe with meta transactions, which is not worth a line.
         let is_meta = code >> 24 == u32::from(b'_');
         if is_meta || self.strangers.contains(&pid) || !logging::admit(Topic::Malformed, uid) {

@@ -7,7 +7,8 @@ use crate::logging::{self, Topic};
 use crate::name::ServiceName;
 use crate::platform;
 use crate::quota::Quota;
-use crate::report::{Rule, Start};
+use binder_ipc::answer;
+use binder_ipc::report::{Rule, Start};
 use binder_ipc::Uid;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -93,10 +94,12 @@ impl Starter {
     }
 
     pub fn report(&self, name: &str) -> Option<Start> {
-        self.attempts.get(name).map(|attempts| Start {
-            attempts: attempts.count,
-            first_ms_ago: attempts.first.millis_ago(),
-            outcome: attempts.outcome.get().cloned(),
+        self.attempts.get(name).map(|attempts| {
+            answer!(Start {
+                attempts: attempts.count,
+                first_ms_ago: attempts.first.millis_ago(),
+                outcome: attempts.outcome.get().cloned(),
+            })
         })
     }
 }

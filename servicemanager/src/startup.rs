@@ -3,16 +3,17 @@
 use crate::access::{own_uid, Access, AccessError, ContextsSource};
 use crate::link::Link;
 use crate::manager::Manager;
+use crate::manifests::Vintf;
 use crate::server::Server;
 use crate::starter::Starter;
-use crate::vintf::Vintf;
 use crate::wire::Served;
 use crate::{logging, platform, Options};
+use android_image::Image;
 use binder_ipc::dialect::{Dialect, Partition};
-use binder_ipc::{Device, OpenError, Uid};
+use binder_ipc::{Device, OpenError, Release, Uid};
 use nix::errno::Errno;
 use std::convert::Infallible;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::thread;
 use std::time::Duration;
@@ -74,15 +75,11 @@ pub fn run(options: &Options) -> ExitCode {
 
 fn serve(options: &Options) -> Result<Infallible, Fatal> {
     let partition = options.partition();
-    let release = match options.android {
-        Some(release) => Some(release),
-        None => platform::system_release(&options.root, partition).map_err(Fatal::Release)?,
-    };
-    let pinned = |release| Served::Only(Dialect { release, partition });
-    let served = release.map_or(Served::Mixed(partition), pinned);
-    let (dialect, root) = (served.dialect(), options.root.clone());
+    let served = &choose_protocol(options)?;
+    let dialect = served.dialect();
 
     let device = open(options, served)?;
+    let root = options.root.clone();
     let source = ContextsSource { files: options.service_contexts.clone(), root, dialect };
     let (mut access, choice) = Access::new(options.selinux, source)?;
     claim_handle_zero(options, &device, &mut access)?;
@@ -90,20 +87,46 @@ fn serve(options: &Options) -> Result<Infallible, Fatal> {
     let starter = Starter::new(options.start_command.clone());
     let manager = Manager::new(Link::new(&device), served, access, vintf, starter);
 
-    log::info!("serving {served} on {}, {choice}", options.device.display());
+    let device_path = options.device.display();
+    log::info!("serving {served} on {device_path}, {choice}; protocol from {}", served.evidence);
     if let Err(error) = platform::announce_ready(dialect.release, partition) {
         log::error!("cannot announce that it is ready: {error}");
     }
     Err(Fatal::Device(options.device.clone(), Server::new(manager, served).run()))
 }
 
-fn open(options: &Options, served: Served) -> Result<Device, OpenError> {
+/// The release that this partition's clients speak: the one that the build names, else the
+/// image's, else none.
+pub fn system_release(root: &Path, partition: Partition) -> Result<Option<Release>, String> {
+    let detected = || android_image::detect(&Image::at(root), partition);
+    Ok(android_image::built_for()?.or_else(|| Some(detected()?.protocol.dialect().release)))
+}
+
+fn choose_protocol(options: &Options) -> Result<Served, Fatal> {
+    let partition = options.partition();
+    let pinned = |release, evidence| Ok(Served::only(Dialect { release, partition }, evidence));
+    if let Some(release) = options.android {
+        return pinned(release, "--android");
+    }
+    match android_image::built_for() {
+        Ok(Some(release)) => return pinned(release, "the build's SERVICEMANAGER_ANDROID_RELEASE"),
+        Ok(None) => {}
+        Err(why) if platform::IS_ANDROID => log::warn!("{why}"),
+        Err(why) => return Err(Fatal::Release(why)),
+    }
+    Ok(match android_image::detect(&Image::at(&options.root), partition) {
+        Some(detected) => Served::only(detected.protocol, detected.evidence),
+        None => Served::mixed(partition),
+    })
+}
+
+fn open(options: &Options, served: &Served) -> Result<Device, OpenError> {
     let Dialect { partition, .. } = served.dialect();
     let is_aidl = served.dialect().is_aidl();
     let size = if is_aidl { Device::DEFAULT_MAPPING } else { LEGACY_MAPPING };
     let opened = Device::open(&options.device, size);
     // Kernels of the legacy era may lack /dev/vndbinder, and init would restart us without end.
-    let serves_legacy = !is_aidl || matches!(served, Served::Mixed(_));
+    let serves_legacy = !is_aidl || served.is_mixed;
     if let (Err(error), Partition::Vendor, true) = (&opened, partition, serves_legacy) {
         log::warn!("{error}; sleeping for ever, as the stock vendor daemon does");
         loop {
@@ -114,7 +137,8 @@ fn open(options: &Options, served: Served) -> Result<Device, OpenError> {
 }
 
 fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) -> Result<(), Fatal> {
-    let mut retries = 0..CLAIM_RETRIES;
+    let mut retries = 0;
+    let mut is_waiting = false;
     loop {
         // Under any other security module, a node that asks for labels may get no calls at all.
         let claimed = match access.kernel_sends_labels() {
@@ -124,12 +148,25 @@ fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) ->
         let path = options.device.clone();
         match claimed {
             Ok(()) => return Ok(()),
-            Err(Errno::EINVAL | Errno::ENOTTY) if access.kernel_sends_labels() => {
-                log::warn!("this kernel cannot send callers' labels: looking them up by pid");
+            Err(Errno::EBUSY) if retries < CLAIM_RETRIES => {
+                retries += 1;
+                thread::sleep(CLAIM_PAUSE);
+            }
+            Err(Errno::EBUSY) if platform::is_started_by_init() => {
+                if !std::mem::replace(&mut is_waiting, true) {
+                    log::error!("{}; waiting for it to go", Fatal::Busy(path));
+                }
+                thread::sleep(CLAIM_PAUSE * CLAIM_RETRIES);
+            }
+            Err(Errno::EBUSY) => return Err(Fatal::Busy(path)),
+            // An old kernel does not know the ioctl, and an old policy may not allow it. Any other
+            // refusal comes again.
+            Err(errno) if access.kernel_sends_labels() => {
+                log::warn!(
+                    "this kernel cannot send callers' labels ({errno}): looking them up by pid"
+                );
                 access.label_callers_by_pid();
             }
-            Err(Errno::EBUSY) if retries.next().is_some() => thread::sleep(CLAIM_PAUSE),
-            Err(Errno::EBUSY) => return Err(Fatal::Busy(path)),
             Err(Errno::EPERM) => return Err(Fatal::OtherUid(path, own_uid())),
             Err(Errno::EACCES) => return Err(Fatal::Forbidden(path)),
             Err(errno) => return Err(Fatal::Device(path, errno)),

@@ -3,11 +3,12 @@
 use crate::bus::{result_of, Bus, Fault};
 use crate::options::Common;
 use crate::probe::Probe;
+use android_image::Image;
 use anyhow::{anyhow, bail, Context, Result};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
-use binder_ipc::{CallError, Handle, Message, Object, Parcel, Release};
+use binder_ipc::report::{self, Explanation, Format, Query, Service, Summary};
+use binder_ipc::{CallError, Handle, Message, Object, Parcel, Protocol, Release};
 use serde::de::DeserializeOwned;
-use servicemanager::report::{self, Explanation, Format, Query, Service, Summary};
 use std::collections::HashMap;
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -18,7 +19,11 @@ const MAX_NAMES: usize = 1 << 20;
 #[derive(Debug)]
 pub struct Manager {
     pub bus: Bus,
-    pub dialect: Dialect,
+    protocol: Protocol,
+    /// The daemon's, which differs only under `--android`.
+    pub own_protocol: Protocol,
+    /// What that is known from.
+    pub evidence: String,
     /// None unless the daemon is ours.
     format: Option<Format>,
     /// Asked for only when needed, since a refusal is logged as a denial.
@@ -41,18 +46,23 @@ impl Manager {
     /// Learns the dialect of a manager that has answered a ping.
     pub fn greet(bus: Bus, common: &Common) -> Result<Manager> {
         let timeout = common.call_timeout();
-        let dialect = Dialect { release: Release::V16, partition: Partition::System };
+        let format: Option<Format> = ask(&bus, timeout, Query::Format, |_| {}).ok();
+        let stated = format.as_ref().and_then(stated_protocol);
+        let (mut protocol, evidence) = match stated {
+            Some(stated) => stated,
+            None => foreign_protocol(Probe { bus: &bus, timeout }, common.android)?,
+        };
+        let own_protocol = protocol.clone();
+        if let Some(release) = common.android {
+            protocol = Dialect { release, ..protocol.dialect() }.into();
+        }
         let summary = OnceLock::new();
-        let mut manager = Manager { bus, dialect, format: None, summary, timeout };
-        manager.format = manager.query(Query::Format, |_| {}).ok();
-        let stated = manager.format.as_ref().and_then(|format| {
-            let release = format.android.as_deref().map_or(Ok(Release::V16), str::parse).ok();
-            let partition = Partition::ALL.into_iter().find(|p| p.name() == format.partition)?;
-            Some(Dialect { release: common.android.or(release)?, partition })
-        });
-        let probe = Probe { bus: &manager.bus, timeout };
-        manager.dialect = stated.map_or_else(|| probe.dialect(common.android), Ok)?;
-        Ok(manager)
+        Ok(Manager { bus, protocol, own_protocol, evidence, format, summary, timeout })
+    }
+
+    /// The dialect that we speak.
+    pub fn dialect(&self) -> Dialect {
+        self.protocol.dialect()
     }
 
     pub fn is_ours(&self) -> bool {
@@ -85,10 +95,7 @@ impl Manager {
         query: Query,
         arguments: impl FnOnce(&mut Parcel),
     ) -> Result<T> {
-        let mut parcel = Parcel::new();
-        arguments(parcel.i32(report::VERSION).i32(query as i32));
-        let reply = self.transact(report::TRANSACTION, &parcel)?;
-        Ok(serde_json::from_slice(result_of(&reply)?.bytes()?)?)
+        ask(&self.bus, self.timeout, query, arguments)
     }
 
     pub fn explain(&self, name: &str) -> Result<Explanation> {
@@ -109,17 +116,14 @@ impl Manager {
         Ok(services)
     }
 
-    fn transact(&self, code: u32, parcel: &Parcel) -> Result<Message, Fault> {
-        self.bus.call(Handle::CONTEXT_MANAGER, code, parcel, self.timeout)
-    }
-
     fn invoke(&self, method: Method, arguments: impl FnOnce(&mut Parcel)) -> Result<Message> {
-        let (dialect, name) = (self.dialect, method.name());
-        let code = dialect.code(method);
+        let (dialect, name) = (self.dialect(), method.name());
+        let code = self.protocol.find(method).map(|(code, _)| code);
         let code = code.with_context(|| format!("Android {} has no {name}", dialect.release))?;
         let mut parcel = Parcel::new();
         arguments(dialect.write_token(&mut parcel, DESCRIPTOR));
-        let reply = self.transact(code, &parcel).context(name)?;
+        let reply = self.bus.call(Handle::CONTEXT_MANAGER, code, &parcel, self.timeout);
+        let reply = reply.context(name)?;
         if dialect.is_aidl() {
             result_of(&reply).context(name)?;
         }
@@ -133,8 +137,9 @@ impl Manager {
 
     pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {
         let reply = self.invoke(method, |parcel| _ = parcel.str(name))?;
-        let is_accessor = self.dialect.lookup_shape(method) != LookupShape::Binder
-            && result_of(&reply)?.value::<[i32; 2]>()? == [1, 1];
+        let shape = self.protocol.find(method).map(|(_, slot)| slot.shape);
+        let is_accessor =
+            shape != Some(LookupShape::Binder) && result_of(&reply)?.value::<[i32; 2]>()? == [1, 1];
         if is_accessor {
             bail!(
                 "{name} is reached through a VINTF accessor, over a socket that svcmgr cannot use"
@@ -155,7 +160,7 @@ impl Manager {
                 let wanted = |s: &Service| mask == Priority::ALL || s.priority & mask.0 != 0;
                 services.filter(wanted).map(|service| service.name).collect()
             }
-            _ if self.dialect.is_aidl() => {
+            _ if self.dialect().is_aidl() => {
                 let reply = self.invoke(Method::List, |parcel| _ = parcel.i32(mask.0))?;
                 let mut reader = result_of(&reply)?;
                 (0..reader.i32()?).map(|_| reader.string()).collect::<Result<_, _>>()?
@@ -169,7 +174,7 @@ impl Manager {
 
     fn legacy_names(&self, mask: Priority) -> Result<Vec<String>> {
         // Such a daemon takes every service for one of default priority.
-        if !self.dialect.has_priorities() && !mask.intersects(Priority::DEFAULT) {
+        if !self.dialect().has_priorities() && !mask.intersects(Priority::DEFAULT) {
             return Ok(Vec::new());
         }
         let mut names = Vec::new();
@@ -216,8 +221,8 @@ impl Manager {
         priority: Priority,
     ) -> Result<()> {
         let arguments = |parcel: &mut Parcel| {
-            self.dialect.write_binder(parcel.str(name), object).bool(isolated);
-            if self.dialect.has_priorities() {
+            self.dialect().write_binder(parcel.str(name), object).bool(isolated);
+            if self.dialect().has_priorities() {
                 parcel.i32(priority.0);
             }
         };
@@ -226,7 +231,7 @@ impl Manager {
 
     pub fn listen(&self, name: &str, callback: Object) -> Result<()> {
         let arguments =
-            |parcel: &mut Parcel| _ = self.dialect.write_binder(parcel.str(name), callback);
+            |parcel: &mut Parcel| _ = self.dialect().write_binder(parcel.str(name), callback);
         self.invoke(Method::Listen, arguments).map(drop)
     }
 
@@ -247,4 +252,43 @@ impl Manager {
             received => Ok(received?),
         }
     }
+}
+
+fn ask<T: DeserializeOwned>(
+    bus: &Bus,
+    timeout: Duration,
+    query: Query,
+    arguments: impl FnOnce(&mut Parcel),
+) -> Result<T> {
+    let mut parcel = Parcel::new();
+    arguments(parcel.i32(report::VERSION).i32(query as i32));
+    let reply = bus.call(Handle::CONTEXT_MANAGER, report::TRANSACTION, &parcel, timeout)?;
+    Ok(serde_json::from_slice(result_of(&reply)?.bytes()?)?)
+}
+
+fn stated_protocol(format: &Format) -> Option<(Protocol, String)> {
+    let partition = Partition::ALL.into_iter().find(|it| it.name() == format.partition)?;
+    let release = match format.android.as_deref().map(str::parse) {
+        None => Release::V16,
+        Some(Ok(release)) => release,
+        // A newer daemon knows newer releases, and its table says what we need.
+        Some(Err(_)) => Release::ALL.last().copied().filter(|_| !format.methods.is_empty())?,
+    };
+    let evidence = Some(format.evidence.clone()).filter(|evidence| !evidence.is_empty());
+    let evidence = evidence.unwrap_or_else(|| "the daemon's own word".into());
+    Some((format.protocol(Dialect { release, partition }), evidence))
+}
+
+/// On Android another daemon speaks as its partition's libbinder does, which no probe shows in full.
+fn foreign_protocol(probe: Probe, pinned: Option<Release>) -> Result<(Protocol, String)> {
+    let probed = probe.protocol(pinned)?;
+    if pinned.is_some() {
+        return Ok((probed, "--android".into()));
+    }
+    let dialect = probed.dialect();
+    let detected = android_image::detect(&Image::at("/".as_ref()), dialect.partition);
+    Ok(match detected.filter(|it| it.protocol.dialect().token() == dialect.token()) {
+        Some(detected) => (detected.protocol, detected.evidence),
+        None => (probed, "its answers to harmless calls".into()),
+    })
 }

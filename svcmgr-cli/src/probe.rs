@@ -2,8 +2,8 @@
 
 use crate::bus::{result_of, Bus, Fault};
 use anyhow::{bail, Result};
-use binder_ipc::dialect::{Dialect, Method, Partition, DESCRIPTOR};
-use binder_ipc::{CallError, Handle, Message, Parcel, Release, Status};
+use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, DESCRIPTOR};
+use binder_ipc::{CallError, Handle, Message, Parcel, Protocol, Release, Status};
 use std::time::Duration;
 
 pub struct Probe<'a> {
@@ -12,7 +12,7 @@ pub struct Probe<'a> {
 }
 
 impl Probe<'_> {
-    pub fn dialect(&self, pinned: Option<Release>) -> Result<Dialect> {
+    pub fn protocol(&self, pinned: Option<Release>) -> Result<Protocol> {
         let system = |release| Dialect { release, partition: Partition::System };
         let is_aidl = match pinned {
             Some(release) => system(release).is_aidl(),
@@ -20,13 +20,15 @@ impl Probe<'_> {
                 .is_ok_and(|descriptor| descriptor == DESCRIPTOR),
         };
         if !is_aidl {
-            return pinned.map_or_else(|| self.legacy_release(), Ok).map(system);
+            return Ok(system(pinned.map_or_else(|| self.legacy_release(), Ok)?).into());
         }
         for partition in Partition::ALL {
             let dialect = Dialect { release: Release::V16, partition };
             if self.ask(dialect, 1, |_| {})?.err() != Some(Status::BAD_TYPE) {
-                let release = pinned.map_or_else(|| self.aidl_release(partition), Ok)?;
-                return Ok(Dialect { release, partition });
+                return match pinned {
+                    Some(release) => Ok(Dialect { release, partition }.into()),
+                    None => self.aidl_protocol(partition),
+                };
             }
         }
         bail!("the manager accepts no AIDL token: it is older than Android 11, or another kind")
@@ -46,25 +48,41 @@ impl Probe<'_> {
         )
     }
 
+    /// A build between releases may have one release's codes and the next one's results.
+    fn aidl_protocol(&self, partition: Partition) -> Result<Protocol> {
+        let mut dialect = self.dialect_by_length(partition)?;
+        let check = dialect.code(Method::Check).unwrap_or_default();
+        let reply = self.ask(dialect, check, |parcel| _ = parcel.str("manager"))?;
+        let words = reply.ok().and_then(|r| result_of(&r).ok()?.value::<[i32; 3]>().ok());
+        let mut slots = Protocol::from(dialect).slots().to_vec();
+        // A union begins with its marker and tag. Then comes another marker, or an object.
+        let (release, shape) = match words {
+            Some([1, 0, 1]) => (Release::V15Qpr2, LookupShape::UnionWithMetadata),
+            Some([1, 0, _]) => (Release::V15Qpr1, LookupShape::Union),
+            _ => return Ok(dialect.into()),
+        };
+        let newer_get =
+            if dialect.code(Method::Get2).is_some() { Method::Get2 } else { Method::Get };
+        for slot in &mut slots {
+            if slot.method == Some(Method::Check) || slot.method == Some(newer_get) {
+                slot.shape = shape;
+            }
+        }
+        dialect.release = dialect.release.max(release);
+        Ok(Protocol::new(dialect, slots))
+    }
+
     /// Each table is longer than the last. A method that gets no arguments fails before it acts.
-    fn aidl_release(&self, partition: Partition) -> Result<Release> {
+    fn dialect_by_length(&self, partition: Partition) -> Result<Dialect> {
         use Release::*;
         for release in [V16, V15Qpr1, V14, V13, V12] {
             let dialect = Dialect { release, partition };
             let last = dialect.code(Method::DebugInfo).unwrap_or_default();
-            if self.ask(dialect, last, |_| {})?.err() == Some(Status::UNKNOWN_TRANSACTION) {
-                continue;
+            if self.ask(dialect, last, |_| {})?.err() != Some(Status::UNKNOWN_TRANSACTION) {
+                return Ok(dialect);
             }
-            if release != V15Qpr1 {
-                return Ok(release);
-            }
-            let check = dialect.code(Method::Check).unwrap_or_default();
-            let reply = self.ask(dialect, check, |parcel| _ = parcel.str("manager"))?;
-            // After the union's marker and tag, QPR2 has another marker and QPR1 an object.
-            let words = reply.ok().and_then(|r| result_of(&r).ok()?.value::<[i32; 3]>().ok());
-            return Ok(if words == Some([1, 0, 1]) { V15Qpr2 } else { V15Qpr1 });
         }
-        Ok(V11)
+        Ok(Dialect { release: V11, partition })
     }
 
     fn ask(

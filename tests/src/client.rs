@@ -78,6 +78,11 @@ impl Release {
         Some(codes[column]).filter(|&code| code != 0)
     }
 
+    /// In the order of their codes.
+    pub fn methods(self) -> Vec<&'static str> {
+        CODES.iter().map(|row| row.0).filter(|name| self.code(name).is_some()).collect()
+    }
+
     /// The word after a binder of this level: 0 null, 3 vendor, 0x0c system, 0x3f VINTF.
     pub fn stability(self, level: u32) -> Data {
         match self.1 {

@@ -1,6 +1,7 @@
 //! A second Binder client, written from the protocol facts alone, and the means to run programs.
 
 pub mod client;
+pub mod elf;
 pub mod parcel;
 pub mod process;
 pub mod raw;

@@ -9,6 +9,7 @@ const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// Each crate's module. AOSP has all but our own.
 const MODULES: [(&str, &str); 11] = [
+    ("android-image", "libandroid_image"),
     ("android_logger", "libandroid_logger"),
     ("binder-ipc", "libbinder_ipc"),
     ("clap", "libclap"),
@@ -18,7 +19,6 @@ const MODULES: [(&str, &str); 11] = [
     ("serde", "libserde"),
     ("serde_json", "libserde_json"),
     ("thiserror", "libthiserror"),
-    ("xml-rs", "libxml_rust"),
     ("zerocopy", "libzerocopy"),
 ];
 /// AOSP builds `nix` once, with these among its features. It leaves out `resource` and `zerocopy`.
@@ -46,9 +46,11 @@ fn the_libraries_agree_with_cargo() {
     let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     let blueprint = blueprint();
     let defaults = named(&blueprint, "rust_servicemanager_library");
-    for (name, module) in
-        [("binder-ipc", "libbinder_ipc"), ("servicemanager", "libservicemanager_rs")]
-    {
+    for (name, module) in [
+        ("android-image", "libandroid_image"),
+        ("binder-ipc", "libbinder_ipc"),
+        ("servicemanager", "libservicemanager_rs"),
+    ] {
         let package =
             metadata["packages"].as_array().unwrap().iter().find(|it| it["name"] == name).unwrap();
         assert_eq!(package["edition"], **defaults.get_string("edition").unwrap());

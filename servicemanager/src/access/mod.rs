@@ -5,11 +5,12 @@ mod kernel;
 #[cfg_attr(not(any(feature = "selinux", target_os = "android")), path = "without_selinux.rs")]
 mod policy;
 
-use crate::contexts::Contexts;
 use crate::options::SelinuxMode;
-use crate::report::{Label, Permission, Rule};
-use crate::FileError;
+use crate::platform;
+use android_image::contexts::Contexts;
+use android_image::FileError;
 use binder_ipc::dialect::Dialect;
+use binder_ipc::report::{Label, Permission, Rule};
 use binder_ipc::{Pid, Release, Uid};
 use policy::Policy;
 use std::path::{Path, PathBuf};
@@ -89,23 +90,39 @@ pub struct Access {
 
 impl Access {
     /// Returns the checks, and a phrase for the log that says what was chosen and why.
-    pub fn new(mode: SelinuxMode, source: ContextsSource) -> Result<(Access, String), AccessError> {
+    pub fn new(
+        mode: Option<SelinuxMode>,
+        source: ContextsSource,
+    ) -> Result<(Access, String), AccessError> {
         let off = |why: &str| {
             Ok((Access { policy: None, labels_by_pid: false }, format!("SELinux off ({why})")))
         };
-        if mode == SelinuxMode::Off {
-            return off("--selinux off");
-        }
-        match (kernel_lacks()?, mode) {
-            (Some(why), SelinuxMode::Auto) => off(why),
-            (Some(why), _) => Err(AccessError::Selinux(why.into())),
-            (None, _) => {
-                let mut access =
-                    Access { policy: Some(Policy::new(source)?), labels_by_pid: false };
-                let mode = access.mode();
-                Ok((access, format!("SELinux {mode} (the policy has the service_manager class)")))
+        let why = match (mode, platform::IS_ANDROID) {
+            (Some(SelinuxMode::Off), _) => return off("--selinux off"),
+            // The legacy daemons serve a kernel that was built without SELinux.
+            (None, true) if !source.dialect.is_aidl() && kernel_has_no_selinux() => {
+                return off("the kernel has none")
             }
+            (None, true) => "as the stock daemon",
+            (mode, _) => match kernel_lacks()? {
+                None => "the policy has the service_manager class",
+                Some(why) if mode == Some(SelinuxMode::Require) => {
+                    return Err(AccessError::Selinux(why.into()))
+                }
+                Some(why) => return off(why),
+            },
+        };
+        let mut policy = Policy::new(source)?;
+        match policy.try_a_decision() {
+            // Stock starts without one, and a policy that is loaded later may mend it.
+            Err(why) if mode.is_none() && platform::IS_ANDROID => {
+                log::error!("{why}; denying all that cannot be decided")
+            }
+            outcome => outcome.map_err(AccessError::Selinux)?,
         }
+        let mut access = Access { policy: Some(policy), labels_by_pid: false };
+        let mode = access.mode();
+        Ok((access, format!("SELinux {mode} ({why})")))
     }
 
     pub fn uses_selinux(&self) -> bool {
@@ -170,10 +187,20 @@ impl Access {
         self.policy.as_mut()?.contexts().label(name)
     }
 
+    /// Whether reading the caller's /proc directory would pass without a denial.
+    pub fn may_read_proc(&self, who: &Caller) -> bool {
+        let Some(policy) = &self.policy else { return true };
+        who.label.as_deref().is_some_and(|label| policy.may_read_proc(label))
+    }
+
     /// With SELinux the policy says who may add a name. Without it, something has to.
     pub fn may_replace(&self, caller: Uid, owner: Uid) -> bool {
         self.uses_selinux() || caller == owner || caller == Uid::ROOT
     }
+}
+
+fn kernel_has_no_selinux() -> bool {
+    matches!(Path::new(SELINUXFS).try_exists(), Ok(false))
 }
 
 /// Why the kernel cannot make `service_manager` decisions, if it cannot. Doubt is an error.

@@ -1,10 +1,10 @@
 //! SELinux decisions for the `service_manager` class.
 
-use super::{kernel, AccessError, Caller, ContextsSource, Denied, CLASS_DIRECTORY, SELINUXFS};
-use crate::contexts::Contexts;
+use super::{kernel, AccessError, Caller, ContextsSource, Denied, SELINUXFS};
 use crate::logging::{self, Topic};
-use crate::report::{Permission, Rule};
 use crate::sys::selinux_status::{Status, StatusPage};
+use android_image::contexts::Contexts;
+use binder_ipc::report::{Permission, Rule};
 use binder_ipc::{Escaped, Pid, Release, Uid};
 use std::collections::{HashMap, HashSet};
 use std::error::Error;
@@ -15,28 +15,34 @@ use std::rc::Rc;
 const CACHE_LIMIT: usize = 4096;
 const AVD_FLAGS_PERMISSIVE: u32 = 1;
 
-/// The numbers that the loaded policy gives the class and its permissions.
+/// The numbers that the loaded policy gives a class and some of its permissions.
 #[derive(Clone, Copy, Debug)]
-struct Class {
+struct Class<const PERMISSIONS: usize = 3> {
     number: u16,
-    bits: [u32; 3],
+    bits: [u32; PERMISSIONS],
 }
 
-impl Class {
+impl<const PERMISSIONS: usize> Class<PERMISSIONS> {
     /// Read from selinuxfs, because libselinux's copy would go stale at a reload.
-    fn read() -> Result<Class, Box<dyn Error>> {
+    fn named(class: &str, permissions: [&str; PERMISSIONS]) -> Result<Self, Box<dyn Error>> {
         let number = |file: &str| -> Result<u16, Box<dyn Error>> {
-            let path = format!("{CLASS_DIRECTORY}/{file}");
+            let path = format!("{SELINUXFS}/class/{class}/{file}");
             let text = std::fs::read_to_string(&path).map_err(|e| format!("{path}: {e}"))?;
             Ok(text.trim_matches(['\0', '\n']).parse()?)
         };
-        let mut bits = [0; 3];
-        for permission in Permission::ALL {
-            let index = number(&format!("perms/{}", permission.name()))?;
-            let bit = index.checked_sub(1).and_then(|shift| 1u32.checked_shl(shift.into()));
-            bits[permission as usize] = bit.ok_or("impossible permission number")?;
+        let mut bits = [0; PERMISSIONS];
+        for (bit, permission) in bits.iter_mut().zip(permissions) {
+            let index = number(&format!("perms/{permission}"))?;
+            let mask = index.checked_sub(1).and_then(|shift| 1u32.checked_shl(shift.into()));
+            *bit = mask.ok_or("impossible permission number")?;
         }
         Ok(Class { number: number("index")?, bits })
+    }
+}
+
+impl Class {
+    fn read() -> Result<Class, Box<dyn Error>> {
+        Class::named("service_manager", Permission::ALL.map(Permission::name))
     }
 }
 
@@ -81,21 +87,40 @@ impl Policy {
         let page = StatusPage::open(&Path::new(SELINUXFS).join("status"))
             .map_err(|error| failed("the status page", &error))?;
         let status = page.read();
-        let class = Class::read().map_err(|error| failed("the service_manager class", &*error))?;
         let own = kernel::own_label().map_err(|error| failed("our label", &*error))?;
         let own_label: Rc<str> = text(&own).unwrap_or_default().into();
-        ask_kernel(class, &own_label, &own_label, Permission::List, status.enforcing)
-            .map_err(|error| failed("the kernel gives no decisions", &*error))?;
         Ok(Policy {
             page,
             status,
-            class: Some(class),
+            class: None,
             contexts: source.load()?,
             source,
             own_label,
             labels: HashSet::new(),
             decisions: HashMap::new(),
         })
+    }
+
+    /// Shows that decisions are real, or says why they are not.
+    pub fn try_a_decision(&mut self) -> Result<(), String> {
+        let class = Class::read().map_err(|error| format!("the service_manager class: {error}"))?;
+        self.class = Some(class);
+        let own = &self.own_label;
+        let decision = ask_kernel(class, own, own, Permission::List, self.status.enforcing);
+        decision.map(drop).map_err(|error| format!("the kernel gives no decisions: {error}"))
+    }
+
+    /// Asking is not audited, where trying would be.
+    pub fn may_read_proc(&self, label: &str) -> bool {
+        self.grants(label, "dir", ["search"]) && self.grants(label, "file", ["open", "read"])
+    }
+
+    /// A policy that lacks a class does not restrict it.
+    fn grants<const N: usize>(&self, target: &str, class: &str, permissions: [&str; N]) -> bool {
+        let Ok(class) = Class::named(class, permissions) else { return true };
+        let wanted = class.bits.iter().fold(0, |all, bit| all | bit);
+        let answer = kernel::compute_access(&self.own_label, target, class.number, wanted);
+        answer.is_ok_and(|answer| answer.allowed & wanted == wanted)
     }
 
     /// Runs before every decision, so that none outlives the policy or the mode that made it.
@@ -157,7 +182,7 @@ impl Policy {
         let source = who.label.clone().ok_or(Rule::UnlabelledCaller)?;
         let target = match what {
             Permission::List => self.own_label.clone(),
-            _ => self.contexts.line(name).ok_or(Rule::UnlabelledName)?.context.clone(),
+            _ => self.contexts.context(name).ok_or(Rule::UnlabelledName)?.clone(),
         };
         let question = Question { source, target, what };
         let decision = match self.decisions.get(&question.identity()) {
@@ -194,8 +219,9 @@ impl Policy {
             }
             // Most often a label that the policy does not define. Not cached: it may be passing.
             Err(error) => {
-                let line = format_args!("no SELinux decision for {source} on {target}: {error}");
-                logging::throttled(Topic::Failure, asker, line);
+                if logging::admit(Topic::Failure, asker) {
+                    log::warn!("no SELinux decision for {source} on {target}: {error}");
+                }
                 Decision { granted: false, tolerated: !enforcing, audit: false }
             }
         }

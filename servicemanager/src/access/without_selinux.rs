@@ -1,8 +1,8 @@
 //! The twin of `policy.rs` in a build without libselinux: a policy that cannot be made.
 
 use super::{AccessError, Caller, ContextsSource, Denied};
-use crate::contexts::Contexts;
-use crate::report::Permission;
+use android_image::contexts::Contexts;
+use binder_ipc::report::Permission;
 use binder_ipc::{Pid, Uid};
 use std::rc::Rc;
 
@@ -19,6 +19,14 @@ impl Policy {
             why += &format!(" (and {error})");
         }
         Err(AccessError::Selinux(why))
+    }
+
+    pub fn try_a_decision(&mut self) -> Result<(), String> {
+        match *self {}
+    }
+
+    pub fn may_read_proc(&self, _: &str) -> bool {
+        match *self {}
     }
 
     pub fn is_enforcing(&mut self) -> bool {

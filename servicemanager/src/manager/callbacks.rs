@@ -1,15 +1,15 @@
 //! Registration callbacks, and the client callbacks of lazy services.
 
 use super::{Manager, Outcome};
-use crate::access::{is_isolated, Caller};
+use crate::access::{is_isolated, Access, Caller};
 use crate::clock::Moment;
 use crate::lazy::Trigger;
 use crate::listeners::Listener;
 use crate::name::ServiceName;
 use crate::references::Role;
 use crate::registry::Service;
-use crate::report::{Event, Permission, Rule};
 use crate::wire::{self, Binder, Failure, Reply};
+use binder_ipc::report::{Event, Permission, Rule};
 use binder_ipc::{Exception, Handle, Object, Pid};
 use nix::unistd::{sysconf, SysconfVar};
 use std::time::Duration;
@@ -147,7 +147,7 @@ impl Manager<'_> {
         self.permit_with_accessor(who, Permission::Add, name)?;
         match self.registry.get(name) {
             None => Err(Failure::Exception(mismatch, "no such service")),
-            Some(service) if !is_registrant(who, service) => {
+            Some(service) if !is_registrant(&self.access, who, service) => {
                 let why = "only the process that added a service may do this";
                 Err(Failure::Exception(Exception::UNSUPPORTED_OPERATION, why))
             }
@@ -206,11 +206,14 @@ impl Manager<'_> {
 }
 
 /// A pid can be reused, so the uid and label must match too, and the process must be older than
-/// the entry. Pid 0 is a one-way call or another pid namespace, where the rest has to do.
-fn is_registrant(who: &Caller, service: &Service) -> bool {
+/// the entry. Where /proc is closed to us, or the pid is 0, the rest has to do.
+fn is_registrant(access: &Access, who: &Caller, service: &Service) -> bool {
     let owner = &service.owner;
-    (who.pid, who.uid, &who.label) == (owner.pid, owner.uid, &owner.label)
-        && start_time(who.pid).is_none_or(|started| started <= service.added_since_boot)
+    if (who.pid, who.uid, &who.label) != (owner.pid, owner.uid, &owner.label) {
+        return false;
+    }
+    let started = access.may_read_proc(who).then(|| start_time(who.pid)).flatten();
+    started.is_none_or(|started| started <= service.added_since_boot)
 }
 
 fn start_time(pid: Pid) -> Option<Duration> {

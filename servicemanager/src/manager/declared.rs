@@ -2,9 +2,9 @@
 
 use super::{Manager, Outcome};
 use crate::access::Caller;
-use crate::report::Permission;
-use crate::vintf::Declarations;
 use crate::wire::{Failure, Reply};
+use android_image::vintf::Declarations;
+use binder_ipc::report::Permission;
 
 impl Manager<'_> {
     /// An accessor stands in for its instance, so the caller needs the permission on both.

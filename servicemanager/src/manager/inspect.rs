@@ -5,9 +5,10 @@ use crate::access::{is_app, Caller};
 use crate::descriptors;
 use crate::references::Role;
 use crate::registry::{Order, Service};
-use crate::report::{self, Explanation, Permission, Rule, Summary, Waiter};
-use crate::wire::{Failure, Inspect, Reply, Served};
+use crate::wire::{Failure, Inspect, Reply};
+use binder_ipc::answer;
 use binder_ipc::dialect::{Method, Priority, Stability};
+use binder_ipc::report::{self, Explanation, Permission, Rule, Summary, Waiter};
 use binder_ipc::{Handle, Object};
 use serde::Serialize;
 
@@ -36,7 +37,7 @@ impl Manager<'_> {
             self.permit_inspection(who)?;
         }
         Ok(Reply::Json(match query {
-            Inspect::Format => json(&self.format()),
+            Inspect::Format => json(&self.served.format()),
             Inspect::Summary => json(&self.summary()),
             Inspect::Services { after } => json(&self.services(after, PAGE_SIZE)),
             Inspect::Explain(name) => json(&self.explain(name)),
@@ -59,23 +60,15 @@ impl Manager<'_> {
         }
     }
 
-    fn format(&self) -> report::Format {
-        let android = match self.served {
-            Served::Only(dialect) => Some(dialect.release.to_string()),
-            Served::Mixed(_) => None,
-        };
-        report::Format { android, partition: self.served.dialect().partition.name().into() }
-    }
-
     fn summary(&mut self) -> Summary {
-        let report::Format { android, partition } = self.format();
+        let report::Format { android, partition, .. } = self.served.format();
         let selinux = self.access.mode().into();
         let counters = &self.counters;
         let methods = Method::ALL.iter().map(|&m| (m.name(), counters.methods[m as usize]));
         let calls = methods.chain([("meta", counters.meta), ("inspect", counters.inspections)]);
         let quotas =
             [&self.registry.quota, &self.callback_quota, &self.starter.quota, &self.watcher_quota];
-        Summary {
+        answer!(Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             pid: self.access.own_identity().pid.0,
             android,
@@ -88,7 +81,7 @@ impl Manager<'_> {
             denials: counters.denials,
             deaths: counters.deaths,
             limits: quotas.map(|quota| quota.report()).into(),
-        }
+        })
     }
 
     fn services(&mut self, after: &str, limit: usize) -> Vec<report::Service> {
@@ -103,7 +96,7 @@ impl Manager<'_> {
             Object::Remote(handle) => (self.lazy.is_lazy(handle), self.lazy.has_clients(handle)),
             _ => (false, false),
         };
-        report::Service {
+        answer!(report::Service {
             name: service.name.to_string(),
             pid: service.owner.pid.0,
             uid: service.owner.uid.0,
@@ -115,19 +108,21 @@ impl Manager<'_> {
             lazy: has_callback || service.priority.intersects(Priority::LAZY),
             has_clients,
             android: service.release.map(|release| release.name().into()),
-        }
+        })
     }
 
     fn explain(&mut self, name: &str) -> Explanation {
-        let waiters = self.listeners.of(name).iter().take(MAX_WAITERS).map(|listener| Waiter {
-            pid: listener.pid.0,
-            uid: listener.uid.0,
-            since_ms_ago: listener.since.millis_ago(),
+        let waiters = self.listeners.of(name).iter().take(MAX_WAITERS).map(|listener| {
+            answer!(Waiter {
+                pid: listener.pid.0,
+                uid: listener.uid.0,
+                since_ms_ago: listener.since.millis_ago(),
+            })
         });
         let mut history = self.history.about(name, RECORDS_PER_UID_AND_KIND);
         history.truncate(MAX_RECORDS);
         let declarations = self.vintf.current();
-        Explanation {
+        answer!(Explanation {
             declared_in: declarations.find(name).map(|found| found.file.display().to_string()),
             vintf_errors: declarations.errors().iter().map(ToString::to_string).collect(),
             uses_vintf: self.vintf.is_used(),
@@ -137,7 +132,7 @@ impl Manager<'_> {
             waiters: waiters.collect(),
             start: self.starter.report(name),
             history,
-        }
+        })
     }
 
     pub(super) fn dump(&mut self, call: &Call) {

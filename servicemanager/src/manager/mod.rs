@@ -12,14 +12,14 @@ use crate::lazy::LazyServices;
 use crate::link::Link;
 use crate::listeners::Listeners;
 use crate::logging::{self, Topic};
+use crate::manifests::Vintf;
 use crate::quota::Quota;
 use crate::references::{References, Role};
 use crate::registry::{Order, Registry};
-use crate::report::{self, Event, Permission, Rule};
 use crate::starter::Starter;
-use crate::vintf::Vintf;
 use crate::wire::{self, Failure, Meta, Reply, Request, Served};
 use binder_ipc::dialect::{Dialect, Method};
+use binder_ipc::report::{self, Event, Permission, Rule};
 use binder_ipc::{abi, Escaped, Handle, Object, Parcel, Status, Uid};
 use std::os::fd::OwnedFd;
 
@@ -53,7 +53,7 @@ pub struct Manager<'d> {
     pub link: Link<'d>,
     pub access: Access,
     pub counters: Counters,
-    served: Served,
+    served: &'d Served,
     vintf: Vintf,
     starter: Starter,
     registry: Registry,
@@ -71,7 +71,7 @@ pub struct Manager<'d> {
 impl<'d> Manager<'d> {
     pub fn new(
         link: Link<'d>,
-        served: Served,
+        served: &'d Served,
         access: Access,
         vintf: Vintf,
         starter: Starter,
@@ -100,7 +100,7 @@ impl<'d> Manager<'d> {
     }
 
     pub fn handle(&mut self, call: &Call, request: Request) -> Outcome<'_> {
-        match (call.dialect.method(call.code), request) {
+        match (self.served.method(call.dialect, call.code), request) {
             (Some(method), _) => self.counters.methods[method as usize] += 1,
             (None, Request::Inspect(_)) => self.counters.inspections += 1,
             (None, _) => self.counters.meta += 1,
@@ -217,8 +217,9 @@ impl<'d> Manager<'d> {
         if denied.rule != Rule::Policy {
             let (Caller { pid, uid, .. }, why) = (who, denied.rule.describe());
             let (what, name) = (what.name(), Escaped::word(name));
-            let line = format_args!("refused {what} name={name} pid={pid} uid={uid}: {why}");
-            logging::throttled(Topic::Refusal, *uid, line);
+            if logging::admit(Topic::Refusal, *uid) {
+                log::warn!("refused {what} name={name} pid={pid} uid={uid}: {why}");
+            }
         }
         self.note(Occurrence { event: Event::Denied, name, who, denial: Some((what, &denied)) });
         denied.rule.into()

@@ -6,9 +6,9 @@ use crate::history::Occurrence;
 use crate::name::ServiceName;
 use crate::references::Role;
 use crate::registry::{Order, Service};
-use crate::report::{Event, Permission, Rule};
 use crate::wire::{Add, Failure, Found, Reply};
 use binder_ipc::dialect::{LookupShape, Priority, Stability};
+use binder_ipc::report::{Event, Permission, Rule};
 use binder_ipc::{abi, Exception, Object, Parcel, Release};
 
 /// The node behind the name `manager`. Unlike handle 0, it accepts descriptors.

@@ -1,26 +1,13 @@
-//! Bionic's properties, init's descriptors, and libselinux's Android log functions.
+//! Bionic's properties, init's descriptors, and liblog.
 
-use binder_ipc::dialect::Partition;
-use std::ffi::{c_char, c_int, CStr, CString};
+use std::ffi::{c_char, c_int, c_void, CString};
 use std::fs::File;
 use std::io;
 use std::os::fd::FromRawFd;
 
-const SELINUX_AVC: c_int = 3;
-
-#[link(name = "selinux")]
+#[link(name = "log")]
 extern "C" {
-    fn selinux_log_callback(kind: c_int, format: *const c_char, ...) -> c_int;
-    fn selinux_vendor_log_callback(kind: c_int, format: *const c_char, ...) -> c_int;
-}
-
-pub fn property(name: &str) -> Option<String> {
-    let name = CString::new(name).ok()?;
-    let mut value = [0u8; libc::PROP_VALUE_MAX as usize];
-    // SAFETY: the name is a C string, and bionic writes at most PROP_VALUE_MAX bytes.
-    unsafe { libc::__system_property_get(name.as_ptr(), value.as_mut_ptr().cast()) };
-    let value = CStr::from_bytes_until_nul(&value).ok()?.to_str().ok()?;
-    (!value.is_empty()).then(|| value.into())
+    fn __android_log_write(priority: c_int, tag: *const c_char, text: *const c_char) -> c_int;
 }
 
 /// Blocks until init answers.
@@ -42,13 +29,26 @@ pub fn kernel_log() -> Option<File> {
     (fd >= 0).then(|| unsafe { File::from_raw_fd(fd) })
 }
 
-/// Sends an `avc:` line where stock does: logcat, and for the system daemon the event log.
-pub fn log_audit(line: &str, partition: Partition) {
+/// Writes an error to logcat under libselinux's tag.
+pub fn log_as_selinux(line: &str) {
+    const ANDROID_LOG_ERROR: c_int = 6;
     let Ok(line) = CString::new(line) else { return };
-    let log = match partition {
-        Partition::Vendor => selinux_vendor_log_callback,
-        Partition::System | Partition::Recovery => selinux_log_callback,
-    };
-    // SAFETY: the format takes exactly the one C string given.
-    unsafe { log(SELINUX_AVC, c"%s\n".as_ptr(), line.as_ptr()) };
+    // SAFETY: both are C strings that outlive the call.
+    unsafe { __android_log_write(ANDROID_LOG_ERROR, c"SELinux".as_ptr(), line.as_ptr()) };
+}
+
+/// Writes to the event log under auditd's tag. Every release's liblog has the function, but the
+/// NDK's stand-in does not, so it is looked up at run time.
+pub fn log_audit_event(line: &str) {
+    type WriteString = unsafe extern "C" fn(tag: i32, payload: *const c_char) -> c_int;
+    const AUDITD_TAG: i32 = 1003;
+    let Ok(line) = CString::new(line) else { return };
+    // SAFETY: the name is a C string.
+    let address = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"__android_log_bswrite".as_ptr()) };
+    // SAFETY: it is null, or the function that liblog declares with that signature.
+    let write = unsafe { std::mem::transmute::<*mut c_void, Option<WriteString>>(address) };
+    if let Some(write) = write {
+        // SAFETY: the payload is a C string that outlives the call.
+        unsafe { write(AUDITD_TAG, line.as_ptr()) };
+    }
 }

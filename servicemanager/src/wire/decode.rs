@@ -1,10 +1,9 @@
 //! Parcels to requests.
 
-use super::{Add, Binder, Failure, Inspect, Meta, Request};
-use crate::report::{self, Query};
+use super::{Add, Binder, Failure, Inspect, Meta, Request, Served};
 use binder_ipc::dialect::{meta, Dialect, LookupShape, Method, Partition, Priority, Token};
-use binder_ipc::{Exception, Object, Pid, ReadError, Reader, Release, Status, Uid};
-use std::fmt;
+use binder_ipc::report::{self, Query};
+use binder_ipc::{Exception, Object, Pid, ReadError, Reader, Release, Slot, Status, Uid};
 
 /// Longer than any valid name, so a name that was cut is still invalid.
 const MAX_TEXT: usize = 160;
@@ -24,55 +23,6 @@ impl From<ReadError> for Failure {
     }
 }
 
-/// The clients that a daemon serves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Served {
-    Only(Dialect),
-    /// Every legacy release and Android 16, told apart by their tokens.
-    Mixed(Partition),
-}
-
-impl Served {
-    /// The dialect whose rules and files apply.
-    pub fn dialect(self) -> Dialect {
-        match self {
-            Served::Only(dialect) => dialect,
-            Served::Mixed(partition) => Dialect { release: Release::V16, partition },
-        }
-    }
-
-    /// Reads the token. Returns the dialect to answer in, and whether the token was right for it.
-    fn read_token(self, parcel: &mut Reader) -> (Dialect, bool) {
-        let mut dialect = self.dialect();
-        let header = match self {
-            Served::Only(_) => dialect.token().read(parcel),
-            Served::Mixed(_) => {
-                let third_word = parcel.clone().value::<[u32; 3]>().map(|words| words[2]);
-                let token = match third_word.ok().and_then(Partition::from_header) {
-                    Some(_) => Token::Header,
-                    None if Token::WorkSource.read(&mut parcel.clone()).is_some() => {
-                        Token::WorkSource
-                    }
-                    None => Token::Plain,
-                };
-                dialect.release = token.usual_release();
-                token.read(parcel)
-            }
-        };
-        (dialect, header.is_some_and(|header| !dialect.is_aidl() || header == dialect.header()))
-    }
-}
-
-impl fmt::Display for Served {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Served::Only(dialect) => write!(f, "Android {}", dialect.release),
-            Served::Mixed(_) => write!(f, "Android 5 to 10 and 16"),
-        }?;
-        write!(f, " ({})", self.dialect().partition.name())
-    }
-}
-
 /// Holds the text of the latest request, so that decoding allocates nothing.
 #[derive(Debug, Default)]
 pub struct Decoder {
@@ -83,7 +33,7 @@ impl Decoder {
     /// Returns the dialect to answer in, and the request.
     pub fn decode(
         &mut self,
-        served: Served,
+        served: &Served,
         code: u32,
         mut parcel: Reader,
     ) -> (Dialect, Result<Request<'_>, Failure>) {
@@ -97,21 +47,20 @@ impl Decoder {
             return (own, request.map(Request::Meta));
         }
         let (dialect, token_is_right) = served.read_token(&mut parcel);
-        let request = match dialect.method(code) {
-            None => Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
-            Some(_) if !token_is_right => Err(BAD_TOKEN),
-            Some(method) if dialect.is_aidl() => self.aidl(dialect, method, &mut parcel),
-            Some(method) => self.legacy(served, method, &mut parcel),
+        let request = match (served.method(dialect, code), served.protocol.slot(code)) {
+            (None, _) => Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
+            _ if !token_is_right => Err(BAD_TOKEN),
+            (_, Some(slot)) if dialect.is_aidl() => self.aidl(dialect, slot, &mut parcel),
+            (Some(method), _) => self.legacy(served, method, &mut parcel),
         };
         (dialect, request)
     }
 
-    fn legacy(&mut self, served: Served, method: Method, parcel: &mut Reader) -> Decoded<'_> {
+    fn legacy(&mut self, served: &Served, method: Method, parcel: &mut Reader) -> Decoded<'_> {
         // A missing integer reads as 0, except where it tells Android 5 to 8 from 9.
-        let priority = |parcel: &mut Reader| match served {
-            Served::Only(dialect) if !dialect.has_priorities() => None,
-            Served::Only(_) => Some(Priority(parcel.i32().unwrap_or(0))),
-            Served::Mixed(_) => parcel.i32().ok().map(Priority),
+        let priority = |parcel: &mut Reader| match served.is_mixed {
+            true => parcel.i32().ok().map(Priority),
+            false => served.dialect().has_priorities().then(|| Priority(parcel.i32().unwrap_or(0))),
         };
         if method == Method::List {
             let index = parcel.value::<u32>().unwrap_or(0) as usize;
@@ -130,7 +79,8 @@ impl Decoder {
         }))
     }
 
-    fn aidl(&mut self, dialect: Dialect, method: Method, parcel: &mut Reader) -> Decoded<'_> {
+    fn aidl(&mut self, dialect: Dialect, slot: &Slot, parcel: &mut Reader) -> Decoded<'_> {
+        let method = slot.method.ok_or(Failure::Status(Status::UNKNOWN_TRANSACTION))?;
         let binder = |parcel: &mut Reader| match dialect.read_binder(parcel)? {
             (Object::Null, _) => Err(NULL),
             (object, level) => Ok(Binder { object, stability: Some(level) }),
@@ -140,7 +90,7 @@ impl Decoder {
             Method::Get | Method::Get2 | Method::Check | Method::Check2 => Request::Lookup {
                 name: text(name, parcel)?,
                 start: matches!(method, Method::Get | Method::Get2),
-                shape: dialect.lookup_shape(method),
+                shape: slot.shape,
             },
             Method::Add => Request::Add(Add {
                 name: text(name, parcel)?,
@@ -170,7 +120,7 @@ impl Decoder {
             }
             _ => return Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
         };
-        if dialect.forbids_trailing_bytes() && !parcel.rest().is_empty() {
+        if slot.forbids_trailing_bytes && !parcel.rest().is_empty() {
             let why = "bytes left after the last argument";
             return Err(Failure::Exception(Exception::BAD_PARCELABLE, why));
         }
@@ -193,15 +143,15 @@ impl Decoder {
                 Object::Remote(watcher) => Inspect::Watch(watcher),
                 _ => return Err(NULL),
             },
-            None => return unsupported("unknown query"),
+            _ => return unsupported("unknown query"),
         })
     }
 
     /// For a request that failed to decode: the other format that it seems to be in.
-    pub fn guess_format(&mut self, served: Served, code: u32, parcel: &Reader) -> Option<String> {
+    pub fn guess_format(&mut self, served: &Served, code: u32, parcel: &Reader) -> Option<String> {
         let own = served.dialect();
         let (token, header) = Token::recognise(&mut parcel.clone())?;
-        let is_served = |token| token == own.token() || matches!(served, Served::Mixed(_));
+        let is_served = |token| token == own.token() || served.is_mixed;
         match token {
             Token::Plain => return (!is_served(token)).then(|| "Android 5 to 9".into()),
             Token::WorkSource => return (!is_served(token)).then(|| "Android 10".into()),
@@ -210,7 +160,8 @@ impl Decoder {
         let partition = Partition::from_header(header)?;
         let fits = |release: &&Release| {
             let dialect = Dialect { release: **release, partition };
-            dialect.is_aidl() && self.decode(Served::Only(dialect), code, parcel.clone()).1.is_ok()
+            let pinned = Served::only(dialect, "");
+            dialect.is_aidl() && self.decode(&pinned, code, parcel.clone()).1.is_ok()
         };
         let releases: Vec<_> = Release::ALL.iter().filter(fits).map(|r| r.name()).collect();
         let is_foreign = !own.is_aidl() || header != own.header();

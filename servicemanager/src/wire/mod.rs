@@ -2,13 +2,15 @@
 
 mod decode;
 mod encode;
+mod served;
 
-pub use decode::{Decoder, Served};
+pub use decode::Decoder;
 pub use encode::{encode, on_clients, on_registration, shell_result, CALLBACK_CODE};
+pub use served::Served;
 
 use crate::name::ServiceName;
-use crate::report::Rule;
 use binder_ipc::dialect::{Dialect, LookupShape, Partition, Priority, Stability};
+use binder_ipc::report::Rule;
 use binder_ipc::{Exception, Handle, Object, Pid, Reader, Release, Status, Uid};
 
 /// A non-null binder, with the level that its sender declared if the dialect has levels.
@@ -131,7 +133,7 @@ impl From<Rule> for Failure {
 /// The fuzzer's way in: returns how many dialects took the parcel for a request.
 pub fn decode_in_every_dialect(code: u32, parcel: &Reader) -> usize {
     let mut decoder = Decoder::default();
-    let pinned = |&release| Served::Only(Dialect { release, partition: Partition::System });
-    let all = Release::ALL.iter().map(pinned).chain([Served::Mixed(Partition::System)]);
-    all.filter(|&served| decoder.decode(served, code, parcel.clone()).1.is_ok()).count()
+    let pinned = |&release| Served::only(Dialect { release, partition: Partition::System }, "");
+    let all = Release::ALL.iter().map(pinned).chain([Served::mixed(Partition::System)]);
+    all.filter(|served| decoder.decode(served, code, parcel.clone()).1.is_ok()).count()
 }

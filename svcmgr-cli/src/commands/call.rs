@@ -70,8 +70,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     // One daemon can serve several releases, and a service takes only its own one's token.
     let spoken = || manager.explain(name).ok()?.service?.android?.parse().ok();
     let is_open = common.android.is_none() && manager.serves_several_releases();
-    let release = is_open.then(spoken).flatten().unwrap_or(manager.dialect.release);
-    let dialect = Dialect { release, ..manager.dialect };
+    let release = is_open.then(spoken).flatten().unwrap_or(manager.dialect().release);
+    let dialect = Dialect { release, ..manager.dialect() };
     let mut parcel = Parcel::new();
     if !arguments.raw {
         let descriptor = manager.bus.interface(handle, timeout);

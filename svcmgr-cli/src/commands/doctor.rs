@@ -5,6 +5,7 @@ use crate::manager::Manager;
 use crate::options::Common;
 use crate::output::{counted, span, Colour, Output};
 use crate::Verdict;
+use binder_ipc::report::FormatMethod;
 use binder_ipc::{CallError, Device, Handle, OpenError};
 use serde::Serialize;
 use std::fs;
@@ -38,6 +39,9 @@ struct Report {
     nodes: Vec<String>,
     android: Option<String>,
     partition: Option<&'static str>,
+    /// What `android` and `methods` are known from.
+    evidence: Option<String>,
+    methods: Vec<FormatMethod>,
     selinux: Option<String>,
     /// Whether the daemon is the one that comes with svcmgr.
     our_daemon: Option<bool>,
@@ -146,7 +150,9 @@ impl Report {
     }
 
     fn describe(&mut self, manager: &Manager) {
-        let (release, partition) = (manager.dialect.release, manager.dialect.partition.name());
+        let protocol = &manager.own_protocol;
+        let release = protocol.dialect().release;
+        let partition = protocol.dialect().partition.name();
         let summary = manager.summary().ok();
         let is_mixed = manager.serves_several_releases();
         let releases = if is_mixed { "5 to 10 and 16".into() } else { release.to_string() };
@@ -160,7 +166,14 @@ impl Report {
             }
             Err(why) => why.to_string(),
         });
-        self.passed.push(format!("it speaks the protocol of Android {releases} ({partition})"));
+        let mut speaks = format!("it speaks the protocol of Android {releases} ({partition})");
+        if !protocol.is_as_released() {
+            speaks += &format!(" with the image's own {} methods", protocol.slots().len());
+        }
+        self.passed.push(speaks);
+        self.passed.push(format!("that is known from {}", manager.evidence));
+        self.evidence = Some(manager.evidence.clone());
+        self.methods = protocol.slots().iter().map(FormatMethod::from).collect();
         let kernel_mode = match fs::read("/sys/fs/selinux/enforce").as_deref() {
             Ok(b"1") => "enforcing",
             Ok(_) => "permissive",

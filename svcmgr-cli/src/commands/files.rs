@@ -4,13 +4,13 @@ use crate::manager::Manager;
 use crate::options::{matches, Common};
 use crate::output::Output;
 use crate::{table, Verdict};
+use android_image::contexts::Contexts;
+use android_image::vintf::{Declarations, Instance};
+use android_image::{FileError, Image};
 use anyhow::{anyhow, ensure, Result};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
 use serde_json::{json, Value};
-use servicemanager::contexts::Contexts;
-use servicemanager::vintf::{Declarations, Instance};
-use servicemanager::FileError;
 use std::path::{Path, PathBuf};
 
 /// Show which service_contexts line labels a name, and any errors in those files
@@ -45,9 +45,10 @@ pub struct DeclaredArguments {
 
 fn dialect(common: &Common, root: &Path, partition: Partition) -> Result<Dialect> {
     ensure!(root.is_dir(), "{} is not a directory", root.display());
-    let of_system = || servicemanager::system_release(root, partition);
-    let release = common.android.map_or_else(of_system, |release| Ok(Some(release)));
-    let release = release.map_err(|why| anyhow!("{why}; pass --android"))?;
+    let built_for = || android_image::built_for().map_err(|why| anyhow!("{why}; pass --android"));
+    let named = common.android.map_or_else(built_for, |release| Ok(Some(release)))?;
+    let detected = || android_image::detect(&Image::at(root), partition);
+    let release = named.or_else(|| Some(detected()?.protocol.dialect().release));
     Ok(Dialect { release: release.unwrap_or(Release::V16), partition })
 }
 
@@ -101,6 +102,7 @@ pub fn declared(
         files => files.iter().map(|file| Declarations::from_file(file, dialect.release)).collect(),
     };
     let errors: Vec<_> = sets.iter().flat_map(Declarations::errors).collect();
+    let warnings: Vec<_> = sets.iter().flat_map(Declarations::warnings).collect();
     let wanted = |instance: &&Instance| matches(arguments.pattern.as_deref(), &instance.name);
     let mut instances: Vec<_> =
         sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
@@ -113,9 +115,13 @@ pub fn declared(
             "connection": address(i), "vm_only": i.vm_only,
         })
     });
-    let value =
-        json!({ "instances": as_json.collect::<Vec<_>>(), "errors": describe(errors.clone()) });
+    let value = json!({
+        "instances": as_json.collect::<Vec<_>>(),
+        "errors": describe(errors.clone()),
+        "warnings": describe(warnings.clone()),
+    });
     out.either(&value, |out| {
+        warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
         errors.iter().for_each(|error| out.note(error.to_string()));
         let row = |i: &&Instance| {
             let notes = [

@@ -7,9 +7,9 @@ use crate::options::Common;
 use crate::output::{counted, span, Colour, Output};
 use crate::Verdict;
 use anyhow::Result;
+use binder_ipc::report::Label;
 use serde::Serialize;
 use serde_json::json;
-use servicemanager::report::Label;
 use std::time::{Duration, Instant};
 
 pub fn check(manager: &Manager, name: &str, out: &mut Output) -> Result<Verdict> {

@@ -58,7 +58,8 @@ pub fn run(command: Command, common: &Common, out: &mut Output) -> Result<Verdic
 fn write_manual(directory: &Path) -> std::io::Result<()> {
     std::fs::create_dir_all(directory)?;
     clap_mangen::generate_to(Options::command(), directory)?;
-    clap_mangen::generate_to(servicemanager::Options::command(), directory)
+    // A test keeps this copy equal to what the daemon's own options give.
+    std::fs::write(directory.join("servicemanager.1"), include_str!("../../servicemanager.1"))
 }
 
 /// The answer of every command whose service is not there.

@@ -49,7 +49,7 @@ pub fn run(manager: &Manager, arguments: &Arguments, out: &mut Output) -> Result
             meta::PING | meta::SYSPROPS => Ok(&reply),
             meta::INTERFACE => Ok(&*reply.str(DESCRIPTOR)),
             meta::DEBUG_PID => Ok(&*reply.i32(pid as i32)),
-            meta::EXTENSION => Ok(&*manager.dialect.write_binder(&mut reply, Object::Null)),
+            meta::EXTENSION => Ok(&*manager.dialect().write_binder(&mut reply, Object::Null)),
             meta::DUMP => dump(&call, name.map_or("", |name| name), echoed).map(|()| &reply),
             code if METHOD_CODES.contains(&code) => {
                 echoed += 1;

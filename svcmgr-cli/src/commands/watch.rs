@@ -6,10 +6,10 @@ use crate::output::{Colour, Output};
 use crate::Verdict;
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
+use binder_ipc::report::{Denial, Event, Query, Record};
 use binder_ipc::Object;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
-use servicemanager::report::{Denial, Event, Query, Record};
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant, SystemTime};
 

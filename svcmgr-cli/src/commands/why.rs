@@ -5,8 +5,8 @@ use crate::output::{counted, millis, process_name, Colour, Output};
 use crate::Verdict;
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
+use binder_ipc::report::{Denial, Event, Explanation, Permission, Record, Rule};
 use serde::Serialize;
-use servicemanager::report::{Denial, Event, Explanation, Permission, Record, Rule};
 
 /// Of each kind of record, the newest few are enough to act on.
 const SHOWN: usize = 5;

@@ -19,6 +19,7 @@ mod conformance;
 mod deaths;
 mod diagnosis;
 mod hostile;
+mod image;
 mod independent;
 mod lazy;
 mod legacy;
@@ -40,6 +41,7 @@ fn main() -> std::process::ExitCode {
         conformance::random::SCENARIOS,
         shim::SCENARIOS,
         startup::SCENARIOS,
+        image::SCENARIOS,
         legacy::SCENARIOS,
         aidl::SCENARIOS,
         access::SCENARIOS,

@@ -19,6 +19,7 @@ scenarios![
     the_vendor_daemon_keeps_its_own_contexts: Selinux,
     the_label_is_the_kernels_on_both_nodes: Selinux,
     labels_are_looked_up_by_pid_only_on_an_old_kernel: Selinux,
+    a_closed_proc_causes_no_denial: Selinux,
     it_never_starts_unable_to_decide: Selinux,
     every_aidl_method_is_checked: Selinux,
     an_accessors_label_is_checked_too: Selinux,
@@ -201,6 +202,22 @@ fn labels_are_looked_up_by_pid_only_on_an_old_kernel() {
     client.transact(0, 3, raw::ONE_WAY, &add_manager);
     assert_eq!(in_domain("mediaserver", || client.add(PLAYER, 0x10)), 0);
     assert_eq!(in_domain("shell", || client.list()), [PLAYER]);
+}
+
+fn a_closed_proc_causes_no_denial() {
+    let (_daemon, mut server) = (labelled("16"), player("16"));
+    load_policy("closed");
+    run("echo 0 >/proc/sys/kernel/printk_ratelimit; dmesg -c").exits(0);
+    in_domain("mediaserver", || {
+        assert_eq!(server.watch_clients(PLAYER, 0x10, 0x20), 0);
+        assert_eq!(server.unregister(PLAYER, 0x10), 0);
+    });
+    // The kernel logs in order, so once a denial of our own is there, any earlier one would be.
+    let other = in_domain("mediaserver", || Running::start("sleep 60"));
+    in_domain("servicemanager", || run(&format!("cat /proc/{}/stat", other.pid())).exits(1));
+    until("that denial is logged", || run("dmesg").out.contains("comm=\"cat\""));
+    assert!(!run("dmesg").out.contains("comm=\"servicemanager\""));
+    load_policy("base");
 }
 
 fn it_never_starts_unable_to_decide() {

@@ -1,21 +1,55 @@
 //! `service_contexts`: which SELinux label each service name has.
 
-use crate::report::Label;
 use crate::text_file::{self, FileError};
+use crate::Image;
 use binder_ipc::dialect::{Dialect, Partition};
-use binder_ipc::Release;
+use binder_ipc::report::Label;
+use binder_ipc::{answer, Release};
 use std::collections::{HashMap, HashSet};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 const FALLBACK: &str = "*";
 
 #[derive(Debug)]
-pub(crate) struct Line {
-    pub context: Rc<str>,
+struct Line {
+    context: Rc<str>,
     file: u32,
     number: u32,
+}
+
+/// A line as libselinux splits it.
+struct Entry<'a> {
+    name: &'a str,
+    context: &'a str,
+    /// A fault that stock loads all the same, so a device that has it must still boot.
+    doubt: Option<String>,
+}
+
+impl Entry<'_> {
+    fn parse(line: &str) -> Result<Option<Entry<'_>>, String> {
+        let before_nul = line.split('\0').next().unwrap_or_default();
+        let mut fields = before_nul.split(text_file::is_space).filter(|field| !field.is_empty());
+        let Some(name) = fields.next().filter(|name| !name.starts_with('#')) else {
+            return Ok(None);
+        };
+        let context = match fields.next() {
+            Some(context) => context,
+            None if line.contains('\0') => return Err(text_file::NUL_BYTE.into()),
+            None => return Err(format!("`{name}` needs a context after it")),
+        };
+        let extra = fields.next().filter(|extra| !extra.starts_with('#'));
+        let doubt = if !name.is_ascii() {
+            Some(format!("`{name}` is not ASCII, so no service can have that name"))
+        } else if context.contains('#') {
+            Some(format!("`{context}` is taken whole: put a space before the #"))
+        } else if context.split(':').count() < 3 || !context.is_ascii() {
+            Some(format!("`{context}` is not user:role:type:level"))
+        } else {
+            extra.map(|extra| format!("`{extra}` after the context is ignored"))
+        };
+        Ok(Some(Entry { name, context, doubt }))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -34,9 +68,10 @@ impl Contexts {
     pub fn load(files: &[PathBuf], root: &Path, dialect: Dialect) -> Contexts {
         let matches_prefixes = dialect.release <= Release::V7;
         let mut contexts = Contexts { matches_prefixes, ..Contexts::default() };
-        let files = if files.is_empty() { &default_files(root, dialect) } else { files };
+        let image = Image::at(root);
+        let files = if files.is_empty() { &default_files(&image, dialect) } else { files };
         if files.is_empty() {
-            let first = root.join(&candidates(dialect)[0][0]);
+            let first = image.path(&candidates(&image, dialect)[0][0]);
             let message = "cannot be read, nor can any other of the release's contexts files";
             contexts.errors.push(FileError::whole(&first, message));
         }
@@ -51,26 +86,23 @@ impl Contexts {
 
     /// Adds the lines of one file.
     pub fn add(&mut self, file: &Path, bytes: &[u8]) {
-        let text = match text_file::decode(file, bytes) {
-            Ok(text) => text,
-            Err(error) => return self.errors.push(error),
-        };
+        let text = text_file::decode(bytes);
         self.files.push(file.into());
         let mut shared: HashSet<Rc<str>> = HashSet::new();
         for (number, line) in (1..).zip(text.lines()) {
             let fault = |message: String| FileError::at(file, number, message);
-            let mut fields = line.split('#').next().unwrap_or_default().split_whitespace();
-            let Some(name) = fields.next() else { continue };
-            let Some(context) = fields.next() else {
-                self.errors.push(fault(format!("`{name}` needs a context after it")));
-                continue;
+            let Entry { name, context, doubt } = match Entry::parse(line) {
+                Ok(Some(entry)) => entry,
+                Ok(None) => continue,
+                Err(message) => {
+                    self.errors.push(fault(message));
+                    continue;
+                }
             };
-            // Stock loads both of these, so a device that has them must still boot.
-            if let Some(extra) = fields.next() {
-                self.warnings.push(fault(format!("`{extra}` after the context is ignored")));
-            }
-            if context.split(':').count() < 3 {
-                self.warnings.push(fault(format!("`{context}` is not user:role:type:level")));
+            self.warnings.extend(doubt.map(fault));
+            // No service can have such a name, and two of them may have decoded to the same text.
+            if !name.is_ascii() {
+                continue;
             }
             match self.lines.get(name) {
                 Some(earlier) if *earlier.context == *context => {
@@ -103,7 +135,12 @@ impl Contexts {
         &self.warnings
     }
 
-    pub(crate) fn line(&self, name: &str) -> Option<&Line> {
+    /// The label's context alone. Lines of one file with the same context share it.
+    pub fn context(&self, name: &str) -> Option<&Rc<str>> {
+        self.line(name).map(|line| &line.context)
+    }
+
+    fn line(&self, name: &str) -> Option<&Line> {
         self.own_line(name).or_else(|| self.lines.get(FALLBACK))
     }
 
@@ -115,25 +152,27 @@ impl Contexts {
     }
 
     pub fn label(&self, name: &str) -> Option<Label> {
-        self.line(name).map(|line| Label {
-            context: line.context.to_string(),
-            file: self.files[line.file as usize].display().to_string(),
-            line: line.number,
-            is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
+        self.line(name).map(|line| {
+            answer!(Label {
+                context: line.context.to_string(),
+                file: self.files[line.file as usize].display().to_string(),
+                line: line.number,
+                is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
+            })
         })
     }
 }
 
 /// Unreadable files are skipped, as stock does: some releases' policy hides the vendor's.
-fn default_files(root: &Path, dialect: Dialect) -> Vec<PathBuf> {
+fn default_files(image: &Image, dialect: Dialect) -> Vec<PathBuf> {
     let first_readable = |choices: Vec<String>| {
-        choices.iter().map(|path| root.join(path)).find(|path| File::open(path).is_ok())
+        choices.iter().map(|path| image.path(path)).find(|path| text_file::open(path).is_ok())
     };
-    candidates(dialect).into_iter().filter_map(first_readable).collect()
+    candidates(image, dialect).into_iter().filter_map(first_readable).collect()
 }
 
 /// The files in order, each with its alternatives.
-fn candidates(dialect: Dialect) -> Vec<Vec<String>> {
+fn candidates(image: &Image, dialect: Dialect) -> Vec<Vec<String>> {
     let on = |partition: &str, prefix: &str| {
         let name = format!("{prefix}service_contexts");
         vec![format!("{partition}/etc/selinux/{name}"), name]
@@ -153,6 +192,11 @@ fn candidates(dialect: Dialect) -> Vec<Vec<String>> {
         _ if release < Release::V13 => [on("vendor", "vendor_"), on("vendor", "nonplat_")].concat(),
         _ => on("vendor", "vendor_"),
     };
+    // On 8.1 with Treble, the policy keeps the daemon from the vendor's file.
+    let is = |name, value| image.property(name).is_some_and(|it| it == value);
+    let is_hidden = release == Release::V8
+        && is("ro.build.version.sdk", "27")
+        && is("ro.treble.enabled", "true");
     let files = [
         (true, on("system", "plat_")),
         (
@@ -161,7 +205,7 @@ fn candidates(dialect: Dialect) -> Vec<Vec<String>> {
         ),
         (release >= Release::V11, on("system_ext", "system_ext_")),
         (release >= Release::V10, on("product", "product_")),
-        (true, vendor),
+        (!is_hidden, vendor),
         (release >= Release::V14, vec!["odm/etc/selinux/odm_service_contexts".into()]),
     ];
     files.into_iter().filter_map(|(used, choices)| used.then_some(choices)).collect()
@@ -207,7 +251,7 @@ mod tests {
             marked.into_bytes(),
             CLEAN.replace('\n', "\r").into_bytes(),
             CLEAN.replace(' ', "\t \t").replace('\n', " # note\n").into_bytes(),
-            [CLEAN.trim_end().as_bytes(), b"#caf\xe9"].concat(),
+            [b"# caf\xe9\n", CLEAN.trim_end().as_bytes(), b" #caf\xe9\0x"].concat(),
         ];
         for bytes in saved {
             let contexts = parse(&bytes);
@@ -233,6 +277,17 @@ mod tests {
     }
 
     #[test]
+    fn lines_split_as_in_libselinux() {
+        let contexts = parse(b"a#b u:r:a\nc u:r:c#note\n\xe9 u:r:x\n\xe8 u:r:y\nd\ru:r:d\0 x\n");
+        assert_eq!(contexts.errors(), []);
+        let found = ["a#b", "c", "d"].map(|name| context(&contexts, name));
+        assert_eq!(found, ["u:r:a", "u:r:c#note", "u:r:d"]);
+        assert_eq!(contexts.label("\u{fffd}"), None);
+        let lines = contexts.warnings().iter().map(|warning| warning.line.unwrap());
+        assert_eq!(Vec::from_iter(lines), [2, 3, 4]);
+    }
+
+    #[test]
     fn each_release_reads_its_own_files_in_order() {
         let root = tempfile::tempdir().unwrap();
         for file in [
@@ -251,7 +306,7 @@ mod tests {
             fs::write(path, "").unwrap();
         }
         let read = |release, partition| {
-            let files = default_files(root.path(), Dialect { release, partition });
+            let files = default_files(&Image::at(root.path()), Dialect { release, partition });
             let names = files.iter().map(|file| file.file_name().unwrap().to_str().unwrap());
             names.collect::<Vec<_>>().join(" ").replace("_service_contexts", "")
         };

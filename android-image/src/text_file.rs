@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 const MAX_SIZE: u64 = 8 << 20;
+/// What went wrong, when a fault comes with a NUL: most often UTF-16 with no mark.
+pub const NUL_BYTE: &str = "NUL byte: save the file as UTF-8";
 
 /// A fault in a configuration file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,11 +39,19 @@ impl fmt::Display for FileError {
 
 impl std::error::Error for FileError {}
 
+/// Without `O_NONBLOCK`, a FIFO in a file's place would stop the daemon.
+pub fn open(path: &Path) -> io::Result<File> {
+    File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+}
+
+/// C's `isspace`, by which stock splits these files.
+pub fn is_space(c: char) -> bool {
+    matches!(c, ' ' | '\t'..='\r')
+}
+
 pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
     let mut bytes = Vec::new();
-    // Without O_NONBLOCK, a FIFO left among the fragments would stop the daemon.
-    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path);
-    match file.and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut bytes)) {
+    match open(path).and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut bytes)) {
         Ok(size) if size as u64 > MAX_SIZE => Err(FileError::whole(path, "larger than 8 MiB")),
         Ok(_) => Ok(bytes),
         Err(error) => Err(FileError::whole(path, error)),
@@ -50,7 +60,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
 
 /// Gives text with `\n` line ends and no byte-order mark. Everything that matters in these files
 /// is ASCII, so a comment in some other code page does no harm.
-pub fn decode(path: &Path, bytes: &[u8]) -> Result<String, FileError> {
+pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = body.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect();
         String::from_utf16_lossy(&units)
@@ -61,11 +71,9 @@ pub fn decode(path: &Path, bytes: &[u8]) -> Result<String, FileError> {
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
     // Concatenated files carry marks in the middle too.
-    let text = text.replace('\u{feff}', "").replace("\r\n", "\n").replace('\r', "\n");
-    match text.split('\n').position(|line| line.contains('\0')) {
-        Some(index) => {
-            Err(FileError::at(path, index as u32 + 1, "NUL byte: save the file as UTF-8"))
-        }
-        None => Ok(text),
+    let text = text.replace('\u{feff}', "");
+    match text.contains('\n') {
+        true => text.replace("\r\n", "\n"),
+        false => text.replace('\r', "\n"),
     }
 }

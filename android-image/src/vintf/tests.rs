@@ -1,4 +1,5 @@
 use super::*;
+use binder_ipc::dialect::Partition;
 use std::fs;
 
 const VENDOR: &str = "vendor/etc/vintf/manifest.xml";
@@ -32,9 +33,9 @@ impl Tree {
         partition: Partition,
         set: &[(&str, &str)],
     ) -> Declarations {
-        let property = |name: &str| Some(set.iter().find(|p| p.0 == name)?.1.to_string());
-        let dialect = Dialect { release, partition };
-        Declarations::merge(Sources { root: self.0.path(), dialect, property: &property }.read())
+        let lines = set.iter().map(|(name, value)| format!("{name}={value}\n"));
+        self.write("system/build.prop", &lines.collect::<String>());
+        Declarations::load(self.0.path(), Dialect { release, partition })
     }
 
     fn load(&self, release: Release) -> Declarations {
@@ -128,7 +129,7 @@ fn each_manifest_decides_its_own_attributes() {
     let declarations = tree.load(Release::V16);
     assert_eq!(declarations.updatable_via_apex("p.I/d"), Some("apex1"));
     assert_eq!(declarations.connection("p.I/d"), Some(("10.0.0.2".into(), 2)));
-    assert_eq!(declarations.reachable_as("p.I/d").unwrap().accessor.as_deref(), Some("via2"));
+    assert_eq!(declarations.accessor("p.I/d"), Some("via2"));
     assert_eq!(declarations.names_of_interface("p.I"), ["p.I/d", "p.I/d"]);
     assert_eq!(declarations.find("vm.I/d"), None);
     assert!(tree.load(Release::V15Qpr1).find("vm.I/d").is_some());
@@ -167,15 +168,21 @@ fn recovery_takes_either_type() {
 fn a_bad_file_voids_its_own_manifest_and_names_its_line() {
     let wrap = |body: &str| format!("\n<manifest version='1.0' type='device'>\n{body}</manifest>");
     for (text, line, message) in [
-        (wrap("<hal>\n</hall>"), 4, "Unexpected closing tag"),
+        (wrap("<hal>\n</hall>"), 4, "</hall> closes the <hal> of line 3"),
         (wrap(&plain("base")), 3, "base.I/d is already declared at"),
         (wrap(&hal("p", "", "\n<fqname>IFoo</fqname>")), 4, "IFoo/default"),
-        (wrap(&hal("", "", "")), 3, "needs a <name>"),
+        (wrap(&hal("", "", "<fqname>I/d</fqname>")), 3, "needs a <name>"),
         (wrap(&hal("p", "", "<transport ip='::1'>inet</transport>")), 3, "needs an ip and a port"),
         (wrap(&hal("p", "", "<accessor>a</accessor><accessor>b</accessor>")), 3, "at most one"),
-        (wrap(&"<a>".repeat(99)), 3, "nested too deeply"),
+        (wrap(&"<a>".repeat(999)), 3, "nested too deeply"),
         (wrap("").replace("device", "framework"), 2, "its type differs"),
         (wrap("").replace("1.0", "10.0"), 2, "newer than 9.0"),
+        (wrap("<!-- open"), 3, "never closed"),
+        (wrap("<hal a='1' a='2'/>"), 3, "given twice"),
+        (wrap("<hal format=aidl/>"), 3, "needs =\"a value\""),
+        (wrap("") + "\nstray", 4, "text after the last tag"),
+        (wrap("<hal format='AIDL'/>").replace("1.0", "9.0"), 3, "is not understood"),
+        ("<\0m\0".into(), 1, "NUL byte"),
         ("<compatibility-matrix/>".into(), 1, "one <manifest>"),
     ] {
         let tree = Tree::new();
@@ -204,4 +211,59 @@ fn the_way_a_file_was_saved_changes_nothing() {
         let declarations = Declarations::from_bytes(Path::new("f"), &bytes, Release::V16);
         assert_eq!((&*names(&declarations), declarations.errors()), ("p.I/d", &[][..]));
     }
+}
+
+#[test]
+fn what_tinyxml2_takes_is_taken() {
+    let body = plain("p");
+    let wrap = |body: &str| format!("<manifest version='1.0' type='device'>{body}</manifest>");
+    let clean = wrap(&body);
+    for text in [
+        format!("<!-- ---- made with gen --all ---- -->{clean}"),
+        format!("<!-- licence -->\n# note\n{clean}"),
+        format!("<!DOCTYPE manifest>{clean}<other/>"),
+        format!("{clean}{}", wrap(&plain("second"))),
+        format!("{clean}</manifest> whatever <"),
+        format!("{clean}\0 padding"),
+        wrap(&format!("<!-- <hal> <!-- old --> R&D &nbsp; &#; \u{1} ]]> {body}")),
+        wrap(&format!("< x:y a = '<&'b=\"\"></x:y ><é/>{body}")),
+        wrap(&body.replace(">p<", "><![CDATA[p]]><").replace("I/d", "&#73;&#x2f;d<!-- -->x")),
+    ] {
+        let declarations = Declarations::from_bytes(Path::new("f"), text.as_bytes(), Release::V16);
+        assert_eq!((&*names(&declarations), declarations.errors()), ("p.I/d", &[][..]), "{text}");
+    }
+}
+
+#[test]
+fn what_libvintf_passes_over_is_a_warning() {
+    let instance = "<fqname>I/d</fqname>";
+    let inet = format!("{instance}<transport ip='::1' port='70000'>inet</transport>");
+    for (release, text, expected) in [
+        (Release::V16, hal("p", "override='yes'", instance), "base.I/d p.I/d"),
+        (Release::V16, hal("p", "max-level='S'", instance), "base.I/d p.I/d"),
+        (Release::V16, hal("p", "", &inet), "base.I/d p.I/d"),
+        (Release::V16, plain("p").replace("aidl", "AIDL"), "base.I/d"),
+        (Release::V13, hal("p", "", "<interface><instance>d</instance></interface>"), "base.I/d"),
+    ] {
+        let tree = Tree::new();
+        let declarations = tree.device(VENDOR, &(plain("base") + &text)).load(release);
+        assert_eq!((&*names(&declarations), declarations.errors()), (expected, &[][..]), "{text}");
+        assert_eq!(declarations.warnings().len(), 1, "{text}");
+    }
+}
+
+#[test]
+fn a_half_written_apex_list_voids_nothing() {
+    let tree = Tree::new();
+    tree.device(VENDOR, &plain("base")).write("apex/apex-info-list.xml", "<apex-info-list><ap");
+    let declarations = tree.load(Release::V16);
+    assert_eq!((&*names(&declarations), declarations.warnings().len()), ("base.I/d", 1));
+}
+
+#[test]
+fn the_system_s_own_manifest_shows_how_new_a_schema_may_be() {
+    let tree = Tree::new();
+    let newer = |side| format!("<manifest version='10.0' type='{side}'>{}</manifest>", plain(side));
+    tree.write(VENDOR, &newer("device")).write(SYSTEM, &newer("framework"));
+    assert_eq!(names(&tree.load(Release::V16)), "device.I/d framework.I/d");
 }

@@ -2,6 +2,8 @@
 //!
 //! Answers are JSON. Within a version, fields and variants are only ever added.
 
+use crate::dialect::{Dialect, LookupShape};
+use crate::{Protocol, Slot};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -37,9 +39,34 @@ macro_rules! answers {
     )*};
 }
 
+/// Makes an answer from its fields. Outside this crate they have no literals, so that they can grow.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! answer {
+    (@value $field:ident) => { $field };
+    (@value $field:ident $value:expr) => { $value };
+    ($type:ty { $($field:ident $(: $value:expr)?),* $(,)? }) => {{
+        let mut answer = <$type>::default();
+        $(answer.$field = $crate::answer!(@value $field $($value)?);)*
+        answer
+    }};
+}
+
 answers! {
     /// `android` is none where the daemon serves several releases.
-    Format { android: Option<String>, partition: String }
+    Format {
+        android: Option<String>,
+        partition: String,
+        /// In the order of their codes, from 1. They need not be those of `android`.
+        methods: Vec<FormatMethod>,
+        /// What the daemon's choice rests on.
+        evidence: String
+    }
+    FormatMethod {
+        name: String,
+        /// For a lookup that returns the `Service` union: `service` or `service_with_metadata`.
+        returns: Option<String>
+    }
     Summary {
         version: String,
         pid: i32,
@@ -119,6 +146,30 @@ answers! {
     }
 }
 
+const UNIONS: [(LookupShape, &str); 2] =
+    [(LookupShape::Union, "service"), (LookupShape::UnionWithMetadata, "service_with_metadata")];
+
+impl From<&Slot> for FormatMethod {
+    fn from(slot: &Slot) -> FormatMethod {
+        let union = UNIONS.iter().find(|(shape, _)| *shape == slot.shape);
+        FormatMethod { name: slot.name.clone(), returns: union.map(|(_, name)| name.to_string()) }
+    }
+}
+
+impl Format {
+    /// The stated table in `dialect`, or the dialect's own if the daemon states none.
+    pub fn protocol(&self, dialect: Dialect) -> Protocol {
+        if self.methods.is_empty() {
+            return dialect.into();
+        }
+        let slot = |method: &FormatMethod| {
+            let union = UNIONS.iter().find(|(_, name)| method.returns.as_deref() == Some(name));
+            Slot::new(&method.name, union.map_or(LookupShape::Binder, |&(shape, _)| shape))
+        };
+        Protocol::new(dialect, self.methods.iter().map(slot).collect())
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -145,7 +196,7 @@ pub enum Permission {
 }
 
 impl Permission {
-    pub(crate) const ALL: [Permission; 3] = [Permission::Add, Permission::Find, Permission::List];
+    pub const ALL: [Permission; 3] = [Permission::Add, Permission::Find, Permission::List];
 
     pub fn name(self) -> &'static str {
         match self {

@@ -1,0 +1,210 @@
+//! Where a device's files are: in the running system, or in a tree whose partitions may be nested.
+
+use crate::properties;
+use std::cell::OnceCell;
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::path::{Component, Path, PathBuf};
+
+const PARTITIONS: [&str; 5] = ["system", "system_ext", "product", "vendor", "odm"];
+/// As many as the kernel follows.
+const MAX_LINKS: usize = 40;
+
+#[derive(Debug)]
+pub struct Image {
+    root: PathBuf,
+    properties: OnceCell<HashMap<String, String>>,
+}
+
+impl Image {
+    /// `root` is `/`, a device's root directory, a firmware dump, or a build's product directory.
+    pub fn at(root: &Path) -> Image {
+        Image { root: root.into(), properties: OnceCell::new() }
+    }
+
+    /// The layout of `/` is taken as it is: probing it could cause SELinux denials.
+    pub fn is_own_root(&self) -> bool {
+        self.root == Path::new("/")
+    }
+
+    /// Whether this is the Android system that we run on.
+    pub fn is_running(&self) -> bool {
+        cfg!(target_os = "android") && self.is_own_root()
+    }
+
+    /// An empty property counts as unset.
+    pub fn property(&self, name: &str) -> Option<String> {
+        if self.is_own_root() {
+            return properties::live(name);
+        }
+        let read = || properties::read(properties::FILES.iter().map(|file| self.path(file)));
+        self.properties.get_or_init(read).get(name).filter(|value| !value.is_empty()).cloned()
+    }
+
+    /// Where the file is that the device knows as `device_path`. Links are followed as the device
+    /// would follow them, so none leads out of the tree.
+    pub fn path(&self, device_path: impl AsRef<Path>) -> PathBuf {
+        let device_path = device_path.as_ref();
+        if self.is_own_root() {
+            return self.root.join(device_path);
+        }
+        let mut resolved: Vec<OsString> = Vec::new();
+        let mut remaining = device_path.to_owned();
+        for _ in 0..MAX_LINKS {
+            match self.walk(&mut resolved, &remaining) {
+                Some(after_link) => remaining = after_link,
+                None => return self.place(&resolved),
+            }
+        }
+        // Nothing can be below a link that never ends, so this opens nothing.
+        self.root.join("(too many links)").join(device_path)
+    }
+
+    /// Extends `resolved` by `path` as far as the first link, and returns what remains from there.
+    fn walk(&self, resolved: &mut Vec<OsString>, path: &Path) -> Option<PathBuf> {
+        let mut components = path.components();
+        while let Some(component) = components.next() {
+            match component {
+                Component::RootDir => resolved.clear(),
+                Component::ParentDir => _ = resolved.pop(),
+                Component::Normal(name) => {
+                    resolved.push(name.into());
+                    if let Ok(target) = self.place(resolved).read_link() {
+                        resolved.pop();
+                        return Some(target.join(components.as_path()));
+                    }
+                }
+                Component::CurDir | Component::Prefix(_) => {}
+            }
+        }
+        None
+    }
+
+    fn place(&self, components: &[OsString]) -> PathBuf {
+        let Some((first, rest)) = components.split_first() else { return self.root.clone() };
+        let mut path = self.top_level(first);
+        path.extend(rest);
+        path
+    }
+
+    /// A system image holds the device's root directory, with /system inside it.
+    fn device_root(&self) -> PathBuf {
+        let system = self.root.join("system");
+        match holds_files(&system.join("system")) {
+            true => system,
+            false => self.root.clone(),
+        }
+    }
+
+    /// Where an entry of the device's root directory is.
+    fn top_level(&self, name: &OsStr) -> PathBuf {
+        let beside = self.root.join(name);
+        let inside = self.device_root().join(name);
+        let found = match name.to_str().filter(|name| PARTITIONS.contains(name)) {
+            Some("system") => partition_at(&inside),
+            Some(name) => {
+                let host = if name == "odm" { "vendor" } else { "system" };
+                let nested = self.top_level(host.as_ref()).join(name);
+                partition_at(&beside).or_else(|| partition_at(&inside)).or(partition_at(&nested))
+            }
+            None => None,
+        };
+        let is_there = |path: &PathBuf| path.symlink_metadata().is_ok();
+        let entry = || [beside.clone(), inside].into_iter().find(is_there);
+        found.or_else(entry).unwrap_or(beside)
+    }
+}
+
+/// A mount point is an empty directory, and says nothing of where its partition is.
+fn holds_files(path: &Path) -> bool {
+    !path.is_symlink() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+}
+
+/// An image's own links lead to other partitions. One that leads elsewhere was made by the user,
+/// to bring a partition into the tree.
+fn partition_at(path: &Path) -> Option<PathBuf> {
+    let Ok(target) = path.read_link() else { return holds_files(path).then(|| path.into()) };
+    let target = target.strip_prefix("/").unwrap_or(&target);
+    let is_the_images = PARTITIONS.iter().any(|partition| target.starts_with(partition));
+    path.canonicalize().ok().filter(|path| !is_the_images && holds_files(path))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::fs;
+
+    /// Each entry is a file, a directory if it ends in `/`, or `link>target`.
+    fn tree(entries: &[&str]) -> tempfile::TempDir {
+        let root = tempfile::tempdir().unwrap();
+        for entry in entries {
+            let (name, target) = entry.split_once('>').unwrap_or((entry, ""));
+            let path = root.path().join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            match target {
+                "" if name.ends_with('/') => fs::create_dir_all(path).unwrap(),
+                "" => fs::write(path, format!("from={name}")).unwrap(),
+                _ => std::os::unix::fs::symlink(target, path).unwrap(),
+            }
+        }
+        root
+    }
+
+    fn found(root: &tempfile::TempDir, device_path: &str) -> Option<String> {
+        let text = fs::read_to_string(Image::at(root.path()).path(device_path)).ok()?;
+        Some(text.replace("from=", ""))
+    }
+
+    #[test]
+    fn partitions_are_found_beside_and_inside_each_other() {
+        let dump = tree(&[
+            "system/system/etc/a",
+            "system/system/system_ext/etc/a",
+            "system/system/product/etc/a",
+            "system/product>/system/product",
+            "system/vendor/",
+            "system/odm/etc>/vendor/odm/etc",
+            "system/plat_service_contexts",
+            "vendor/etc/a",
+            "vendor/odm/etc/a",
+        ]);
+        for (device_path, place) in [
+            ("system/etc/a", "system/system/etc/a"),
+            ("system_ext/etc/a", "system/system/system_ext/etc/a"),
+            ("product/etc/a", "system/system/product/etc/a"),
+            ("vendor/etc/a", "vendor/etc/a"),
+            ("odm/etc/a", "vendor/odm/etc/a"),
+            ("plat_service_contexts", "system/plat_service_contexts"),
+        ] {
+            assert_eq!(found(&dump, device_path).as_deref(), Some(place));
+        }
+    }
+
+    #[test]
+    fn no_link_leads_out_of_the_tree() {
+        let root = tree(&[
+            "system/absolute>/etc/passwd",
+            "system/climbing>../../../../../../etc/passwd",
+            "system/endless>/system/endless",
+            "system/near>/vendor/a",
+            "vendor/a",
+        ]);
+        for link in ["system/absolute", "system/climbing", "system/endless"] {
+            assert_eq!(found(&root, link), None, "{link}");
+        }
+        assert_eq!(found(&root, "system/near").as_deref(), Some("vendor/a"));
+    }
+
+    #[test]
+    fn a_partition_can_be_linked_into_a_tree() {
+        let elsewhere = tree(&["etc/a"]);
+        let root = tree(&[&format!("vendor>{}", elsewhere.path().display())]);
+        assert_eq!(found(&root, "vendor/etc/a").as_deref(), Some("etc/a"));
+    }
+
+    #[test]
+    fn a_later_partition_s_property_wins() {
+        let root = tree(&["system/build.prop", "vendor/build.prop"]);
+        assert_eq!(Image::at(root.path()).property("from").as_deref(), Some("vendor/build.prop"));
+    }
+}

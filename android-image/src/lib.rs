@@ -1,0 +1,22 @@
+//! What an Android image says about services: where its partitions are, how its names are
+//! labelled, what its manifests declare, and which protocol its libbinder speaks.
+//!
+//! It reads files and opens no Binder device. An image is the running system, or a tree on disk.
+
+pub mod contexts;
+mod detect;
+mod elf;
+mod image;
+mod libbinder;
+mod properties;
+#[cfg(target_os = "android")]
+#[allow(unsafe_code)]
+mod sys;
+mod text_file;
+pub mod vintf;
+
+pub use detect::{built_for, detect, Detected};
+pub use image::Image;
+#[doc(hidden)]
+pub use libbinder::count_methods;
+pub use text_file::FileError;

@@ -1,0 +1,140 @@
+//! One manifest file, and how files merge.
+
+use super::hal::{parse_version, Format, Hal, HalReader, Version};
+use super::instance::{Instance, Side};
+use super::xml::{self, Element};
+use crate::text_file::{self, FileError};
+use binder_ipc::Release;
+use std::path::{Path, PathBuf};
+
+const SCHEMA_THAT_FORBIDS_REPEATS: Version = (6, 0);
+
+/// Which libvintf reads the files.
+#[derive(Clone, Copy, Debug)]
+pub struct Rules {
+    pub release: Release,
+    newest_schema: Version,
+}
+
+impl Rules {
+    /// Android 16 reads schema 9.0. What 17 reads is not known, so it has no limit.
+    pub fn of(release: Release) -> Rules {
+        let newest_schema = if release < Release::V17 { (9, 0) } else { (u32::MAX, 0) };
+        Rules { release, newest_schema }
+    }
+
+    pub fn admit_schema_of(&mut self, path: &Path) {
+        let root = text_file::read(path).and_then(|bytes| xml::parse(path, &bytes, "manifest"));
+        if let Some(schema) = root.ok().as_ref().and_then(schema) {
+            self.newest_schema = self.newest_schema.max(schema);
+        }
+    }
+}
+
+fn schema(root: &Element) -> Option<Version> {
+    parse_version(root.attribute("version")?)
+}
+
+#[derive(Clone, Debug)]
+pub struct Manifest {
+    pub side: Side,
+    pub target_level: Option<u32>,
+    file: PathBuf,
+    line: u32,
+    forbids_repeats: bool,
+    hals: Vec<Hal>,
+    pub warnings: Vec<FileError>,
+}
+
+impl Manifest {
+    /// `apex` is the APEX that the file is in.
+    pub fn read(path: &Path, rules: Rules, apex: Option<&str>) -> Result<Manifest, FileError> {
+        Manifest::parse(path, &text_file::read(path)?, rules, apex)
+    }
+
+    pub fn parse(
+        path: &Path,
+        bytes: &[u8],
+        rules: Rules,
+        apex: Option<&str>,
+    ) -> Result<Manifest, FileError> {
+        let root = xml::parse(path, bytes, "manifest")?;
+        let fault = |message: &str| FileError::at(path, root.line, message);
+        let schema = schema(&root);
+        let schema = schema.ok_or_else(|| fault("<manifest> needs a version such as \"1.0\""))?;
+        let Rules { release, newest_schema: (major, minor) } = rules;
+        if schema > rules.newest_schema {
+            return Err(fault(&format!("the manifest's version is newer than {major}.{minor}")));
+        }
+        let side = match root.attribute("type") {
+            Some("device") => Side::Device,
+            Some("framework") => Side::Framework,
+            _ => return Err(fault("<manifest> needs type=\"device\" or type=\"framework\"")),
+        };
+        let mut reader = HalReader { path, side, release, schema, apex, warnings: Vec::new() };
+        let mut manifest = Manifest {
+            side,
+            target_level: match side {
+                Side::Device => reader.level(&root, "target-level")?,
+                Side::Framework => None,
+            },
+            file: path.into(),
+            line: root.line,
+            forbids_repeats: release >= Release::V14 && schema >= SCHEMA_THAT_FORBIDS_REPEATS,
+            hals: Vec::new(),
+            warnings: Vec::new(),
+        };
+        root.children("hal").try_for_each(|hal| manifest.add(reader.hal(hal)?))?;
+        manifest.warnings = reader.warnings;
+        Ok(manifest)
+    }
+
+    pub fn merge(&mut self, other: Manifest) -> Result<(), FileError> {
+        let conflict = |what: String| {
+            let message = format!("{what} of {}", self.file.display());
+            Err(FileError::at(&other.file, other.line, message))
+        };
+        if other.side != self.side {
+            return conflict(format!("its type differs from the type \"{}\"", self.side.name()));
+        }
+        if let Some((ours, theirs)) = self.target_level.zip(other.target_level) {
+            if ours != theirs {
+                return conflict(format!("target-level {theirs} differs from the level {ours}"));
+            }
+        }
+        self.target_level = self.target_level.or(other.target_level);
+        other.hals.into_iter().try_for_each(|hal| self.add(hal))
+    }
+
+    fn add(&mut self, hal: Hal) -> Result<(), FileError> {
+        self.hals.retain(|old| !hal.overrides(old));
+        let rivals = self.hals.iter().filter(|old| {
+            let both_are_aidl = old.format == Format::Aidl && hal.format == Format::Aidl;
+            self.forbids_repeats && both_are_aidl && old.package == hal.package
+        });
+        for old in rivals.flat_map(|old| &old.instances) {
+            if let Some(new) = hal.instances.iter().find(|new| new.name == old.name) {
+                let (name, file, line) = (&new.name, old.file.display(), old.line);
+                let message = format!("{name} is already declared at {file}:{line}");
+                return Err(FileError::at(&new.file, new.line, message));
+            }
+        }
+        self.hals.push(hal);
+        Ok(())
+    }
+
+    /// Drops the framework entries that are not meant for a device of this level.
+    pub fn keep_for_level(&mut self, level: Option<u32>) {
+        self.hals.retain(|hal| match level {
+            Some(level) => {
+                (hal.min_level.unwrap_or(0)..=hal.max_level.unwrap_or(u32::MAX)).contains(&level)
+            }
+            None => hal.min_level.is_none(),
+        });
+    }
+
+    pub fn into_instances(mut self) -> impl Iterator<Item = Instance> {
+        self.hals.sort_by(|a, b| a.package.cmp(&b.package));
+        self.hals.into_iter().flat_map(|hal| hal.instances)
+    }
+}

@@ -1,0 +1,244 @@
+//! Which files make up the device and framework manifests, and in what order.
+
+use super::instance::Side;
+use super::manifest::{Manifest, Rules};
+use super::xml;
+use crate::text_file::{self, FileError};
+use crate::Image;
+use binder_ipc::dialect::{Dialect, Partition};
+use binder_ipc::Release;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+const SYSTEM_MANIFEST: &str = "system/etc/vintf/manifest.xml";
+const APEX_LIST: &str = "apex-info-list.xml";
+const APEX_DIRECTORIES: [&str; 2] = ["apex", "bootstrap-apex"];
+/// Before this, the daemon's domain may not look at APEXes.
+const FIRST_WITH_APEXES: Release = Release::V14;
+
+/// Which of [`APEX_DIRECTORIES`] is in force. An image on disk is not still booting.
+fn apex_directory(image: &Image) -> usize {
+    let ready = image.property("apex.all.ready");
+    usize::from(!ready.map_or(!image.is_running(), |value| value == "true"))
+}
+
+/// Notices a change of the APEX list, after which the manifests must be read again.
+#[derive(Debug)]
+pub struct ApexStamp {
+    image: Image,
+    lists: Option<[PathBuf; 2]>,
+    seen: Option<(usize, SystemTime)>,
+}
+
+impl ApexStamp {
+    pub fn new(image: Image, release: Release) -> ApexStamp {
+        let lists = APEX_DIRECTORIES.map(|name| image.path(format!("{name}/{APEX_LIST}")));
+        ApexStamp { image, lists: (release >= FIRST_WITH_APEXES).then_some(lists), seen: None }
+    }
+
+    /// Whether it has changed since the last call.
+    pub fn update(&mut self) -> bool {
+        let Some(lists) = &self.lists else { return false };
+        let which = apex_directory(&self.image);
+        let modified = lists[which].metadata().and_then(|metadata| metadata.modified());
+        let now = modified.ok().map(|time| (which, time));
+        std::mem::replace(&mut self.seen, now) != now
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Reading {
+    /// Those that are usable.
+    pub manifests: Vec<Manifest>,
+    pub errors: Vec<FileError>,
+    pub warnings: Vec<FileError>,
+}
+
+/// A file to merge.
+struct File {
+    path: PathBuf,
+    /// The APEX that it is in.
+    apex: Option<String>,
+    /// Whether a fault in it voids the whole manifest.
+    is_vital: bool,
+}
+
+type Files = Result<Vec<File>, FileError>;
+
+pub fn read(image: &Image, dialect: Dialect) -> Reading {
+    let mut sources =
+        Sources { image, rules: Rules::of(dialect.release), found: Reading::default() };
+    // The system's own manifest was written for the libvintf beside it, however new that is.
+    sources.rules.admit_schema_of(&image.path(SYSTEM_MANIFEST));
+    if dialect.partition == Partition::Recovery {
+        let manifest = sources.merge(sources.main_and_fragments("system"), None);
+        sources.found.manifests.extend(manifest);
+        return sources.found;
+    }
+    let files = sources.device_files();
+    let device = sources.merge(files, Some(Side::Device));
+    let files = sources.framework_files();
+    let mut framework = sources.merge(files, Some(Side::Framework));
+    if let Some(framework) = &mut framework {
+        framework.keep_for_level(device.as_ref().and_then(|device| device.target_level));
+    }
+    sources.found.manifests.extend(device.into_iter().chain(framework));
+    sources.found.errors.dedup();
+    sources.found.warnings.dedup();
+    sources.found
+}
+
+struct Sources<'a> {
+    image: &'a Image,
+    rules: Rules,
+    found: Reading,
+}
+
+impl Sources<'_> {
+    /// Reads on after a fault, so that all of them are reported at once. Recovery has no `side`:
+    /// it takes files of either type.
+    fn merge(&mut self, files: Files, side: Option<Side>) -> Option<Manifest> {
+        let errors_before = self.found.errors.len();
+        let mut merged: Option<Manifest> = None;
+        for file in files.map_err(|error| self.found.errors.push(error)).ok()? {
+            let read = Manifest::read(&file.path, self.rules, file.apex.as_deref());
+            let outcome = read.and_then(|mut manifest| {
+                self.found.warnings.append(&mut manifest.warnings);
+                if side.is_none() {
+                    manifest.side = Side::Device;
+                }
+                match &mut merged {
+                    Some(merged) => merged.merge(manifest),
+                    None => {
+                        merged = Some(manifest);
+                        Ok(())
+                    }
+                }
+            });
+            match file.is_vital {
+                true => self.found.errors.extend(outcome.err()),
+                false => self.found.warnings.extend(outcome.err()),
+            }
+        }
+        merged.filter(|_| self.found.errors.len() == errors_before)
+    }
+
+    /// A file that cannot be examined counts as there, so that reading it reports why.
+    fn first_existing(&self, candidates: &[String]) -> Option<File> {
+        let mut paths = candidates.iter().map(|path| self.image.path(path));
+        let path = paths.find(|path| path.try_exists().unwrap_or(true))?;
+        Some(File { path, apex: None, is_vital: true })
+    }
+
+    fn with_sku(&self, directory: &str, property: &str) -> Vec<String> {
+        let sku =
+            self.image.property(property).map(|sku| format!("{directory}/manifest_{sku}.xml"));
+        sku.into_iter().chain([format!("{directory}/manifest.xml")]).collect()
+    }
+
+    fn device_files(&mut self) -> Files {
+        let vendor = self.with_sku("vendor/etc/vintf", "ro.boot.product.vendor.sku");
+        let odm =
+            ["odm/etc/vintf", "odm/etc"].map(|d| self.with_sku(d, "ro.boot.product.hardware.sku"));
+        let mut files = Vec::from_iter(self.first_existing(&vendor));
+        if !files.is_empty() {
+            files.extend(self.fragments("vendor/etc/vintf/manifest", None)?);
+            files.extend(self.apex_files(&["vendor"], FIRST_WITH_APEXES)?);
+        }
+        files.extend(self.first_existing(&odm.concat()));
+        if files.is_empty() {
+            return Ok(Vec::from_iter(self.first_existing(&["vendor/manifest.xml".into()])));
+        }
+        files.extend(self.fragments("odm/etc/vintf/manifest", None)?);
+        // Not every build of 14 and 15 reads these, so there a bad one must not void the rest.
+        let is_vital = self.rules.release >= Release::V16;
+        let in_odm_apexes = self.apex_files(&["odm"], FIRST_WITH_APEXES)?;
+        files.extend(in_odm_apexes.into_iter().map(|file| File { is_vital, ..file }));
+        Ok(files)
+    }
+
+    fn framework_files(&mut self) -> Files {
+        const PARTITIONS: [&str; 3] = ["system", "product", "system_ext"];
+        let main = self.first_existing(&[SYSTEM_MANIFEST.into()]);
+        let mut files = Vec::new();
+        match main.map(|file| Manifest::read(&file.path, self.rules, None)) {
+            Some(Ok(_)) => {
+                for partition in PARTITIONS {
+                    files.extend(self.main_and_fragments(partition)?);
+                }
+            }
+            unusable => {
+                self.found.errors.extend(unusable.and_then(Result::err));
+                files.extend(self.first_existing(&["system/manifest.xml".into()]));
+            }
+        }
+        if !files.is_empty() {
+            files.extend(self.apex_files(&PARTITIONS, Release::V15)?);
+        }
+        Ok(files)
+    }
+
+    fn main_and_fragments(&self, partition: &str) -> Files {
+        let main = self.first_existing(&[format!("{partition}/etc/vintf/manifest.xml")]);
+        let fragments = self.fragments(&format!("{partition}/etc/vintf/manifest"), None)?;
+        Ok(main.into_iter().chain(fragments).collect())
+    }
+
+    fn apex_files(&mut self, partitions: &[&str], since: Release) -> Files {
+        if self.rules.release < since {
+            return Ok(Vec::new());
+        }
+        let directory = APEX_DIRECTORIES[apex_directory(self.image)];
+        let mut files = Vec::new();
+        for name in self.active_apexes(directory, partitions) {
+            files.extend(self.fragments(&format!("{directory}/{name}/etc/vintf"), Some(&name))?);
+        }
+        Ok(files)
+    }
+
+    /// apexd writes the list while we may be reading it, so a fault in it voids nothing.
+    fn active_apexes(&mut self, directory: &str, partitions: &[&str]) -> Vec<String> {
+        let Some(File { path, .. }) = self.first_existing(&[format!("{directory}/{APEX_LIST}")])
+        else {
+            return Vec::new();
+        };
+        let list = text_file::read(&path).and_then(|it| xml::parse(&path, &it, "apex-info-list"));
+        let list = list.map_err(|error| self.found.warnings.push(error)).unwrap_or_default();
+        let mut names = Vec::new();
+        for apex in list.children("apex-info") {
+            let partition = apex.attribute("partition").map(str::to_lowercase).or_else(|| {
+                // A partition may be a directory of another: /system/vendor/apex/x.apex.
+                let parts = apex.attribute("preinstalledModulePath")?.rsplit('/');
+                parts.skip_while(|part| *part != "apex").nth(1).map(String::from)
+            });
+            let is_ours = partition.is_some_and(|partition| partitions.contains(&&*partition));
+            if !is_ours || apex.attribute("isActive") != Some("true") {
+                continue;
+            }
+            match apex.attribute("moduleName").filter(|name| !name.contains('/') && *name != "..") {
+                Some(name) => names.push(name.into()),
+                None => self.found.warnings.push(FileError::at(&path, apex.line, "bad moduleName")),
+            }
+        }
+        names
+    }
+
+    fn fragments(&self, directory: &str, apex: Option<&str>) -> Files {
+        let place = self.image.path(directory);
+        let entries = match place.read_dir() {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+            entries => entries.and_then(Iterator::collect::<Result<Vec<_>, _>>),
+        };
+        let entries = entries.map_err(|error| FileError::whole(&place, error))?;
+        let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name()).collect();
+        // Overrides depend on the order. On a device stock takes the directory's own; a copy on
+        // disk has lost that, and the tools that make images sort by name.
+        if !self.image.is_running() {
+            names.sort();
+        }
+        let paths = names.iter().map(|name| self.image.path(PathBuf::from(directory).join(name)));
+        let file = |path| File { path, apex: apex.map(String::from), is_vital: true };
+        Ok(paths.filter(|path| !path.is_dir()).map(file).collect())
+    }
+}

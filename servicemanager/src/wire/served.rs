@@ -1,0 +1,82 @@
+//! The clients that a daemon serves.
+
+use binder_ipc::dialect::{Dialect, Method, Partition, Token};
+use binder_ipc::report::{Format, FormatMethod};
+use binder_ipc::{answer, Protocol, Reader, Release};
+use std::fmt;
+
+#[derive(Debug)]
+pub struct Served {
+    pub protocol: Protocol,
+    /// Every legacy release as well, told apart by their tokens.
+    pub is_mixed: bool,
+    /// What the choice rests on, as a phrase.
+    pub evidence: String,
+}
+
+impl Served {
+    pub fn only(protocol: impl Into<Protocol>, evidence: impl Into<String>) -> Served {
+        Served { protocol: protocol.into(), is_mixed: false, evidence: evidence.into() }
+    }
+
+    pub fn mixed(partition: Partition) -> Served {
+        let newest = Dialect { release: Release::V16, partition };
+        Served { is_mixed: true, ..Served::only(newest, "the default, as no image states one") }
+    }
+
+    /// The dialect whose rules and files apply.
+    pub fn dialect(&self) -> Dialect {
+        self.protocol.dialect()
+    }
+
+    /// What `code` means to a client that speaks `dialect`.
+    pub fn method(&self, dialect: Dialect, code: u32) -> Option<Method> {
+        match dialect.is_aidl() {
+            true => self.protocol.slot(code)?.method,
+            false => dialect.method(code),
+        }
+    }
+
+    /// Reads the token. Returns the dialect to answer in, and whether the token was right for it.
+    pub(super) fn read_token(&self, parcel: &mut Reader) -> (Dialect, bool) {
+        let mut dialect = self.dialect();
+        if self.is_mixed {
+            dialect.release = token_of(parcel).usual_release();
+        }
+        let header = dialect.token().read(parcel);
+        (dialect, header.is_some_and(|header| !dialect.is_aidl() || header == dialect.header()))
+    }
+
+    pub fn format(&self) -> Format {
+        let Dialect { release, partition } = self.dialect();
+        answer!(Format {
+            android: (!self.is_mixed).then(|| release.to_string()),
+            partition: partition.name().into(),
+            methods: self.protocol.slots().iter().map(FormatMethod::from).collect(),
+            evidence: self.evidence.clone(),
+        })
+    }
+}
+
+fn token_of(parcel: &Reader) -> Token {
+    let third_word = parcel.clone().value::<[u32; 3]>().map(|words| words[2]);
+    match third_word.ok().and_then(Partition::from_header) {
+        Some(_) => Token::Header,
+        None if Token::WorkSource.read(&mut parcel.clone()).is_some() => Token::WorkSource,
+        None => Token::Plain,
+    }
+}
+
+impl fmt::Display for Served {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Dialect { release, partition } = self.dialect();
+        match self.is_mixed {
+            true => write!(f, "Android 5 to 10 and 16 ({})", partition.name()),
+            false => write!(f, "Android {release} ({})", partition.name()),
+        }?;
+        if !self.protocol.is_as_released() {
+            write!(f, " with the image's own {} methods", self.protocol.slots().len())?;
+        }
+        Ok(())
+    }
+}
