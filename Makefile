@@ -8,7 +8,7 @@ NEWER_KERNEL = linux-image-6.12-amd64
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
 .PHONY: run build install demo test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
-.PHONY: packages build-checked build-measured
+.PHONY: android test-android test-compilers packages build-checked build-measured
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -18,6 +18,10 @@ build:
 
 install:
 	install -D -t $(DESTDIR)$(PREFIX)/bin $(addprefix target/release/,servicemanager svcmgr binder-shim)
+
+# ROOT is an unpacked Android image.
+android:
+	@scripts/android/build "$(ROOT)"
 
 demo: build-checked
 	tests/vm/run --selinux 'sh /bin/demo'
@@ -39,6 +43,13 @@ test-selinux: build-checked
 
 test-shipping: build-checked
 	tests/shipping/run
+
+# These two are not part of `test`: one needs an image, the other rustup or micromamba.
+test-android:
+	@tests/android/run "$(ROOT)" $(PROPS)
+
+test-compilers:
+	tests/compilers
 
 bench: build-measured target/tools-measured/bin/rsb_hub
 	tests/bench

@@ -1,0 +1,37 @@
+#!/bin/bash
+# Sourced: finds what the Android scripts need to know of an unpacked image.
+# shellcheck disable=SC2034
+
+die() {
+    echo "${0##*/}: $*" >&2
+    exit 2
+}
+
+# The ELF machine of a program, in hex.
+machine_of() {
+    [[ -f $1 && $(od -An -N4 -tx1 "$1") == ' 7f 45 4c 46' ]] && od -An -j18 -N1 -tx1 "$1" | tr -d ' '
+}
+
+# Sets `image`, `system` (what the device calls /system), `target` and `lib` (lib64 or lib).
+examine_image() {
+    [[ ${1:-} ]] || die "name an unpacked Android image: ROOT=DIR"
+    [[ -d $1 ]] || die "$1 is not a directory. Unpack or mount the image first"
+    image=$(realpath "$1")
+    # A firmware dump; a system image or a product directory; /system itself.
+    for system in "$image/system/system" "$image/system" "$image" ""; do
+        [[ -e $system/bin/servicemanager && $system ]] && break
+    done
+    [[ $system ]] || die "$1 holds no system/bin/servicemanager, so it is no Android system image"
+    case $(machine_of "$system/bin/servicemanager") in
+    b7) target=aarch64-linux-android lib=lib64 ;;
+    3e) target=x86_64-linux-android lib=lib64 ;;
+    28) target=armv7-linux-androideabi lib=lib ;;
+    *) die "$system/bin/servicemanager is not a program for arm64, x86-64 or 32-bit arm" ;;
+    esac
+}
+
+# The linker that the image's own daemon names. From Android 14 it starts before any APEX is mounted.
+daemon_interpreter() {
+    head -c 4096 "$system/bin/servicemanager" | tr '\0' '\n' | grep -a -m1 -oE '/system/bin/(bootstrap/)?linker(64)?$' ||
+        echo "/system/bin/linker${lib#lib}"
+}
