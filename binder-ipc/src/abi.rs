@@ -28,6 +28,9 @@ pub const BINDER_VERSION: u32 = code(READ | WRITE, IOCTL_TYPE, 9, 4);
 pub const BINDER_GET_NODE_DEBUG_INFO: u32 = code(READ | WRITE, IOCTL_TYPE, 11, 24);
 pub const BINDER_GET_NODE_INFO_FOR_REF: u32 = code(READ | WRITE, IOCTL_TYPE, 12, 24);
 pub const BINDER_SET_CONTEXT_MGR_EXT: u32 = code(WRITE, IOCTL_TYPE, 13, size_of::<FlatObject>());
+pub const BINDER_FREEZE: u32 = code(WRITE, IOCTL_TYPE, 14, 12);
+pub const BINDER_GET_FROZEN_INFO: u32 = code(READ | WRITE, IOCTL_TYPE, 15, 12);
+pub const BINDER_ENABLE_ONEWAY_SPAM_DETECTION: u32 = code(WRITE, IOCTL_TYPE, 16, 4);
 pub const BINDER_GET_EXTENDED_ERROR: u32 = code(READ | WRITE, IOCTL_TYPE, 17, 12);
 
 const TRANSACTION: usize = size_of::<TransactionData>();
@@ -49,6 +52,9 @@ pub const BC_CLEAR_DEATH_NOTIFICATION: u32 = code(WRITE, b'c', 15, 12);
 pub const BC_DEAD_BINDER_DONE: u32 = code(WRITE, b'c', 16, 8);
 pub const BC_TRANSACTION_SG: u32 = code(WRITE, b'c', 17, TRANSACTION + 8);
 pub const BC_REPLY_SG: u32 = code(WRITE, b'c', 18, TRANSACTION + 8);
+pub const BC_REQUEST_FREEZE_NOTIFICATION: u32 = code(WRITE, b'c', 19, 12);
+pub const BC_CLEAR_FREEZE_NOTIFICATION: u32 = code(WRITE, b'c', 20, 12);
+pub const BC_FREEZE_NOTIFICATION_DONE: u32 = code(WRITE, b'c', 21, 8);
 
 pub const BR_ERROR: u32 = code(READ, b'r', 0, 4);
 pub const BR_OK: u32 = code(NONE, b'r', 1, 0);
@@ -69,6 +75,8 @@ pub const BR_FAILED_REPLY: u32 = code(NONE, b'r', 17, 0);
 pub const BR_FROZEN_REPLY: u32 = code(NONE, b'r', 18, 0);
 pub const BR_ONEWAY_SPAM_SUSPECT: u32 = code(NONE, b'r', 19, 0);
 pub const BR_TRANSACTION_PENDING_FROZEN: u32 = code(NONE, b'r', 20, 0);
+pub const BR_FROZEN_BINDER: u32 = code(READ, b'r', 21, 16);
+pub const BR_CLEAR_FREEZE_NOTIFICATION_DONE: u32 = code(READ, b'r', 22, 8);
 
 pub const BINDER_TYPE_BINDER: u32 = u32::from_be_bytes(*b"sb*\x85");
 pub const BINDER_TYPE_WEAK_BINDER: u32 = u32::from_be_bytes(*b"wb*\x85");
@@ -86,6 +94,7 @@ pub const TF_ONE_WAY: u32 = 0x01;
 pub const TF_STATUS_CODE: u32 = 0x08;
 pub const TF_ACCEPT_FDS: u32 = 0x10;
 pub const TF_CLEAR_BUF: u32 = 0x20;
+pub const TF_UPDATE_TXN: u32 = 0x40;
 
 macro_rules! wire_structs {
     ($($(#[$doc:meta])* $name:ident { $($field:ident: $type:ty),* })*) => {$(

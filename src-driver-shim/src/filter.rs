@@ -1,5 +1,6 @@
 //! Which system calls come to the shim: a seccomp program, and the table that it is built from.
 
+use crate::mechanism::Mechanism;
 use crate::sys::Listener;
 use anyhow::{anyhow, Result};
 use binder_ipc::abi::IOCTL_TYPE;
@@ -47,71 +48,114 @@ pub enum Trapped {
     EpollAdd,
 }
 
-/// The call is trapped only if `argument & mask == value`.
+/// A condition on the low word of the argument at some position.
 #[derive(Clone, Copy)]
-struct Only {
-    argument: u32,
-    mask: u32,
-    value: u32,
+enum Test {
+    /// Under this mask it has this value.
+    Is(u32, i32, i32),
+    /// It has none of these bits.
+    Lacks(u32, i32),
+    /// It has one of these bits.
+    Has(u32, i32),
 }
 
-const fn only(argument: u32, mask: i32, value: i32) -> Option<Only> {
-    Some(Only { argument, mask: mask as u32, value: value as u32 })
-}
+/// A call is trapped if it passes all of its tests.
+type Row = (c_long, Trapped, &'static [Test]);
 
-use {Question::*, Trapped::*};
-const CALLS: &[(c_long, Trapped, Option<Only>)] = &[
-    (libc::SYS_ioctl, Ioctl, only(1, 0xff00, (IOCTL_TYPE as i32) << 8)),
-    (libc::SYS_mmap, Map, only(3, libc::MAP_ANONYMOUS, 0)),
-    (libc::SYS_epoll_ctl, EpollAdd, only(1, -1, libc::EPOLL_CTL_ADD)),
-    (libc::SYS_openat, PathAt(Open { flags: 2 }), only(2, libc::O_DIRECTORY, 0)),
-    (libc::SYS_openat2, PathAt(OpenHow { how: 2 }), None),
-    (libc::SYS_newfstatat, PathAt(Stat { out: 2 }), only(3, libc::AT_EMPTY_PATH, 0)),
-    (libc::SYS_statx, PathAt(Statx { out: 4 }), only(2, libc::AT_EMPTY_PATH, 0)),
-    (libc::SYS_faccessat, PathAt(Access { mode: 2 }), None),
-    (libc::SYS_faccessat2, PathAt(Access { mode: 2 }), None),
-    (libc::SYS_readlinkat, PathAt(ReadLink), None),
+use {Question::*, Test::*, Trapped::*};
+
+/// What Binder itself needs.
+const BINDER_CALLS: &[Row] = &[
+    // Number 0 is no Binder ioctl, but dma-buf's frequent `SYNC`.
+    (libc::SYS_ioctl, Ioctl, &[Is(1, 0xff00, (IOCTL_TYPE as i32) << 8), Has(1, 0xff)]),
+    // Loaders map code, from an offset, or with MAP_DENYWRITE.
+    (
+        libc::SYS_mmap,
+        Map,
+        &[
+            Lacks(3, libc::MAP_ANONYMOUS | libc::MAP_DENYWRITE),
+            Lacks(2, libc::PROT_EXEC),
+            Lacks(5, -1),
+        ],
+    ),
+    (libc::SYS_epoll_ctl, EpollAdd, &[Is(1, -1, libc::EPOLL_CTL_ADD)]),
+];
+
+/// No device is opened with these.
+const OTHER_OPENS: i32 = libc::O_DIRECTORY | libc::O_EXCL;
+/// A walk of a tree asks about each file relative to its directory, and so goes untrapped.
+const FROM_HERE: Test = Is(0, -1, libc::AT_FDCWD);
+
+/// What makes the devices appear where there is no namespace.
+const PATH_CALLS: &[Row] = &[
+    (libc::SYS_openat, PathAt(Open { flags: 2 }), &[Lacks(2, OTHER_OPENS)]),
+    (libc::SYS_openat2, PathAt(OpenHow { how: 2 }), &[]),
+    (libc::SYS_newfstatat, PathAt(Stat { out: 2 }), &[FROM_HERE]),
+    (libc::SYS_statx, PathAt(Statx { out: 4 }), &[FROM_HERE]),
+    (libc::SYS_faccessat, PathAt(Access { mode: 2 }), &[FROM_HERE]),
+    (libc::SYS_faccessat2, PathAt(Access { mode: 2 }), &[FROM_HERE]),
+    (libc::SYS_readlinkat, PathAt(ReadLink), &[FROM_HERE]),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_open, Path(Open { flags: 1 }), only(1, libc::O_DIRECTORY, 0)),
+    (libc::SYS_open, Path(Open { flags: 1 }), &[Lacks(1, OTHER_OPENS)]),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_stat, Path(Stat { out: 1 }), None),
+    (libc::SYS_stat, Path(Stat { out: 1 }), &[]),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_lstat, Path(Stat { out: 1 }), None),
+    (libc::SYS_lstat, Path(Stat { out: 1 }), &[]),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_access, Path(Access { mode: 1 }), None),
+    (libc::SYS_access, Path(Access { mode: 1 }), &[]),
     #[cfg(target_arch = "x86_64")]
-    (libc::SYS_readlink, Path(ReadLink), None),
+    (libc::SYS_readlink, Path(ReadLink), &[]),
 ];
 
 pub fn classify(number: c_long) -> Option<Trapped> {
-    CALLS.iter().find(|call| call.0 == number).map(|call| call.1)
+    BINDER_CALLS.iter().chain(PATH_CALLS).find(|call| call.0 == number).map(|call| call.1)
 }
 
-fn program() -> Vec<sock_filter> {
-    let op = |code: u32, k: u32| sock_filter { code: code as u16, jt: 0, jf: 0, k };
-    let load = |offset| op(BPF_LD | libc::BPF_W | BPF_ABS, offset);
-    let unless =
-        |k, skip: usize| sock_filter { jf: skip as u8, ..op(BPF_JMP | BPF_JEQ | BPF_K, k) };
-    let trap = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_USER_NOTIF);
-    let allow = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_ALLOW);
-    let mut native = vec![load(0)];
-    for &(number, _, condition) in CALLS {
-        let body = match condition {
-            None => vec![trap],
-            Some(Only { argument, mask, value }) => {
-                let masked = op(BPF_ALU | BPF_AND | BPF_K, mask);
-                vec![load(16 + 8 * argument), masked, unless(value, 1), trap, allow]
+fn op(code: u32, k: u32) -> sock_filter {
+    sock_filter { code: code as u16, jt: 0, jf: 0, k }
+}
+
+fn load(offset: u32) -> sock_filter {
+    op(BPF_LD | libc::BPF_W | BPF_ABS, offset)
+}
+
+fn skip_unless_equal(value: u32, count: usize) -> sock_filter {
+    sock_filter { jf: count as u8, ..op(BPF_JMP | BPF_JEQ | BPF_K, value) }
+}
+
+impl Test {
+    /// Instructions that skip `count` more if the test fails.
+    fn or_skip(self, count: usize) -> [sock_filter; 3] {
+        let (position, mask, jump) = match self {
+            Is(position, mask, value) => (position, mask, skip_unless_equal(value as u32, count)),
+            Lacks(position, bits) => (position, bits, skip_unless_equal(0, count)),
+            Has(position, bits) => {
+                (position, bits, sock_filter { jt: count as u8, ..skip_unless_equal(0, 0) })
             }
         };
-        native.push(unless(number as u32, body.len()));
+        [load(16 + 8 * position), op(BPF_ALU | BPF_AND | BPF_K, mask as u32), jump]
+    }
+}
+
+fn program(mechanism: Mechanism) -> Vec<sock_filter> {
+    let trap = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_USER_NOTIF);
+    let allow = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_ALLOW);
+    let paths = if mechanism == Mechanism::Traps { PATH_CALLS } else { &[] };
+    let mut native = vec![load(0)];
+    for &(number, _, tests) in BINDER_CALLS.iter().chain(paths) {
+        let mut body = vec![trap, allow];
+        for test in tests.iter().rev() {
+            body.splice(0..0, test.or_skip(body.len() - 1));
+        }
+        native.push(skip_unless_equal(number as u32, body.len()));
         native.extend(body);
     }
-    [vec![load(4), unless(AUDIT_ARCH, native.len())], native, vec![allow]].concat()
+    [vec![load(4), skip_unless_equal(AUDIT_ARCH, native.len())], native, vec![allow]].concat()
 }
 
 /// Puts this process under the filter, or says what the host lacks.
-pub fn install() -> Result<Listener> {
-    let attempt = || Listener::install(&mut program());
+pub fn install(mechanism: Mechanism) -> Result<Listener> {
+    let attempt = || Listener::install(&mut program(mechanism));
     // Only a user without CAP_SYS_ADMIN has to give up set-uid programs.
     let installed = match attempt() {
         Err(Errno::EACCES) => nix::sys::prctl::set_no_new_privs().and_then(|()| attempt()),

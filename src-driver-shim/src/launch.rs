@@ -4,11 +4,13 @@
 //! and ends as COMMAND ends. Its child, the *keeper*, serves the trapped calls for as long as any
 //! descendant of COMMAND lives. It adopts orphans, since Yama lets it reach only descendants.
 
+use crate::filter;
+use crate::mechanism::Mechanism;
+use crate::messages::{fail, warn, SHIM_FAILED};
+use crate::reach;
 use crate::rendezvous::Name;
 use crate::sys::{self, Listener};
-use crate::{agent, filter};
 use anyhow::{anyhow, Context, Result};
-use binder_ipc::Escaped;
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::resource::{getrlimit, setrlimit, Resource};
@@ -24,26 +26,22 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{exit, Command, ExitStatus};
 
-pub const SHIM_FAILED: i32 = 125;
-
 const FORWARDED: [Signal; 8] = {
     use Signal::*;
     [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH]
 };
 
-pub fn warn(message: impl std::fmt::Display) {
-    // One write, since other processes share the stream.
-    let line = format!("binder-shim: {}\n", Escaped::line(&message.to_string()));
-    let _ = std::io::stderr().write_all(line.as_bytes());
-}
-
-pub fn fail(error: &anyhow::Error) -> ! {
-    warn(format_args!("{error:#}"));
-    exit(SHIM_FAILED)
+#[derive(Clone, Copy, Debug)]
+pub struct Launch<'a> {
+    pub command: &'a [OsString],
+    pub name: &'a Name,
+    pub mechanism: Mechanism,
+    /// Whether the keeper still has things to say after COMMAND has ended.
+    pub keeps_stderr: bool,
 }
 
 /// Returns only in the keeper, with COMMAND under the filter.
-pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(Listener, Keeper)> {
+pub fn start(launch: Launch) -> Result<(Listener, Keeper)> {
     let inherited = inherited_descriptors()?;
     let mut blocked = SigSet::from_iter(FORWARDED);
     blocked.add(Signal::SIGCHLD);
@@ -62,7 +60,7 @@ pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(L
         if ignored_children {
             sys::ignore_signal(Signal::SIGCHLD);
         }
-        be_command(command, name, to_parent, mask);
+        be_command(launch, to_parent, mask);
     };
     drop(to_parent);
     // Out of the terminal's way: stopping or interrupting the job must not stop the driver.
@@ -81,7 +79,7 @@ pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(L
     (&to_child).write_all(&[0])?;
     to_front.set_nonblocking(true)?;
     let ended = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK)?;
-    let quiet = (!keeps_stderr).then_some(null);
+    let quiet = (!launch.keeps_stderr).then_some(null);
     Ok((Listener::from_fd(listener), Keeper { child, front: Some(to_front), ended, quiet }))
 }
 
@@ -89,13 +87,13 @@ pub fn start(command: &[OsString], name: &Name, keeps_stderr: bool) -> Result<(L
 fn inherited_descriptors() -> Result<Vec<RawFd>> {
     let entries = std::fs::read_dir("/proc/self/fd").context("the shim needs /proc mounted")?;
     let numbers = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    let survives_exec = |&fd: &RawFd| agent::closes_on_exec(Pid::this(), fd) == Some(false);
+    let survives_exec = |&fd: &RawFd| reach::closes_on_exec(Pid::this(), fd) == Some(false);
     Ok(numbers.filter(|&fd| fd > 2).filter(survives_exec).collect())
 }
 
 fn check_access(child: Pid) -> Result<()> {
     let probe = [1u8];
-    let memory = agent::read_memory(child, probe.as_ptr() as u64, &mut [0]).map(drop);
+    let memory = reach::read_memory(child, probe.as_ptr() as u64, &mut [0]).map(drop);
     let files = sys::pidfd_open(child).and_then(|pidfd| sys::pidfd_getfd(pidfd.as_fd(), 2));
     let Err(errno) = memory.and(files.map(drop)) else { return Ok(()) };
     let scope = std::fs::read_to_string("/proc/sys/kernel/yama/ptrace_scope").unwrap_or_default();
@@ -111,15 +109,19 @@ fn check_access(child: Pid) -> Result<()> {
     })
 }
 
-fn be_command(command: &[OsString], name: &Name, mut keeper: UnixStream, mask: SigSet) -> ! {
-    let listener = filter::install().unwrap_or_else(|error| fail(&error));
+fn be_command(launch: Launch, mut keeper: UnixStream, mask: SigSet) -> ! {
+    let listener = filter::install(launch.mechanism).unwrap_or_else(|error| fail(&error));
     let sent = sys::send_with_fd(keeper.as_fd(), &[0], Some(listener.as_fd()));
     drop(listener);
     if sent.is_err() || keeper.read_exact(&mut [0]).is_err() || mask.thread_set_mask().is_err() {
         exit(SHIM_FAILED);
     }
-    let error =
-        Command::new(&command[0]).args(&command[1..]).env("BINDER_SHIM", name.as_str()).exec();
+    std::env::set_var("BINDER_SHIM", launch.name.as_str());
+    become_command(launch.command)
+}
+
+pub fn become_command(command: &[OsString]) -> ! {
+    let error = Command::new(&command[0]).args(&command[1..]).exec();
     warn(format_args!("cannot run {}: {error}", command[0].to_string_lossy()));
     exit(if error.kind() == ErrorKind::NotFound { 127 } else { 126 })
 }

@@ -1,11 +1,17 @@
 //! The Binder driver in user space. The library exists for the program and its fuzz target.
 
-mod agent;
+mod devices;
 #[doc(hidden)]
 pub mod driver;
 mod filter;
+mod join;
+mod labels;
 mod launch;
+mod mechanism;
+mod messages;
+mod namespace;
 mod options;
+mod reach;
 mod rendezvous;
 mod supervisor;
 #[allow(unsafe_code)]

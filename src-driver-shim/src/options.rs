@@ -1,8 +1,13 @@
 //! The command line.
 
-use crate::supervisor::{Devices, Supervisor};
+use crate::devices::Devices;
+use crate::labels::{self, Label};
+use crate::launch::{self, Launch};
+use crate::mechanism::{Choice, Mechanism};
+use crate::messages::{fail, warn, SHIM_FAILED};
+use crate::supervisor::Supervisor;
 use crate::trace::Tracer;
-use crate::{agent, launch, rendezvous};
+use crate::{join, rendezvous};
 use anyhow::{Context, Result};
 use binder_ipc::Release;
 use clap::{CommandFactory, Parser};
@@ -25,6 +30,10 @@ enum Options {
         /// One more device, with a context of its own; repeatable
         #[arg(long, value_name = "PATH")]
         device: Vec<PathBuf>,
+        /// How the devices appear [default: $BINDER_SHIM_MECHANISM; else a namespace, or traps
+        /// where that is forbidden]
+        #[arg(long, value_enum)]
+        mechanism: Option<Mechanism>,
         /// The name by which `join` finds this shim [default: its pid]
         #[arg(long)]
         name: Option<rendezvous::Name>,
@@ -40,6 +49,13 @@ enum Options {
         #[arg(trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
+    /// Inside a shim: run COMMAND so that its calls, and its descendants', carry LABEL
+    As {
+        /// A security label, such as u:r:shell:s0
+        label: Label,
+        #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+        command: Vec<OsString>,
+    },
     /// Print a completion script
     Completions { shell: clap_complete::Shell },
     /// Write the man pages into DIRECTORY
@@ -51,37 +67,44 @@ Examples:
   binder-shim run -- sh -c 'servicemanager & exec $SHELL'
   binder-shim join -- svcmgr list          (in a second terminal)
   binder-shim run --trace -- ./my-test
+  binder-shim as u:r:shell:s0 -- ./my-client    (inside a shim)
 
 Exit status: that of COMMAND; 125 if the shim fails, 126 if COMMAND cannot run, 127 if it is missing.";
 
 pub fn main() -> ExitCode {
     let options = Options::try_parse().unwrap_or_else(|error| {
         let _ = error.print();
-        std::process::exit(if error.use_stderr() { launch::SHIM_FAILED } else { 0 })
+        std::process::exit(if error.use_stderr() { SHIM_FAILED } else { 0 })
     });
     match execute(options) {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) => launch::fail(&error),
+        Err(error) => fail(&error),
     }
 }
 
 fn execute(options: Options) -> Result<()> {
     match options {
-        Options::Run { trace, android, device, name, command } => {
+        Options::Run { trace, android, device, mechanism, name, command } => {
             let devices = Devices::with(&device)?;
             let name = name.unwrap_or_else(rendezvous::Name::of_this_process);
             let door = rendezvous::listen(&name)?;
-            let tracer = trace.then(|| Tracer::new(devices.names(), android));
-            let (listener, keeper) = launch::start(&command, &name, trace)?;
-            Supervisor::new(devices, tracer, door, listener)?.run(keeper)
+            let choice = Choice::make(mechanism, &devices)?;
+            let mechanism = choice.mechanism();
+            let launch = Launch { command: &command, name: &name, mechanism, keeps_stderr: trace };
+            let (listener, keeper) = launch::start(launch)?;
+            choice.notice.into_iter().for_each(warn);
+            let tracer = trace.then(|| Tracer::new(android));
+            Supervisor::new(devices, choice.namespace, tracer, door, listener)?.run(keeper)
         }
         Options::Join { name, mut command } => {
             if command.is_empty() {
                 command.push(std::env::var_os("SHELL").unwrap_or("/bin/sh".into()));
             }
-            let (name, socket) = rendezvous::connect(name)?;
-            let (listener, keeper) = launch::start(&command, &name, false)?;
-            agent::serve(socket, listener, keeper)
+            join::join(name, &command)
+        }
+        Options::As { label, command } => {
+            labels::assume(&label)?;
+            launch::become_command(&command)
         }
         Options::Completions { shell } => {
             let mut script = Vec::new();

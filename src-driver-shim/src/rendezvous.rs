@@ -2,8 +2,9 @@
 
 use anyhow::{anyhow, bail, Context, Result};
 use nix::errno::Errno;
+use nix::sys::signal::kill;
 use nix::sys::socket::{self, sockopt, AddressFamily, Backlog, SockFlag, SockType, UnixAddr};
-use nix::unistd::Uid;
+use nix::unistd::{Pid, Uid};
 use std::collections::BTreeSet;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixListener;
@@ -44,9 +45,16 @@ fn new_socket(flags: SockFlag) -> nix::Result<OwnedFd> {
     socket::socket(AddressFamily::Unix, SockType::SeqPacket, flags | SockFlag::SOCK_CLOEXEC, None)
 }
 
-fn is_same_user(peer: &OwnedFd) -> bool {
-    let credentials = socket::getsockopt(peer, sockopt::PeerCredentials);
-    credentials.is_ok_and(|peer| peer.uid() == Uid::effective().as_raw())
+fn is_same_user(peer: &OwnedFd, is_admitting: bool) -> bool {
+    let Ok(peer) = socket::getsockopt(peer, sockopt::PeerCredentials) else { return false };
+    // In a user namespace all other users look like this one. Only our own may be signalled.
+    let may_signal = || peer.pid() > 0 && kill(Pid::from_raw(peer.pid()), None).is_ok();
+    peer.uid() == Uid::effective().as_raw() && (!is_admitting || !is_nobody() || may_signal())
+}
+
+fn is_nobody() -> bool {
+    let nobody = std::fs::read_to_string("/proc/sys/kernel/overflowuid").unwrap_or("65534".into());
+    nobody.trim() == Uid::effective().to_string()
 }
 
 pub fn listen(name: &Name) -> Result<UnixListener> {
@@ -63,7 +71,7 @@ pub fn listen(name: &Name) -> Result<UnixListener> {
 
 /// The next visitor, unless that is another user.
 pub fn admit(door: &UnixListener) -> Option<OwnedFd> {
-    door.accept().ok().map(|(visitor, _)| visitor.into()).filter(is_same_user)
+    door.accept().ok().map(|(visitor, _)| visitor.into()).filter(|it| is_same_user(it, true))
 }
 
 pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {
@@ -72,7 +80,7 @@ pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {
     socket::connect(shim.as_raw_fd(), &name.address()?).map_err(|_| {
         anyhow!("you run no shim named {}: start one with `binder-shim run`", name.0)
     })?;
-    if !is_same_user(&shim) {
+    if !is_same_user(&shim, false) {
         bail!("the socket of shim {} belongs to another user", name.0);
     }
     Ok((name, shim))

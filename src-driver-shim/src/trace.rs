@@ -10,21 +10,22 @@ use std::time::Instant;
 
 #[derive(Debug)]
 pub struct Tracer {
-    devices: Vec<String>,
     release: Option<Release>,
     started: Instant,
     open: FxHashMap<u64, (Instant, String)>,
 }
 
 impl Tracer {
-    pub fn new(devices: Vec<String>, release: Option<Release>) -> Tracer {
-        Tracer { devices, release, started: Instant::now(), open: FxHashMap::default() }
+    pub fn new(release: Option<Release>) -> Tracer {
+        Tracer { release, started: Instant::now(), open: FxHashMap::default() }
     }
 
-    pub fn note(&mut self, traced: Traced) {
+    /// `devices` has a name for each context.
+    pub fn note(&mut self, traced: Traced, devices: &[String]) {
         match traced {
             Traced::Sent { id, context, from, to, header, start } => {
-                let (device, to) = (&self.devices[context.0], to.map_or("nobody".into(), process));
+                let device = Escaped::word(&devices[context.0]);
+                let to = to.map_or("nobody".into(), process);
                 let call = self.call(header.code, &start);
                 let way = if header.flags & TF_ONE_WAY != 0 { " one-way" } else { "" };
                 let (from, handle, size) = (process(from), header.target as u32, header.data_size);
@@ -73,6 +74,7 @@ fn result(ending: Ending) -> String {
         Ending::Reply { size } => format!("reply {size} B"),
         Ending::Status(status) => format!("status {}", Status(status)),
         Ending::Dead => "dead".into(),
+        Ending::Frozen => "frozen".into(),
         Ending::Failed(Some(errno)) => format!("failed ({errno:?})"),
         Ending::Failed(None) => "failed".into(),
     }

@@ -1,11 +1,14 @@
 //! Space in a process's receive buffer: best fit, with half at most for one-way calls.
 
-use super::state::{NodeId, Strength};
-use binder_ipc::Handle;
+use super::ids::{NodeId, Strength};
+use binder_ipc::{Handle, Pid};
 use nix::errno::Errno;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::os::fd::RawFd;
+
+/// A sender with more one-way calls than this in a crowded buffer is suspected of a flood.
+const SUSPECT_CALLS: u64 = 50;
 
 /// A reference that lasts as long as the buffer that carries it.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +21,8 @@ pub enum Held {
 pub struct Buffer {
     pub size: u64,
     pub is_one_way: bool,
+    /// Who is charged for it, if it is a one-way call.
+    sender: Option<Pid>,
     pub is_delivered: bool,
     pub clear_on_free: bool,
     pub target: Option<NodeId>,
@@ -25,11 +30,21 @@ pub struct Buffer {
     pub array_fds: Vec<RawFd>,
 }
 
+/// The one-way calls of one sender.
+#[derive(Debug, Default)]
+struct Share {
+    calls: u64,
+    bytes: u64,
+}
+
 #[derive(Debug, Default)]
 pub struct Buffers {
     pub address: u64,
     is_mapped: bool,
+    size: u64,
     one_way_room: u64,
+    shares: FxHashMap<Pid, Share>,
+    has_reported_spam: bool,
     used: FxHashMap<u64, Buffer>,
     /// The same gaps twice: offset to size, and ordered by size.
     gaps: BTreeMap<u64, u64>,
@@ -38,7 +53,10 @@ pub struct Buffers {
 
 impl Buffers {
     pub fn map(&mut self, address: u64, size: u64) {
-        (self.address, self.is_mapped, self.one_way_room) = (address, true, size / 2);
+        self.address = address;
+        self.is_mapped = true;
+        self.size = size;
+        self.one_way_room = size / 2;
         self.add_gap(0, size);
     }
 
@@ -65,6 +83,30 @@ impl Buffers {
         Ok((offset, size))
     }
 
+    /// Charges a new one-way buffer to its sender. True once in each flood, for whoever caused it.
+    pub fn charge(&mut self, offset: u64, sender: Pid) -> bool {
+        let Some(buffer) = self.used.get_mut(&offset) else { return false };
+        buffer.sender = Some(sender);
+        let share = self.shares.entry(sender).or_default();
+        share.calls += 1;
+        share.bytes += buffer.size;
+        if self.one_way_room >= self.size / 10 {
+            self.has_reported_spam = false;
+            return false;
+        }
+        let is_greedy = share.calls > SUSPECT_CALLS || share.bytes > self.size / 4;
+        is_greedy && !std::mem::replace(&mut self.has_reported_spam, true)
+    }
+
+    fn refund(&mut self, sender: Pid, bytes: u64) {
+        let Some(share) = self.shares.get_mut(&sender) else { return };
+        share.calls -= 1;
+        share.bytes -= bytes;
+        if share.calls == 0 {
+            self.shares.remove(&sender);
+        }
+    }
+
     pub fn get(&mut self, offset: u64) -> Option<&mut Buffer> {
         self.used.get_mut(&offset)
     }
@@ -72,6 +114,9 @@ impl Buffers {
     pub fn free(&mut self, offset: u64) -> Option<Buffer> {
         let buffer = self.used.remove(&offset)?;
         self.one_way_room += if buffer.is_one_way { buffer.size } else { 0 };
+        if let Some(sender) = buffer.sender {
+            self.refund(sender, buffer.size);
+        }
         let (mut start, mut end) = (offset, offset + buffer.size);
         if let Some(&size) = self.gaps.get(&end) {
             self.remove_gap(end, size);

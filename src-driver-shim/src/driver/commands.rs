@@ -1,9 +1,11 @@
 //! The write half of `BINDER_WRITE_READ`.
 
 use super::buffers::Held;
-use super::state::{Queue, Strength};
-use super::transaction::Outgoing;
-use super::{limits, Driver, Host, ProcessId, ThreadId};
+use super::host::Host;
+use super::ids::{ProcessId, Queue, Strength, ThreadId};
+use super::limits;
+use super::model::Driver;
+use super::objects::Outgoing;
 use binder_ipc::abi::{self, WriteRead};
 use binder_ipc::{Handle, Reader};
 use nix::errno::Errno;
@@ -84,6 +86,16 @@ impl Driver {
                 self.clear_death(thread, Handle(next(stream)?), next(stream)?)
             }
             abi::BC_DEAD_BINDER_DONE => self.acknowledge_death(thread, next(stream)?),
+            abi::BC_REQUEST_FREEZE_NOTIFICATION => {
+                self.check_backlog(thread)?;
+                self.request_freeze_notices(process, Handle(next(stream)?), next(stream)?)?
+            }
+            abi::BC_CLEAR_FREEZE_NOTIFICATION => {
+                self.clear_freeze_notices(process, Handle(next(stream)?), next(stream)?)?
+            }
+            abi::BC_FREEZE_NOTIFICATION_DONE => {
+                self.acknowledge_freeze_notice(process, next(stream)?)?
+            }
             _ => return Err(Errno::EINVAL),
         }
         Ok(())
@@ -93,7 +105,8 @@ impl Driver {
     fn check_backlog(&mut self, thread: ThreadId) -> nix::Result<()> {
         let own = self.thread(thread).todo.len();
         let process = self.process(thread.process);
-        match own.max(process.todo.len()).max(process.deaths.len()) {
+        let links = process.deaths.len().max(process.freeze_links.len());
+        match own.max(process.todo.len()).max(links) {
             ..limits::UNREAD => Ok(()),
             _ => Err(Errno::ENOMEM),
         }

@@ -1,13 +1,18 @@
 //! The ioctls, and the blocking and waking of a thread in `BINDER_WRITE_READ`.
 
-use super::read::Output;
-use super::state::{Strength, Thread, Told, NO_ERROR};
-use super::{limits, Driver, Host, ProcessId, ThreadId};
+use super::freezing::{Freezing, FrozenStatus};
+use super::host::{load, store, Host};
+use super::ids::{ProcessId, Strength, ThreadId};
+use super::limits;
+use super::model::Driver;
+use super::output::Output;
+use super::state::{Thread, Told, NO_ERROR};
 use binder_ipc::abi::{self, FlatObject, NodeDebugInfo, NodeInfoForRef, WriteRead};
 use binder_ipc::Handle;
 use nix::errno::Errno;
 use std::ops::Bound;
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use std::time::Duration;
+use zerocopy::IntoBytes;
 
 #[derive(Debug)]
 #[must_use]
@@ -17,22 +22,32 @@ pub enum Outcome {
     Blocked(Wait),
 }
 
+/// An ioctl that cannot end yet.
+#[derive(Debug)]
+pub struct Wait(Task);
+
+#[derive(Debug)]
+enum Task {
+    Read(Reading),
+    Freeze(ThreadId, Freezing),
+}
+
+impl Wait {
+    /// How long after it first blocked the ioctl must be given to [`Driver::cut_short`].
+    pub fn timeout(&self) -> Option<Duration> {
+        match &self.0 {
+            Task::Read(_) => None,
+            Task::Freeze(_, freezing) => Some(freezing.timeout),
+        }
+    }
+}
+
 /// A `BINDER_WRITE_READ` whose write is done.
 #[derive(Debug)]
-pub struct Wait {
+struct Reading {
     thread: ThreadId,
     address: u64,
     argument: WriteRead,
-}
-
-fn load<T: FromBytes + IntoBytes>(host: &mut impl Host, address: u64) -> Option<T> {
-    let mut value = T::new_zeroed();
-    let bytes = value.as_mut_bytes();
-    (host.read(address, bytes) == bytes.len()).then_some(value)
-}
-
-fn store(host: &mut impl Host, address: u64, value: impl IntoBytes + Immutable) -> nix::Result<()> {
-    host.write(&[(address, value.as_bytes())]).then_some(()).ok_or(Errno::EFAULT)
 }
 
 impl Driver {
@@ -54,10 +69,17 @@ impl Driver {
         let result = match request {
             abi::BINDER_WRITE_READ => match load(host, address) {
                 Some(argument) => {
-                    return self.write_read(Wait { thread: id, address, argument }, host)
+                    return self.write_read(Reading { thread: id, address, argument }, host)
                 }
                 None => Err(Errno::EFAULT),
             },
+            abi::BINDER_FREEZE => {
+                let info = load(host, address).ok_or(Errno::EFAULT);
+                match info.and_then(|info| self.begin_freezing(info)) {
+                    Ok(freezing) => return self.freeze(id, freezing),
+                    Err(errno) => Err(errno),
+                }
+            }
             abi::BINDER_THREAD_EXIT => {
                 self.release_thread(id);
                 return Outcome::Done(Ok(()));
@@ -70,6 +92,14 @@ impl Driver {
     fn done(&mut self, id: ThreadId, result: nix::Result<()>) -> Outcome {
         self.thread(id).must_return = false;
         Outcome::Done(result)
+    }
+
+    fn freeze(&mut self, id: ThreadId, mut freezing: Freezing) -> Outcome {
+        self.freezers.retain(|&other| other != id);
+        match self.go_on_freezing(id, &mut freezing) {
+            Some(result) => self.done(id, result),
+            None => Outcome::Blocked(Wait(Task::Freeze(id, freezing))),
+        }
     }
 
     fn control(
@@ -103,6 +133,15 @@ impl Driver {
             }
             abi::BINDER_GET_EXTENDED_ERROR => {
                 store(host, address, std::mem::replace(&mut self.thread(id).error, NO_ERROR))
+            }
+            abi::BINDER_GET_FROZEN_INFO => {
+                let asked: FrozenStatus = load(host, address).ok_or(Errno::EFAULT)?;
+                store(host, address, self.frozen_status(asked.pid)?)
+            }
+            abi::BINDER_ENABLE_ONEWAY_SPAM_DETECTION => {
+                let enable: u32 = load(host, address).ok_or(Errno::EFAULT)?;
+                self.process(id.process).wants_spam_warnings = enable != 0;
+                Ok(())
             }
             _ => Err(Errno::EINVAL),
         }
@@ -159,12 +198,13 @@ impl Driver {
         }
     }
 
-    fn write_read(&mut self, mut wait: Wait, host: &mut impl Host) -> Outcome {
+    fn write_read(&mut self, mut wait: Reading, host: &mut impl Host) -> Outcome {
         // A signal can race with our answer and restart a call that has finished. It comes back
         // with the argument as we left it, and its results are already in place.
         if self.thread(wait.thread).last_result.take() == Some((wait.address, wait.argument)) {
             return self.done(wait.thread, Ok(()));
         }
+        self.wake_freezers();
         if let Err(errno) = self.write(wait.thread, &mut wait.argument, host) {
             wait.argument.read_consumed = 0;
             return self.finish(wait, &[], Err(errno), host);
@@ -172,8 +212,8 @@ impl Driver {
         if wait.argument.read_size == 0 {
             return self.finish(wait, &[], Ok(()), host);
         }
-        match self.resume(wait, host) {
-            Outcome::Blocked(wait) if host.is_nonblocking() => {
+        match self.go_on_reading(wait, host) {
+            Outcome::Blocked(Wait(Task::Read(wait))) if host.is_nonblocking() => {
                 self.unblock(wait.thread);
                 self.finish(wait, &[], Err(Errno::EAGAIN), host)
             }
@@ -181,8 +221,16 @@ impl Driver {
         }
     }
 
-    /// Reads, if there is now something to read.
-    pub fn resume(&mut self, mut wait: Wait, host: &mut impl Host) -> Outcome {
+    /// Ends the ioctl if it now can.
+    pub fn resume(&mut self, wait: Wait, host: &mut impl Host) -> Outcome {
+        match wait.0 {
+            Task::Read(reading) => self.go_on_reading(reading, host),
+            Task::Freeze(id, freezing) => self.freeze(id, freezing),
+        }
+    }
+
+    fn go_on_reading(&mut self, mut wait: Reading, host: &mut impl Host) -> Outcome {
+        self.wake_freezers();
         let id = wait.thread;
         self.unblock(id);
         let mut output = Output::default();
@@ -197,7 +245,7 @@ impl Driver {
             if thread.is_free() {
                 self.process(id.process).idle.push(id.tid);
             }
-            return Outcome::Blocked(wait);
+            return Outcome::Blocked(Wait(Task::Read(wait)));
         }
         if is_first && self.wants_looper(id) {
             output.0[..4].copy_from_slice(abi::BR_SPAWN_LOOPER.as_bytes());
@@ -212,16 +260,27 @@ impl Driver {
         self.finish(wait, &output.0, Ok(()), host)
     }
 
-    /// Ends a wait with nothing read, as if the thread had been woken for no reason.
-    pub fn cut_short(&mut self, wait: Wait, host: &mut impl Host) -> Outcome {
-        self.thread(wait.thread).must_return = true;
+    /// Ends a wait now: a read as if it had been woken for no reason, a freeze as out of time.
+    pub fn cut_short(&mut self, mut wait: Wait, host: &mut impl Host) -> Outcome {
+        match &mut wait.0 {
+            Task::Read(reading) => self.thread(reading.thread).must_return = true,
+            Task::Freeze(_, freezing) => freezing.timeout = Duration::ZERO,
+        }
         self.resume(wait, host)
     }
 
-    /// A signal ends the wait. The caller learns how much of its write was done.
+    /// A signal ends the wait. A reader learns how much of its write was done.
     pub fn interrupt(&mut self, wait: Wait, host: &mut impl Host) -> Outcome {
-        self.unblock(wait.thread);
-        self.finish(wait, &[], Err(Errno::EINTR), host)
+        match wait.0 {
+            Task::Read(reading) => {
+                self.unblock(reading.thread);
+                self.finish(reading, &[], Err(Errno::EINTR), host)
+            }
+            Task::Freeze(id, _) => {
+                self.abandon_freezing(id);
+                self.done(id, Err(Errno::EINTR))
+            }
+        }
     }
 
     pub(super) fn unblock(&mut self, id: ThreadId) {
@@ -233,7 +292,7 @@ impl Driver {
 
     fn finish(
         &mut self,
-        wait: Wait,
+        wait: Reading,
         output: &[u8],
         result: nix::Result<()>,
         host: &mut impl Host,

@@ -1,7 +1,9 @@
 //! Objects, the handles to them, and the counts that keep both alive.
 
-use super::state::{Node, NodeId, Queue, Strength, Told, Work};
-use super::{limits, Driver, ProcessId, ThreadId};
+use super::ids::{NodeId, ProcessId, Queue, Strength, ThreadId};
+use super::limits;
+use super::model::Driver;
+use super::state::{Node, Told, Work};
 use binder_ipc::abi::{self, FlatObject, PtrCookie};
 use binder_ipc::Handle;
 use nix::errno::Errno;
@@ -26,6 +28,7 @@ impl Driver {
             owner: Some(owner),
             object: PtrCookie { ptr: flat.value, cookie: flat.cookie },
             accepts_fds: flat.flags & abi::FLAT_BINDER_FLAG_ACCEPTS_FDS != 0,
+            wants_labels: flat.flags & abi::FLAT_BINDER_FLAG_TXN_SECURITY_CTX != 0,
             ..Node::default()
         };
         self.nodes.insert(id, node);
@@ -116,6 +119,9 @@ impl Driver {
         let Some(reference) = self.process(holder).handles.remove(handle) else { return };
         if let Some(death) = reference.death {
             self.forget_death(holder, death);
+        }
+        if let Some(link) = reference.freeze {
+            self.forget_freeze_link(holder, link);
         }
         if reference.strong > 0 {
             self.node(reference.node).strong_holders -= 1;

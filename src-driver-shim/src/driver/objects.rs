@@ -1,20 +1,30 @@
 //! Copying a parcel, and rewriting the objects in it for the process that receives it.
 
 use super::buffers::Held;
-use super::state::{Delivery, Kind, PassedFd, Strength};
-use super::transaction::Outgoing;
-use super::{limits, Driver, Host, ProcessId, ThreadId};
+use super::host::Host;
+use super::ids::{ProcessId, Strength, ThreadId};
+use super::limits;
+use super::model::Driver;
+use super::state::{Delivery, Kind, PassedFd};
 use binder_ipc::abi::{self, BufferObject, FdArrayObject, FlatObject, TransactionData};
 use binder_ipc::Handle;
 use nix::errno::Errno;
 use std::mem::size_of;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
+#[derive(Debug)]
+pub struct Outgoing {
+    pub header: TransactionData,
+    /// The room that scatter-gather buffers need.
+    pub extra: u64,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
     pub from: ThreadId,
     pub to: ProcessId,
     pub accepts_fds: bool,
+    pub wants_label: bool,
 }
 
 /// A scatter-gather buffer that has been placed in the image.
@@ -26,7 +36,7 @@ struct Placed {
     can_be_parent: bool,
 }
 
-/// A parcel being copied. `image` is the data, the offsets, then scatter-gather buffers.
+/// A parcel being copied. `image` is the data, the offsets, scatter-gather buffers, and a label.
 struct Translation<'a, H> {
     driver: &'a mut Driver,
     host: &'a mut H,
@@ -53,15 +63,24 @@ impl Driver {
         host: &mut impl Host,
     ) -> nix::Result<Box<Delivery>> {
         let sent = &outgoing.header;
+        let origin = self.process(route.from.process);
+        let sender = origin.pid;
+        let label = if route.wants_label { origin.label.clone() } else { Vec::new() };
+        let label_room = (label.len() as u64).next_multiple_of(8);
+        let extra = outgoing.extra.checked_add(label_room).ok_or(Errno::EINVAL)?;
         let buffers = &mut self.process(route.to).buffers;
-        let parts = [sent.data_size, sent.offsets_size, outgoing.extra];
+        let parts = [sent.data_size, sent.offsets_size, extra];
         let (offset, size) = buffers.allocate(parts, kind == Kind::OneWay)?;
+        let is_spam = kind == Kind::OneWay && buffers.charge(offset, sender);
         let address = buffers.address + offset;
+        let label_offset = size - label_room;
+        let mut image = vec![0; size as usize];
+        image[label_offset as usize..][..label.len()].copy_from_slice(&label);
         let mut translation = Translation {
             driver: self,
             host,
             route,
-            image: vec![0; size as usize],
+            image,
             address,
             held: Vec::new(),
             descriptors: Vec::new(),
@@ -86,7 +105,8 @@ impl Driver {
             offsets: address + sent.data_size.next_multiple_of(8),
             ..*sent
         };
-        Ok(Box::new(Delivery { kind, header, offset, image, descriptors }))
+        let label = route.wants_label.then_some(address + label_offset);
+        Ok(Box::new(Delivery { kind, header, offset, image, descriptors, sender, label, is_spam }))
     }
 }
 

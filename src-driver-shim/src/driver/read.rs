@@ -1,24 +1,16 @@
 //! The read half of `BINDER_WRITE_READ`.
 
+use super::host::Host;
+use super::ids::ThreadId;
+use super::model::Driver;
+use super::output::Output;
 use super::state::{Delivery, Kind, Work};
-use super::{Driver, Host, ThreadId};
 use binder_ipc::abi::{self, TransactionData};
 use std::mem::size_of;
-use zerocopy::{Immutable, IntoBytes};
+use zerocopy::IntoBytes;
 
 /// Work is taken only while the largest single item would fit.
 const LARGEST_ITEM: u64 = 4 + size_of::<TransactionData>() as u64 + 8;
-
-/// The `BR_` codes that a read returns.
-#[derive(Debug, Default)]
-pub struct Output(pub Vec<u8>);
-
-impl Output {
-    pub fn push(&mut self, code: u32, argument: impl IntoBytes + Immutable) {
-        self.0.extend_from_slice(code.as_bytes());
-        self.0.extend_from_slice(argument.as_bytes());
-    }
-}
 
 #[derive(PartialEq)]
 enum Then {
@@ -80,7 +72,17 @@ impl Driver {
     ) -> Then {
         match work {
             Work::Deliver(delivery) => return self.deliver(id, *delivery, output, host),
-            Work::Complete => output.push(abi::BR_TRANSACTION_COMPLETE, ()),
+            Work::Complete(abi::BR_ONEWAY_SPAM_SUSPECT)
+                if !self.process(id.process).wants_spam_warnings =>
+            {
+                output.push(abi::BR_TRANSACTION_COMPLETE, ())
+            }
+            Work::Complete(code) => output.push(code, ()),
+            Work::Frost(link) => {
+                if self.read_freeze_notice(id.process, link, output) {
+                    return Then::Stop;
+                }
+            }
             Work::Refusal(code) => {
                 self.thread(id).has_unread_refusal = false;
                 output.push(code, ());
@@ -96,8 +98,8 @@ impl Driver {
                 output.push(abi::BR_CLEAR_DEATH_NOTIFICATION_DONE, cookie)
             }
             Work::Death(death) => {
-                if let Some(cookie) = self.process(id.process).deaths.deliver(death) {
-                    output.push(abi::BR_DEAD_BINDER, cookie);
+                if let Some(link) = self.process(id.process).deaths.deliver(death) {
+                    output.push(abi::BR_DEAD_BINDER, link.cookie);
                     return Then::Stop;
                 }
             }
@@ -142,8 +144,14 @@ impl Driver {
                 self.thread(id).stack.push(call_id);
             }
         }
-        let code = if delivery.kind == Kind::Reply { abi::BR_REPLY } else { abi::BR_TRANSACTION };
-        output.push(code, delivery.header);
+        match (delivery.kind, delivery.label) {
+            (Kind::Reply, _) => output.push(abi::BR_REPLY, delivery.header),
+            (_, None) => output.push(abi::BR_TRANSACTION, delivery.header),
+            (_, Some(address)) => {
+                output.push(abi::BR_TRANSACTION_SEC_CTX, delivery.header);
+                output.0.extend_from_slice(address.as_bytes());
+            }
+        }
         Then::Stop
     }
 

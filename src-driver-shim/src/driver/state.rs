@@ -1,54 +1,32 @@
 //! What the driver remembers.
 
 use super::buffers::Buffers;
-use super::deaths::Deaths;
-use super::{ContextId, ProcessId, ThreadId};
+use super::ids::{CallId, ContextId, LinkId, NodeId, ProcessId, Queue, Strength, ThreadId, Ticket};
+use super::links::Links;
 use binder_ipc::abi::{self, ExtendedError, PtrCookie, TransactionData};
 use binder_ipc::{Handle, Pid};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::os::fd::OwnedFd;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct NodeId(pub u64);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct CallId(pub u64);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DeathId(pub u64);
-
-/// A place in a queue. Tickets only grow, so their order is the order of arrival.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ticket(pub u64);
-
 pub type Todo = BTreeMap<Ticket, Work>;
-
-#[derive(Clone, Copy, Debug)]
-pub enum Queue {
-    Process(ProcessId),
-    Thread(ThreadId),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Strength {
-    Strong,
-    Weak,
-}
 
 /// Something for a thread to read.
 #[derive(Debug)]
 pub enum Work {
     Deliver(Box<Delivery>),
-    Complete,
+    /// A transaction or reply was taken, as this code says.
+    Complete(u32),
     /// The answer to a command that failed. The thread's writes stop until it is read.
     Refusal(u32),
     /// A call ends with this code instead of a reply.
     NoReply(u32),
     /// The owner of this node may have to take or drop a reference.
     Counts(NodeId),
-    Death(DeathId),
+    Death(LinkId),
     DeathCleared(u64),
+    /// A link to freezing has news, or has been cleared.
+    Frost(LinkId),
 }
 
 /// A transaction or reply on its way. Its space in the receive buffer is already taken.
@@ -59,6 +37,11 @@ pub struct Delivery {
     pub offset: u64,
     pub image: Vec<u8>,
     pub descriptors: Vec<PassedFd>,
+    pub sender: Pid,
+    /// Where the receiver will find the sender's label, if it has asked for one.
+    pub label: Option<u64>,
+    /// Its sender has taken most of the receiver's room for one-way calls.
+    pub is_spam: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,10 +82,23 @@ pub struct Process {
     pub todo: Todo,
     pub nodes: BTreeMap<u64, NodeId>,
     pub handles: Handles,
-    pub deaths: Deaths,
+    pub deaths: Links,
+    pub freeze_links: Links,
+    pub frost: Frost,
+    /// With its NUL.
+    pub label: Vec<u8>,
+    pub wants_spam_warnings: bool,
     pub buffers: Buffers,
     pub descriptors_in_flight: usize,
     pub pool: Pool,
+}
+
+/// Whether a process is frozen, and what has come for it since.
+#[derive(Debug, Default)]
+pub struct Frost {
+    pub is_frozen: bool,
+    pub refused_a_call: bool,
+    pub queued_a_one_way_call: bool,
 }
 
 #[derive(Debug, Default)]
@@ -122,7 +118,11 @@ impl Process {
             todo: Todo::new(),
             nodes: BTreeMap::new(),
             handles: Handles::default(),
-            deaths: Deaths::default(),
+            deaths: Links::default(),
+            freeze_links: Links::default(),
+            frost: Frost::default(),
+            label: vec![0],
+            wants_spam_warnings: false,
             buffers: Buffers::default(),
             descriptors_in_flight: 0,
             pool: Pool::default(),
@@ -150,6 +150,8 @@ pub struct Thread {
     /// The calls that it waits for or serves, the innermost last.
     pub stack: Vec<CallId>,
     pub error: ExtendedError,
+    /// The process whose calls it waits to see drained.
+    pub freezes: Option<ProcessId>,
     /// The argument as its last read left it.
     pub last_result: Option<(u64, abi::WriteRead)>,
 }
@@ -188,6 +190,7 @@ pub struct Node {
     pub owner: Option<ProcessId>,
     pub object: PtrCookie,
     pub accepts_fds: bool,
+    pub wants_labels: bool,
     /// The processes with a handle to it, and how many of those handles are strong.
     pub holders: BTreeSet<ProcessId>,
     pub strong_holders: u32,
@@ -228,7 +231,8 @@ pub struct Reference {
     pub node: NodeId,
     pub strong: u64,
     pub weak: u64,
-    pub death: Option<DeathId>,
+    pub death: Option<LinkId>,
+    pub freeze: Option<LinkId>,
 }
 
 impl Reference {
@@ -254,6 +258,10 @@ impl Handles {
         self.by_node.get(&node).copied()
     }
 
+    pub fn to_node(&self, node: NodeId) -> Option<&Reference> {
+        self.references.get(&self.of(node)?)
+    }
+
     /// A weak handle does not serve where a strong one is needed.
     pub fn get(&mut self, handle: Handle, needed: Strength) -> Option<&mut Reference> {
         self.references.get_mut(&handle).filter(|it| needed == Strength::Weak || it.strong > 0)
@@ -269,7 +277,8 @@ impl Handles {
             })
         };
         self.by_node.insert(node, handle);
-        self.references.insert(handle, Reference { node, strong: 0, weak: 0, death: None });
+        self.references
+            .insert(handle, Reference { node, strong: 0, weak: 0, death: None, freeze: None });
         handle
     }
 

@@ -1,7 +1,8 @@
 //! The end of a thread or a process, and what its peers hear of it.
 
-use super::state::{Delivery, Kind, NodeId, Strength, Work};
-use super::{Driver, ProcessId, ThreadId};
+use super::ids::{NodeId, ProcessId, ThreadId};
+use super::model::Driver;
+use super::state::{Delivery, Kind, Work};
 use binder_ipc::abi;
 
 impl Driver {
@@ -26,12 +27,15 @@ impl Driver {
             self.drop_handle(id, handle);
         }
         self.processes.remove(&id);
+        self.wake_freezers();
         self.woken.retain(|thread| thread.process != id);
     }
 
     /// The thread has said that it leaves, or was killed while it waited.
     pub fn release_thread(&mut self, id: ThreadId) {
         self.unblock(id);
+        self.abandon_freezing(id);
+        self.wake_freezers();
         let stack = std::mem::take(&mut self.thread(id).stack);
         let mut awaits_reply = false;
         for call_id in stack.into_iter().rev() {
@@ -83,8 +87,7 @@ impl Driver {
             return self.remove_node(id);
         }
         for holder in node.holders.clone() {
-            let handles = &mut self.process(holder).handles;
-            let reference = handles.of(id).and_then(|it| handles.get(it, Strength::Weak));
+            let reference = self.process(holder).handles.to_node(id);
             if let Some(death) = reference.and_then(|it| it.death) {
                 self.announce_death(holder, death);
             }

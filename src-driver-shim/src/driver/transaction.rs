@@ -1,22 +1,19 @@
 //! Sending calls and replies: who gets them, and who hears when they fail.
 
-use super::objects::Route;
-use super::state::{Call, CallId, Delivery, Kind, NodeId, Queue, Strength, Work, NO_ERROR};
-use super::{limits, ContextId, Driver, Host, ProcessId, ThreadId};
+use super::host::Host;
+use super::ids::{CallId, NodeId, ProcessId, Queue, Strength, ThreadId};
+use super::limits;
+use super::model::Driver;
+use super::objects::{Outgoing, Route};
+use super::state::{Call, Delivery, Kind, Node, Work, NO_ERROR};
+use super::traced::{Ending, Traced};
 use binder_ipc::abi::{self, ExtendedError, TransactionData};
-use binder_ipc::{Handle, Pid};
+use binder_ipc::Handle;
 use nix::errno::Errno;
 use std::collections::VecDeque;
 
 /// Enough of a parcel for its token and a service name.
 const TRACED_BYTES: u64 = 512;
-
-#[derive(Debug)]
-pub struct Outgoing {
-    pub header: TransactionData,
-    /// The room that scatter-gather buffers need.
-    pub extra: u64,
-}
 
 /// A `BR_` code, and the reason that `BINDER_GET_EXTENDED_ERROR` gives.
 #[derive(Clone, Copy, Debug)]
@@ -33,29 +30,6 @@ impl Failure {
     fn extended(self, id: u64) -> ExtendedError {
         ExtendedError { id: id as u32, command: self.0, param: -(self.1 as i32) }
     }
-}
-
-/// What `--trace` is told. Each `Sent` is followed, at some time, by one `Ended`.
-#[derive(Debug)]
-pub enum Traced {
-    Sent {
-        id: u64,
-        context: ContextId,
-        from: Pid,
-        to: Option<Pid>,
-        header: TransactionData,
-        start: Vec<u8>,
-    },
-    Ended(u64, Ending),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Ending {
-    Queued,
-    Reply { size: u64 },
-    Status(i32),
-    Dead,
-    Failed(Option<Errno>),
 }
 
 impl Driver {
@@ -99,7 +73,8 @@ impl Driver {
         let is_one_way = outgoing.header.flags & abi::TF_ONE_WAY != 0;
         let kind = if is_one_way { Kind::OneWay } else { Kind::Call(id) };
         let waiting = if is_one_way { None } else { self.waiting_thread(from, to)? };
-        let route = Route { from, to, accepts_fds: self.node(node).accepts_fds };
+        let &mut Node { accepts_fds, wants_labels, .. } = self.node(node);
+        let route = Route { from, to, accepts_fds, wants_label: wants_labels };
         let mut delivery = self.prepare(kind, route, outgoing, host)?;
         let target = self.node(node);
         target.strong.local += 1;
@@ -108,19 +83,22 @@ impl Driver {
         if let Some(buffer) = self.process(to).buffers.get(delivery.offset) {
             buffer.target = Some(node);
         }
+        let is_frozen = self.meets_frost(to, kind);
         if is_one_way {
-            self.post(Queue::Thread(from), Work::Complete);
+            let completion = match (is_frozen, delivery.is_spam) {
+                (true, _) => abi::BR_TRANSACTION_PENDING_FROZEN,
+                (_, true) => abi::BR_ONEWAY_SPAM_SUSPECT,
+                _ => abi::BR_TRANSACTION_COMPLETE,
+            };
+            self.post(Queue::Thread(from), Work::Complete(completion));
             self.note(Traced::Ended(id.0, Ending::Queued));
-            match &mut self.node(node).one_way {
-                Some(waiting) => waiting.push_back(Work::Deliver(delivery)),
-                none => {
-                    *none = Some(VecDeque::new());
-                    self.dispatch(to, None, delivery);
-                }
-            }
+            self.send_one_way(node, to, delivery);
+        } else if is_frozen {
+            self.discard(to, *delivery, abi::BR_FROZEN_REPLY);
+            return Err(Failure(abi::BR_FROZEN_REPLY, Errno::from_raw(0)));
         } else {
             // Deferred, so that the caller sleeps through to its reply.
-            self.defer(Queue::Thread(from), Work::Complete);
+            self.defer(Queue::Thread(from), Work::Complete(abi::BR_TRANSACTION_COMPLETE));
             let stack = &mut self.thread(from).stack;
             let parent = stack.last().copied();
             stack.push(id);
@@ -129,6 +107,29 @@ impl Driver {
             self.dispatch(to, waiting, delivery);
         }
         Ok(())
+    }
+
+    fn send_one_way(&mut self, node: NodeId, to: ProcessId, delivery: Box<Delivery>) {
+        let is_update = delivery.header.flags & abi::TF_UPDATE_TXN != 0;
+        let may_replace = is_update && self.process(to).frost.is_frozen;
+        let Some(waiting) = &mut self.node(node).one_way else {
+            self.node(node).one_way = Some(VecDeque::new());
+            return self.dispatch(to, None, delivery);
+        };
+        let purpose = |it: &Delivery| (it.sender, it.header.code, it.header.flags);
+        let is_outdated =
+            |work: &Work| matches!(work, Work::Deliver(old) if purpose(old) == purpose(&delivery));
+        let outdated = may_replace.then(|| waiting.iter().position(is_outdated)).flatten();
+        let outdated = outdated.and_then(|index| waiting.remove(index));
+        waiting.push_back(Work::Deliver(delivery));
+        if let Some(Work::Deliver(old)) = outdated {
+            // It was not the call that is out, so freeing it must not let the next one through.
+            if let Some(buffer) = self.process(to).buffers.get(old.offset) {
+                buffer.target = None;
+            }
+            self.drop_local(node, Strength::Strong);
+            self.discard(to, *old, abi::BR_FAILED_REPLY);
+        }
     }
 
     /// The thread of `to` that waits further up this chain of calls, and so must serve this one.
@@ -169,13 +170,13 @@ impl Driver {
             self.refuse(from, abi::BR_TRANSACTION_COMPLETE);
             return self.fail_call(id, abi::BR_DEAD_REPLY, None);
         };
-        let route = Route { from, to: caller.process, accepts_fds };
+        let route = Route { from, to: caller.process, accepts_fds, wants_label: false };
         match self.prepare(Kind::Reply, route, outgoing, host) {
             Ok(delivery) => {
                 self.note(Traced::Ended(id.0, ending(&delivery)));
                 self.calls.remove(&id);
                 self.thread(caller).stack.pop();
-                self.post(Queue::Thread(from), Work::Complete);
+                self.post(Queue::Thread(from), Work::Complete(abi::BR_TRANSACTION_COMPLETE));
                 self.post(Queue::Thread(caller), Work::Deliver(delivery));
             }
             Err(errno) => {
@@ -233,7 +234,11 @@ impl Driver {
     }
 
     fn trace_failure(&mut self, id: CallId, code: u32, errno: Option<Errno>) {
-        let ending = if code == abi::BR_DEAD_REPLY { Ending::Dead } else { Ending::Failed(errno) };
+        let ending = match code {
+            abi::BR_DEAD_REPLY => Ending::Dead,
+            abi::BR_FROZEN_REPLY => Ending::Frozen,
+            _ => Ending::Failed(errno),
+        };
         self.note(Traced::Ended(id.0, ending));
     }
 

@@ -1,17 +1,21 @@
 //! Takes an ioctl to the driver, and its outcome back to the thread, at once or later.
 
-use super::caller::{Call, Caller};
-use super::parked::Parked;
-use super::Supervisor;
+use super::call::Call;
+use super::caller::Caller;
+use super::parked::{Overdue, Parked};
+use super::state::Supervisor;
 use crate::driver::{Driver, Outcome, ThreadId, Wait};
 use crate::sys::Answer;
 use binder_ipc::Pid;
 use std::os::fd::RawFd;
+use std::time::Instant;
 
-/// A thread that got a descriptor looks as if it had a signal, so it must not be parked.
+/// A thread that got a descriptor looks as if it had a signal, so its read must not be parked.
 fn unless_disturbed(driver: &mut Driver, outcome: Outcome, caller: &mut Caller) -> Outcome {
     match outcome {
-        Outcome::Blocked(wait) if caller.was_disturbed => driver.cut_short(wait, caller),
+        Outcome::Blocked(wait) if caller.was_disturbed && wait.timeout().is_none() => {
+            driver.cut_short(wait, caller)
+        }
         outcome => outcome,
     }
 }
@@ -20,7 +24,11 @@ impl Supervisor {
     /// None if the call has been answered or parked.
     pub(super) fn ioctl(&mut self, call: &Call) -> Option<Answer> {
         let [fd, request, address, ..] = call.trap.args;
-        let Some(found) = self.find(call, fd as RawFd) else { return Some(Answer::Continue) };
+        let found = match self.find(call, fd as RawFd) {
+            Ok(Some(found)) => found,
+            Ok(None) => return Some(self.control(call)),
+            Err(errno) => return Some(Answer::Return(Err(errno))),
+        };
         let thread = ThreadId { process: found.process, tid: Pid(call.trap.tid.as_raw()) };
         if self.parking.take(thread).is_some() {
             // The thread that waited under this number was killed.
@@ -40,8 +48,14 @@ impl Supervisor {
                 Some(Answer::Return(result))
             }
             Outcome::Blocked(wait) => {
-                self.parking
-                    .park(thread, Parked { call: call.clone(), program: found.program, wait });
+                let parked = Parked {
+                    call: call.clone(),
+                    program: found.program,
+                    deadline: wait.timeout().map(|timeout| Instant::now() + timeout),
+                    shows_signals: !was_disturbed,
+                    wait,
+                };
+                self.parking.park(thread, parked);
                 None
             }
         }
@@ -51,9 +65,12 @@ impl Supervisor {
         self.continue_parked(thread, |driver, wait, caller| driver.resume(wait, caller));
     }
 
-    pub(super) fn interrupt_signalled(&mut self) {
-        for thread in self.parking.signalled() {
-            self.continue_parked(thread, |driver, wait, caller| driver.interrupt(wait, caller));
+    pub(super) fn end_overdue_waits(&mut self) {
+        for (thread, why) in self.parking.overdue() {
+            self.continue_parked(thread, |driver, wait, caller| match why {
+                Overdue::Signalled => driver.interrupt(wait, caller),
+                Overdue::OutOfTime => driver.cut_short(wait, caller),
+            });
         }
     }
 
@@ -62,7 +79,8 @@ impl Supervisor {
         thread: ThreadId,
         step: impl FnOnce(&mut Driver, Wait, &mut Caller) -> Outcome,
     ) {
-        let Some(Parked { call, program, wait }) = self.parking.take(thread) else { return };
+        let Some(parked) = self.parking.take(thread) else { return };
+        let Parked { call, program, wait, .. } = parked;
         // A killed thread's number may be another's by now, whose memory we must not touch.
         let Some(open) = self.opens.get_mut(&thread.process).filter(|_| call.is_waiting()) else {
             return self.driver.release_thread(thread);
@@ -73,7 +91,9 @@ impl Supervisor {
         let outcome = step(&mut self.driver, wait, &mut caller);
         match unless_disturbed(&mut self.driver, outcome, &mut caller) {
             Outcome::Done(result) => call.answer(Answer::Return(result)),
-            Outcome::Blocked(wait) => self.parking.park(thread, Parked { call, program, wait }),
+            Outcome::Blocked(wait) => {
+                self.parking.park(thread, Parked { call, program, wait, ..parked })
+            }
         }
     }
 }

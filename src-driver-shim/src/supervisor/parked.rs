@@ -1,9 +1,9 @@
-//! Threads that wait in a read, and how we learn that one has a signal.
+//! Threads that wait in an ioctl, and how we learn that one has a signal.
 //!
 //! Nothing tells us. But a signal moves such a thread from an interruptible sleep to a killable
 //! one, which /proc shows, so we look: soon after it parks, and ever more rarely.
 
-use super::caller::{Call, Program};
+use super::call::{Call, Program};
 use crate::driver::{ProcessId, ThreadId, Wait};
 use crate::sys::Answer;
 use nix::errno::Errno;
@@ -25,6 +25,16 @@ pub(super) struct Parked {
     pub call: Call,
     pub program: Rc<Program>,
     pub wait: Wait,
+    pub deadline: Option<Instant>,
+    /// False if the thread got a descriptor in this call, and so looks as if it had a signal.
+    pub shows_signals: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Overdue {
+    /// Or gone.
+    Signalled,
+    OutOfTime,
 }
 
 #[derive(Debug)]
@@ -69,24 +79,30 @@ impl Parking {
         PollTimeout::try_from(millis).unwrap_or(PollTimeout::MAX)
     }
 
-    /// The threads that are due for a look and turn out to have a signal, or to be gone.
-    pub fn signalled(&mut self) -> Vec<ThreadId> {
-        let (now, mut signalled) = (Instant::now(), Vec::new());
+    /// The threads that are due for a look, and turn out to have waited long enough.
+    pub fn overdue(&mut self) -> Vec<(ThreadId, Overdue)> {
+        let now = Instant::now();
+        let mut overdue = Vec::new();
         if self.next_look.is_none_or(|next| now < next) {
-            return signalled;
+            return overdue;
         }
         for (&thread, watched) in self.threads.iter_mut().filter(|it| it.1.due <= now) {
-            match look(watched.parked.call.trap.tid) {
-                Some(Look { is_signalled: false, has_handlers }) => {
-                    let latest = if has_handlers { LATEST_WITH_HANDLERS } else { LATEST };
-                    watched.due = now + ((now - watched.since) / 4).clamp(SOONEST, latest);
+            let Parked { ref call, deadline, shows_signals, .. } = watched.parked;
+            match look(call.trap.tid) {
+                _ if deadline.is_some_and(|it| it <= now) => {
+                    overdue.push((thread, Overdue::OutOfTime))
                 }
-                _ => signalled.push(thread),
+                Some(Look { is_signalled, has_handlers }) if !is_signalled || !shows_signals => {
+                    let latest = if has_handlers { LATEST_WITH_HANDLERS } else { LATEST };
+                    let due = now + ((now - watched.since) / 4).clamp(SOONEST, latest);
+                    watched.due = deadline.map_or(due, |deadline| deadline.min(due));
+                }
+                _ => overdue.push((thread, Overdue::Signalled)),
             }
         }
         // Looks are bunched, so that many idle threads cost few wake-ups.
         self.next_look = self.threads.values().map(|it| it.due.max(now + SOONEST)).min();
-        signalled
+        overdue
     }
 }
 

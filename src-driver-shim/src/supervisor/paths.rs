@@ -1,120 +1,68 @@
-//! Makes the devices appear at their paths.
+//! Makes the devices appear at their paths where there is no namespace.
 
-use super::caller::Call;
-use super::Supervisor;
-use crate::driver::ContextId;
+use super::call::{process_of, Call};
+use super::state::Supervisor;
+use crate::devices::{Entry, FEATURE_IS_ON, LONGEST_PATH};
 use crate::filter::Question;
-use crate::launch::warn;
-use crate::sys::{self, Answer};
-use anyhow::{ensure, Result};
+use crate::messages::warn;
+use crate::sys::{self, Answer, Slot};
 use nix::errno::Errno;
+use nix::fcntl::{fcntl, FcntlArg, OFlag};
+use nix::sys::memfd::{memfd_create, MFdFlags};
 use std::ffi::OsStr;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
-
-const STANDARD: [&str; 3] = ["binder", "vndbinder", "hwbinder"];
-const LONGEST_PATH: usize = 255;
-
-#[derive(Clone, Copy, Debug)]
-enum Entry {
-    Device(ContextId),
-    /// One that holds a device and that the host lacks.
-    Directory,
-}
-
-#[derive(Debug)]
-pub struct Devices(Vec<(PathBuf, Entry)>);
-
-/// Resolves `.` and `..` as if the path held no links.
-fn tidy(path: &Path) -> PathBuf {
-    let mut tidy = PathBuf::new();
-    for component in path.components() {
-        match component {
-            Component::ParentDir => _ = tidy.pop(),
-            component => tidy.push(component),
-        }
-    }
-    tidy
-}
-
-impl Devices {
-    /// The three standard devices, in /dev and /dev/binderfs, and `extra`.
-    pub fn with(extra: &[PathBuf]) -> Result<Devices> {
-        let mut devices = Devices(Vec::new());
-        for (index, name) in STANDARD.iter().enumerate() {
-            for directory in ["/dev", "/dev/binderfs"] {
-                devices.add(Path::new(directory).join(name), ContextId(index));
-            }
-        }
-        for path in extra {
-            let path = tidy(&std::path::absolute(path)?);
-            ensure!(!path.is_dir(), "--device {} is a directory", path.display());
-            let is_short = path.as_os_str().len() <= LONGEST_PATH;
-            ensure!(is_short, "--device {} is longer than {LONGEST_PATH} bytes", path.display());
-            if devices.get(&path).is_none() {
-                devices.add(path, ContextId(devices.names().len()));
-            }
-        }
-        Ok(devices)
-    }
-
-    fn add(&mut self, path: PathBuf, context: ContextId) {
-        let missing = path.ancestors().skip(1).take_while(|directory| !directory.exists());
-        self.0.extend(missing.map(|directory| (directory.into(), Entry::Directory)));
-        self.0.push((path, Entry::Device(context)));
-    }
-
-    /// A name for each context, in order.
-    pub fn names(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        for (path, entry) in &self.0 {
-            if matches!(entry, Entry::Device(context) if context.0 == names.len()) {
-                names.push(path.file_name().unwrap_or_default().to_string_lossy().into());
-            }
-        }
-        names
-    }
-
-    fn get(&self, path: &Path) -> Option<Entry> {
-        self.0.iter().find(|(known, _)| known == path).map(|known| known.1)
-    }
-
-    /// `directory` gives what a relative path starts from, and is asked only if it could matter.
-    fn find(&self, path: &Path, directory: impl FnOnce() -> Option<PathBuf>) -> Option<Entry> {
-        self.0.iter().find(|(known, _)| known.file_name() == path.file_name())?;
-        self.get(&tidy(&if path.is_absolute() { path.into() } else { directory()?.join(path) }))
-    }
-}
+use std::path::Path;
 
 impl Supervisor {
     /// None if the call has been answered.
     pub(super) fn path(&mut self, call: &Call, question: Question, at: bool) -> Option<Answer> {
         let args = call.trap.args;
         let Some(entry) = self.entry(call, at) else { return Some(Answer::Continue) };
-        // A device looks like /dev/null: a character device that anyone may read and write.
-        let model = if matches!(entry, Entry::Directory) { c"/dev" } else { c"/dev/null" };
+        // A file of the same type and mode.
+        let model = match entry {
+            Entry::Directory => c"/dev",
+            Entry::Feature => c"/proc/version",
+            Entry::Device(_) | Entry::Control => c"/dev/null",
+        };
         let stat =
             |out: usize, extended| call.write(&[(args[out], &sys::raw_stat(model, extended)?)]);
-        Some(Answer::Return(match (question, entry) {
-            (Question::Stat { out }, _) => stat(out, false),
-            (Question::Statx { out }, _) => stat(out, true),
-            (Question::ReadLink, _) => Err(Errno::EINVAL),
-            (Question::Access { mode }, Entry::Device(_))
-                if args[mode] as i32 & libc::X_OK != 0 =>
-            {
+        let wants_to_run = |mode: usize| args[mode] as i32 & libc::X_OK != 0;
+        Some(Answer::Return(match question {
+            Question::Stat { out } => stat(out, false),
+            Question::Statx { out } => stat(out, true),
+            Question::ReadLink => Err(Errno::EINVAL),
+            Question::Access { mode } if wants_to_run(mode) && entry != Entry::Directory => {
                 Err(Errno::EACCES)
             }
-            (Question::Access { .. }, _) => Ok(()),
-            (_, Entry::Directory) => Err(Errno::EISDIR),
-            (Question::Open { flags }, Entry::Device(context)) => {
-                Err(self.open(call, context, args[flags] as i32).err()?)
+            Question::Access { .. } => Ok(()),
+            Question::Open { flags } => {
+                Err(self.open_entry(call, entry, args[flags] as i32).err()?)
             }
-            (Question::OpenHow { how }, Entry::Device(context)) => {
+            Question::OpenHow { how } => {
                 let mut flags = [0; 4];
                 let read = call.read(args[how], &mut flags);
-                Err(read.and_then(|_| self.open(call, context, i32::from_le_bytes(flags))).err()?)
+                Err(read
+                    .and_then(|_| self.open_entry(call, entry, i32::from_le_bytes(flags)))
+                    .err()?)
             }
         }))
+    }
+
+    /// Answers the call itself when it succeeds.
+    fn open_entry(&mut self, call: &Call, entry: Entry, flags: i32) -> nix::Result<()> {
+        let file = match entry {
+            Entry::Directory => return Err(Errno::EISDIR),
+            Entry::Control => nix::unistd::dup(&self.spares.control)?,
+            Entry::Feature => {
+                let file = memfd_create("feature", MFdFlags::empty())?;
+                nix::sys::uio::pwrite(&file, FEATURE_IS_ON.as_bytes(), 0)?;
+                file
+            }
+            Entry::Device(context) => self.open(process_of(call.trap.tid)?, context, None)?.1,
+        };
+        fcntl(&file, FcntlArg::F_SETFL(OFlag::from_bits_truncate(flags & libc::O_NONBLOCK)))?;
+        call.add_fd(file.as_fd(), Slot::Result, flags & libc::O_CLOEXEC != 0).map(drop)
     }
 
     fn entry(&mut self, call: &Call, at: bool) -> Option<Entry> {

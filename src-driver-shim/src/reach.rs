@@ -3,11 +3,8 @@
 //! Under Yama only an ancestor may touch a process's memory and descriptors, and the driver is no
 //! ancestor of a program that came by `join`. That program's keeper then does it on request.
 
-use crate::launch::{warn, Keeper};
 use crate::sys::{self, Listener};
-use anyhow::{Context, Result};
 use nix::errno::Errno;
-use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::socket::{self, setsockopt, sockopt};
 use nix::sys::time::TimeVal;
 use nix::sys::uio::{process_vm_readv, process_vm_writev, RemoteIoVec};
@@ -20,6 +17,9 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 const CHUNK: usize = 32 << 10;
 /// A keeper that takes longer has been stopped or is stuck, and is cut off.
 const PATIENCE: TimeVal = TimeVal::new(5, 0);
+
+/// Shorter than any request.
+const FAREWELL: [u8; 1] = [0];
 
 const READ: u32 = 0;
 const WRITE: u32 = 1;
@@ -42,13 +42,19 @@ pub fn read_memory(pid: Pid, address: u64, into: &mut [u8]) -> nix::Result<usize
 }
 
 fn write_memory(pid: Pid, parts: &[(u64, &[u8])]) -> nix::Result<()> {
-    let (mut local, mut remote) = (Vec::new(), Vec::new());
-    for &(address, bytes) in parts.iter().filter(|part| !part.1.is_empty()) {
-        local.push(IoSlice::new(bytes));
-        remote.push(RemoteIoVec { base: address as usize, len: bytes.len() });
+    // The driver writes an argument and a read buffer at most.
+    for parts in parts.chunks(2) {
+        let mut local = [IoSlice::new(&[]); 2];
+        let mut remote = [RemoteIoVec { base: 0, len: 0 }; 2];
+        for (index, &(address, bytes)) in parts.iter().enumerate() {
+            local[index] = IoSlice::new(bytes);
+            remote[index] = RemoteIoVec { base: address as usize, len: bytes.len() };
+        }
+        if process_vm_writev(pid, &local, &remote)? != remote[0].len + remote[1].len {
+            return Err(Errno::EFAULT);
+        }
     }
-    let total: usize = remote.iter().map(|part| part.len).sum();
-    (process_vm_writev(pid, &local, &remote)? == total).then_some(()).ok_or(Errno::EFAULT)
+    Ok(())
 }
 
 pub fn closes_on_exec(pid: Pid, fd: RawFd) -> Option<bool> {
@@ -69,6 +75,17 @@ impl Reach {
         setsockopt(&keeper, sockopt::ReceiveTimeout, &PATIENCE).ok()?;
         let listener = sys::receive_with_fd(keeper.as_fd(), &mut [0]).ok()?.1?;
         Some((Reach(Some(keeper)), Listener::from_fd(listener)))
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Tells the keeper that its last program has gone, which it may not have seen yet.
+    pub fn say_farewell(&self) {
+        if let Some(keeper) = &self.0 {
+            let _ = sys::send_with_fd(keeper.as_fd(), &FAREWELL, None);
+        }
     }
 
     pub fn read(&self, pid: Pid, address: u64, into: &mut [u8]) -> nix::Result<usize> {
@@ -136,32 +153,17 @@ impl Reach {
     }
 }
 
-/// A joining keeper's life: hands over its filter, and answers until its programs are gone.
-pub fn serve(driver: OwnedFd, listener: Listener, mut keeper: Keeper) -> Result<()> {
-    sys::send_with_fd(driver.as_fd(), &[0], Some(listener.as_fd()))
-        .context("the shim has ended or has too many joiners")?;
-    drop(listener);
-    let mut driver = Some(driver);
+/// A joining keeper's part: takes one request from the driver, and answers it. False if the driver
+/// has instead said that its work for this keeper is over.
+pub fn answer_request(driver: BorrowedFd) -> nix::Result<bool> {
     let mut message = vec![0; size_of::<Request>() + CHUNK];
-    while keeper.tend() {
-        let watched = driver.iter().map(AsFd::as_fd).chain(keeper.descriptors());
-        let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
-        let _ = poll(&mut fds, PollTimeout::NONE);
-        let Some(socket) = driver.as_ref().filter(|_| fds[0].any() == Some(true)) else { continue };
-        let answered =
-            sys::receive_with_fd(socket.as_fd(), &mut message).and_then(|(length, _)| {
-                let (answer, fd) =
-                    answer(&message[..length]).unwrap_or_else(|it| (vec![it as u8], None));
-                sys::send_with_fd(socket.as_fd(), &answer, fd.as_ref().map(AsFd::as_fd))
-            });
-        if answered.is_err() {
-            driver = None;
-            if keeper.tend() {
-                warn("lost the shim that this command joined");
-            }
-        }
+    let (length, _) = sys::receive_with_fd(driver, &mut message)?;
+    if message[..length] == FAREWELL {
+        return Ok(false);
     }
-    Ok(())
+    let (answer, fd) = answer(&message[..length]).unwrap_or_else(|it| (vec![it as u8], None));
+    sys::send_with_fd(driver, &answer, fd.as_ref().map(AsFd::as_fd))?;
+    Ok(true)
 }
 
 fn answer(message: &[u8]) -> nix::Result<(Vec<u8>, Option<OwnedFd>)> {

@@ -1,15 +1,18 @@
-//! The receive buffer. A pipe cannot be mapped, so for the length of the `mmap` a memory file takes
-//! over the descriptor's number. The pipe comes back at the next call that we trap on it.
+//! Which file stands behind a Binder descriptor: a null device until its first use, then a pipe.
+//!
+//! A pipe cannot be mapped, so for the length of the `mmap` a memory file takes over the
+//! descriptor's number. The pipe comes back at the next call that we trap on it.
 
-use super::caller::{Call, Program};
-use super::open::FileId;
-use super::Supervisor;
-use crate::agent::closes_on_exec;
+use super::call::{Call, Program};
+use super::open::{Mapping, Swap};
+use super::state::Supervisor;
+use crate::devices::Entry;
 use crate::driver::{limits, ProcessId};
-use crate::sys::{Answer, SharedMemory, Slot};
+use crate::reach::closes_on_exec;
+use crate::sys::{Answer, FileId, SharedMemory, Slot};
 use nix::errno::Errno;
 use nix::fcntl::{fcntl, FcntlArg, OFlag, SealFlag};
-use nix::sys::inotify::{AddWatchFlags, WatchDescriptor};
+use nix::sys::inotify::AddWatchFlags;
 use nix::sys::memfd::{memfd_create, MFdFlags};
 use nix::sys::stat::Mode;
 use nix::unistd::{ftruncate, sysconf, Pid, SysconfVar};
@@ -17,28 +20,6 @@ use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::rc::Rc;
 
 const NAME: &str = "binder-shim";
-
-#[derive(Debug)]
-pub(super) struct Mapping {
-    pub memory: SharedMemory,
-    id: FileId,
-    size: u64,
-    /// Fires when the program has neither a descriptor nor a mapping of the file. None after that.
-    watch: Option<WatchDescriptor>,
-    swap: Option<Swap>,
-}
-
-#[derive(Debug)]
-struct Swap {
-    pipe: OwnedFd,
-    mapper: Pid,
-}
-
-impl Mapping {
-    pub fn is_in_use(&self) -> bool {
-        self.watch.is_some()
-    }
-}
 
 /// A call's Binder descriptor.
 pub(super) struct Found {
@@ -67,58 +48,90 @@ fn address_of(file: FileId, tid: Pid) -> Option<u64> {
     u64::from_str_radix(line.split_once('-')?.0, 16).ok()
 }
 
-/// A cheap look that touches no file system: most calls that we trap concern other files.
-fn may_be_ours(call: &Call, fd: RawFd) -> bool {
-    let Ok(target) = std::fs::read_link(format!("/proc/{}/fd/{fd}", call.trap.tid)) else {
-        return false;
-    };
-    let target = target.to_string_lossy();
-    target.starts_with("pipe:")
-        || target.strip_prefix("/memfd:").is_some_and(|it| it.starts_with(NAME))
-}
-
 impl Supervisor {
-    /// Identifies descriptor `fd` of the caller, and undoes the swap if that is still in place.
-    pub(super) fn find(&mut self, call: &Call, fd: RawFd) -> Option<Found> {
-        let (program, file) = self.programs.descriptor(call, fd).ok()?;
-        let id = FileId::of(&file).ok()?;
-        let process = *self.by_file.get(&id)?;
+    /// A cheap look that touches no file system: most mappings and epoll entries are of other files.
+    fn may_be_ours(&self, call: &Call, fd: RawFd) -> bool {
+        let Ok(target) = std::fs::read_link(format!("/proc/{}/fd/{fd}", call.trap.tid)) else {
+            return false;
+        };
+        let text = target.to_string_lossy();
+        text.starts_with("pipe:")
+            || text.strip_prefix("/memfd:").is_some_and(|it| it.starts_with(NAME))
+            || self.namespace.as_ref().is_some_and(|namespace| namespace.may_hold(&target))
+    }
+
+    /// Identifies descriptor `fd` of the caller. If it is Binder's, it is the pipe afterwards.
+    pub(super) fn find(&mut self, call: &Call, fd: RawFd) -> nix::Result<Option<Found>> {
+        let Ok((program, file)) = self.programs.descriptor(call, fd) else { return Ok(None) };
+        let Ok(id) = FileId::of(&file) else { return Ok(None) };
+        let Some(&process) = self.by_file.get(&id) else {
+            return self.adopt(call, fd, program, file);
+        };
         let mut found = Found { process, program, file, was_swapped: false };
-        let slot = &mut self.opens.get_mut(&process)?.mapping;
-        let Some(mapping) = slot.as_mut().filter(|it| it.id == id) else { return Some(found) };
-        let Some(swap) = &mapping.swap else { return Some(found) };
+        self.swap_back(call, fd, id, &mut found);
+        Ok(Some(found))
+    }
+
+    /// At the first use of one of the namespace's null devices, makes it an open of the driver.
+    fn adopt(
+        &mut self,
+        call: &Call,
+        fd: RawFd,
+        program: Rc<Program>,
+        null: OwnedFd,
+    ) -> nix::Result<Option<Found>> {
+        let entry = self.namespace.as_ref().and_then(|namespace| namespace.identify(&null));
+        let Some(Entry::Device(context)) = entry else { return Ok(None) };
+        let (process, file) = match self.reopen(&null) {
+            Some(known) => known,
+            None => {
+                let original = null.try_clone().map_err(|_| Errno::ENFILE)?;
+                self.open(program.pid, context, Some(original))?
+            }
+        };
+        replace(call, fd, &null, &file)?;
+        Ok(Some(Found { process, program, file, was_swapped: true }))
+    }
+
+    /// Puts the pipe back, if file `id` is the memory file and its `mmap` is over.
+    fn swap_back(&mut self, call: &Call, fd: RawFd, id: FileId, found: &mut Found) -> Option<()> {
+        let slot = &mut self.opens.get_mut(&found.process)?.mapping;
+        let mapping = slot.as_mut().filter(|it| it.id == id)?;
+        let swap = mapping.swap.as_ref()?;
         let address = address_of(id, call.trap.tid);
         // Without an address the `mmap` has failed, unless it is another thread's and on its way.
-        let is_over = address.is_some() || swap.mapper == call.trap.tid;
-        if !is_over || replace(call, fd, &found.file, &swap.pipe).is_err() {
-            return Some(found);
+        if address.is_none() && swap.mapper != call.trap.tid {
+            return None;
         }
-        (found.file, found.was_swapped) = (mapping.swap.take()?.pipe, true);
+        replace(call, fd, &found.file, &swap.pipe).ok()?;
+        found.file = mapping.swap.take()?.pipe;
+        found.was_swapped = true;
         match address {
-            Some(address) => self.driver.map(process, address, mapping.size),
+            Some(address) => self.driver.map(found.process, address, mapping.size),
             None => {
                 let mapping = slot.take()?;
                 self.forget_mapping(mapping);
             }
         }
-        Some(found)
+        Some(())
     }
 
-    pub(super) fn before_epoll_add(&mut self, call: &Call) -> Answer {
+    pub(super) fn before_epoll_add(&mut self, call: &Call) -> nix::Result<Answer> {
         let fd = call.trap.args[2] as RawFd;
-        if may_be_ours(call, fd) {
-            self.find(call, fd);
+        if self.may_be_ours(call, fd) {
+            self.find(call, fd)?;
         }
-        Answer::Continue
+        Ok(Answer::Continue)
     }
 
-    pub(super) fn map(&mut self, call: &Call) -> Answer {
+    pub(super) fn before_map(&mut self, call: &Call) -> nix::Result<Answer> {
         let fd = call.trap.args[4] as RawFd;
-        let found = may_be_ours(call, fd).then(|| self.find(call, fd)).flatten();
-        match found.map(|found| self.swap_in(call, fd, found)) {
-            Some(Err(errno)) => Answer::Return(Err(errno)),
-            _ => Answer::Continue,
+        if self.may_be_ours(call, fd) {
+            if let Some(found) = self.find(call, fd)? {
+                self.swap_in(call, fd, found)?;
+            }
         }
+        Ok(Answer::Continue)
     }
 
     fn swap_in(&mut self, call: &Call, fd: RawFd, found: Found) -> nix::Result<()> {

@@ -1,10 +1,11 @@
-//! The system calls that need `unsafe`.
+//! Processes, descriptors and shared memory.
 
 use nix::errno::Errno;
 use nix::fcntl::{AtFlags, AT_FDCWD};
 use nix::sys::mman::{mmap, munmap, MapFlags, ProtFlags};
 use nix::sys::signal::{signal, SigHandler, Signal};
 use nix::sys::socket::{recvmsg, sendmsg, ControlMessage, ControlMessageOwned, MsgFlags};
+use nix::sys::stat::{fstat, FileStat};
 use nix::unistd::{ForkResult, Pid};
 use std::ffi::{c_void, CStr};
 use std::io::{IoSlice, IoSliceMut};
@@ -14,7 +15,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::ptr::NonNull;
 
 /// Takes over the descriptor that a system call has just returned.
-fn adopt(result: libc::c_long) -> nix::Result<OwnedFd> {
+pub(super) fn adopt(result: libc::c_long) -> nix::Result<OwnedFd> {
     // SAFETY: every caller passes a descriptor that is new, so nothing else owns it.
     Errno::result(result).map(|fd| unsafe { OwnedFd::from_raw_fd(fd as RawFd) })
 }
@@ -61,6 +62,42 @@ pub fn pidfd_open(process: Pid) -> nix::Result<OwnedFd> {
 pub fn pidfd_getfd(process: BorrowedFd, fd: RawFd) -> nix::Result<OwnedFd> {
     // SAFETY: no pointers.
     adopt(unsafe { libc::syscall(libc::SYS_pidfd_getfd, process.as_raw_fd(), fd, 0) })
+}
+
+/// A device and an inode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FileId(u64, pub u64);
+
+impl FileId {
+    pub fn of(file: impl AsFd) -> nix::Result<FileId> {
+        fstat(file).map(FileId::from)
+    }
+}
+
+impl From<FileStat> for FileId {
+    fn from(stat: FileStat) -> FileId {
+        FileId(stat.st_dev, stat.st_ino)
+    }
+}
+
+/// Whether two descriptors come from one `open`. False on a kernel that cannot tell.
+pub fn is_same_open(one: &OwnedFd, other: &OwnedFd) -> bool {
+    const KCMP_FILE: libc::c_long = 0;
+    let us = libc::c_long::from(Pid::this().as_raw());
+    let [one, other] = [one, other].map(|file| libc::c_long::from(file.as_raw_fd()));
+    // SAFETY: no pointers.
+    unsafe { libc::syscall(libc::SYS_kcmp, us, us, KCMP_FILE, one, other) == 0 }
+}
+
+/// The shim's own ioctl, made on descriptor -1. Its argument is the address and the length of a
+/// label, then a word that receives the label's number.
+pub const LABEL_NUMBER: u32 = 0xc018_62f0;
+
+pub fn ask_label_number(label: &[u8]) -> nix::Result<u64> {
+    let mut argument = [label.as_ptr() as u64, label.len() as u64, 0];
+    // SAFETY: a kernel refuses the descriptor, and the shim touches only what is described above.
+    Errno::result(unsafe { libc::ioctl(-1, LABEL_NUMBER as _, argument.as_mut_ptr()) })?;
+    Ok(argument[2])
 }
 
 /// The kernel's own `struct stat` for `path`, or with `extended` its `struct statx`.
@@ -138,106 +175,5 @@ impl Drop for SharedMemory {
     fn drop(&mut self) {
         // SAFETY: the range is ours, and nothing points into it.
         let _ = unsafe { munmap(self.start, self.length) };
-    }
-}
-
-/// The supervisor's end of a seccomp filter.
-#[derive(Debug)]
-pub struct Listener(OwnedFd);
-
-/// A system call whose thread waits for our answer.
-#[derive(Clone, Copy, Debug)]
-pub struct Trap {
-    pub id: u64,
-    pub tid: Pid,
-    pub number: libc::c_long,
-    pub args: [u64; 6],
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Answer {
-    /// The kernel makes the call as if we had never seen it.
-    Continue,
-    Return(nix::Result<()>),
-}
-
-/// Where [`Listener::add_fd`] puts a descriptor.
-#[derive(Clone, Copy, Debug)]
-pub enum Slot {
-    Lowest,
-    /// The lowest free number, which also becomes the call's result.
-    Result,
-    Replace(RawFd),
-}
-
-const fn seccomp_ioctl(direction: u32, number: u32, size: usize) -> u32 {
-    direction << 30 | (size as u32) << 16 | (b'!' as u32) << 8 | number
-}
-
-impl Listener {
-    /// Puts this thread and its descendants under `program`.
-    pub fn install(program: &mut [libc::sock_filter]) -> nix::Result<Listener> {
-        let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
-        // Once we have a call, only a fatal signal may end it: its effects cannot be undone.
-        let flags = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER
-            | libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV
-            | libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
-        let mode = libc::SECCOMP_SET_MODE_FILTER;
-        // SAFETY: the kernel reads `program` and the instructions that it points to.
-        adopt(unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) }).map(Listener)
-    }
-
-    pub fn from_fd(fd: OwnedFd) -> Listener {
-        const SET_FLAGS: u32 = seccomp_ioctl(1, 4, 8);
-        const SYNC_WAKE_UP: libc::c_ulong = 1;
-        // SAFETY: no pointers. Before Linux 6.6 it fails, which costs only speed.
-        unsafe { libc::ioctl(fd.as_raw_fd(), SET_FLAGS as _, SYNC_WAKE_UP) };
-        Listener(fd)
-    }
-
-    fn ioctl<T>(&self, direction: u32, number: u32, argument: &mut T) -> nix::Result<i32> {
-        let request = seccomp_ioctl(direction, number, size_of::<T>());
-        // SAFETY: the request names the size of `argument`, which is a C structure of integers.
-        Errno::result(unsafe { libc::ioctl(self.0.as_raw_fd(), request as _, argument as *mut T) })
-    }
-
-    pub fn receive(&self) -> nix::Result<Trap> {
-        let data = libc::seccomp_data { nr: 0, arch: 0, instruction_pointer: 0, args: [0; 6] };
-        let mut trap = libc::seccomp_notif { id: 0, pid: 0, flags: 0, data };
-        self.ioctl(3, 0, &mut trap)?;
-        let tid = Pid::from_raw(trap.pid as i32);
-        Ok(Trap { id: trap.id, tid, number: trap.data.nr.into(), args: trap.data.args })
-    }
-
-    /// A thread that has been killed needs no answer, so this cannot fail.
-    pub fn answer(&self, id: u64, answer: Answer) {
-        let mut response = libc::seccomp_notif_resp { id, val: 0, error: 0, flags: 0 };
-        match answer {
-            Answer::Continue => response.flags = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
-            Answer::Return(Err(errno)) => response.error = -(errno as i32),
-            Answer::Return(Ok(())) => {}
-        }
-        while self.ioctl(3, 1, &mut response) == Err(Errno::EINTR) {}
-    }
-
-    pub fn is_waiting(&self, mut id: u64) -> bool {
-        self.ioctl(1, 2, &mut id).is_ok()
-    }
-
-    pub fn add_fd(&self, id: u64, fd: BorrowedFd, slot: Slot, cloexec: bool) -> nix::Result<RawFd> {
-        let (flags, newfd) = match slot {
-            Slot::Lowest => (0, 0),
-            Slot::Result => (libc::SECCOMP_ADDFD_FLAG_SEND as u32, 0),
-            Slot::Replace(number) => (libc::SECCOMP_ADDFD_FLAG_SETFD as u32, number as u32),
-        };
-        let (srcfd, newfd_flags) =
-            (fd.as_raw_fd() as u32, if cloexec { libc::O_CLOEXEC as u32 } else { 0 });
-        self.ioctl(1, 3, &mut libc::seccomp_notif_addfd { id, flags, srcfd, newfd, newfd_flags })
-    }
-}
-
-impl AsFd for Listener {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
     }
 }

@@ -1,0 +1,77 @@
+//! `join`: a second family of programs on the devices of a running shim.
+
+use crate::launch::{self, Keeper, Launch};
+use crate::mechanism::Mechanism;
+use crate::messages::warn;
+use crate::namespace::{self, Kind, Namespace};
+use crate::reach;
+use crate::rendezvous::{self, Name};
+use crate::sys;
+use anyhow::{Context, Result};
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use nix::unistd::Pid;
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+const REFUSED: &str = "the shim has ended or has too many joiners";
+/// The first message gives the kind of the shim's namespace, as its position here.
+const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Mount), Some(Kind::UserAndMount)];
+
+/// The driver's part: sends what a visitor needs to enter its namespace.
+pub fn greet(visitor: BorrowedFd, namespace: Option<&Namespace>) -> Result<()> {
+    let kind = namespace.map(Namespace::kind);
+    let number = KINDS.iter().position(|&known| known == kind).unwrap_or(0) as u8;
+    sys::send_with_fd(visitor, &[number], Some(sys::pidfd_open(Pid::this())?.as_fd()))?;
+    if kind.is_some() {
+        sys::send_with_fd(visitor, &[0], Some(File::open("/")?.as_fd()))?;
+    }
+    Ok(())
+}
+
+fn follow_greeting(driver: BorrowedFd) -> Result<Mechanism> {
+    let receive = || {
+        let mut byte = [0];
+        let fd = sys::receive_with_fd(driver, &mut byte).ok().and_then(|(_, fd)| fd);
+        fd.map(|fd| (usize::from(byte[0]), fd)).context(REFUSED)
+    };
+    let (number, process) = receive()?;
+    let Some(&Some(kind)) = KINDS.get(number) else { return Ok(Mechanism::Traps) };
+    let (_, root) = receive()?;
+    namespace::follow(kind, &process, &root).with_context(|| {
+        match std::env::var_os("BINDER_SHIM") {
+            Some(_) => "this process already has a shim, and cannot enter another's namespace",
+            None => "cannot enter the shim's namespace: start the shim with --mechanism traps",
+        }
+    })?;
+    Ok(Mechanism::Namespace)
+}
+
+pub fn join(name: Option<Name>, command: &[OsString]) -> Result<()> {
+    let (name, driver) = rendezvous::connect(name)?;
+    let mechanism = follow_greeting(driver.as_fd())?;
+    let (listener, keeper) =
+        launch::start(Launch { command, name: &name, mechanism, keeps_stderr: false })?;
+    sys::send_with_fd(driver.as_fd(), &[0], Some(listener.as_fd())).context(REFUSED)?;
+    drop(listener);
+    keep(driver, keeper);
+    Ok(())
+}
+
+/// Answers the driver until this keeper's programs are gone.
+fn keep(driver: OwnedFd, mut keeper: Keeper) {
+    let mut driver = Some(driver);
+    while keeper.tend() {
+        let watched = driver.iter().map(AsFd::as_fd).chain(keeper.descriptors());
+        let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        let _ = poll(&mut fds, PollTimeout::NONE);
+        let Some(socket) = driver.as_ref().filter(|_| fds[0].any() == Some(true)) else { continue };
+        let outcome = reach::answer_request(socket.as_fd());
+        if outcome != Ok(true) {
+            driver = None;
+        }
+        if outcome.is_err() && keeper.tend() {
+            warn("lost the shim that this command joined");
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The loop: trapped calls, and the rare events between them.
+
+use super::call::{Call, Family};
+use super::state::{Supervisor, DOOR, KEEPER, UNMAPPED, VISITOR};
+use crate::driver::ProcessId;
+use crate::filter::{self, Trapped};
+use crate::launch::Keeper;
+use crate::reach::Reach;
+use crate::sys::{Answer, Trap};
+use crate::{join, rendezvous};
+use anyhow::Result;
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
+use nix::sys::epoll::{EpollEvent, EpollFlags};
+use std::os::fd::{AsFd, OwnedFd};
+use std::rc::Rc;
+use std::time::Duration;
+
+const MOST_JOINERS: usize = 64;
+/// After this many calls more are likely, and a burst is worth its few system calls.
+const CALLS_BEFORE_BURST: u32 = 16;
+const BURST: Duration = Duration::from_millis(10);
+
+impl Supervisor {
+    /// Serves until no program is left.
+    pub fn run(mut self, mut keeper: Keeper) -> Result<()> {
+        for fd in keeper.descriptors() {
+            self.rare_events.add(fd, EpollEvent::new(EpollFlags::EPOLLIN, KEEPER))?;
+        }
+        let mut has_children = keeper.tend();
+        let mut ready = Vec::new();
+        let mut calls = 0;
+        while has_children || !self.families.is_empty() || !self.visitors.is_empty() {
+            let filters = self.families.iter().map(|family| family.listener.as_fd());
+            let watched = filters.chain([self.rare_events.0.as_fd()]);
+            let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+            let _ = poll(&mut fds, self.parking.timeout());
+            ready.clear();
+            ready.extend(fds.iter().map(|fd| fd.revents().unwrap_or(PollFlags::empty())));
+            // Deaths first: whoever saw a process end must not then find it alive.
+            if ready.pop().is_some_and(|flags| !flags.is_empty()) && self.attend_rare_events() {
+                has_children = keeper.tend();
+            }
+            for (index, flags) in ready.iter().enumerate().rev() {
+                if flags.contains(PollFlags::POLLIN) {
+                    let family = self.families[index].clone();
+                    if let Ok(trap) = family.listener.receive() {
+                        self.serve(family, trap);
+                        calls += 1;
+                    }
+                } else if flags.contains(PollFlags::POLLHUP) {
+                    self.families.remove(index).reach.say_farewell();
+                }
+            }
+            self.end_overdue_waits();
+            self.propagate();
+            if calls >= CALLS_BEFORE_BURST {
+                calls = 0;
+                self.burst();
+                has_children = keeper.tend();
+            }
+        }
+        Ok(())
+    }
+
+    /// Serves a lone family for a moment with no `poll` between its calls. A death or an unmapping
+    /// ends that at once, and other rare events wait.
+    fn burst(&mut self) {
+        let [family] = &self.families[..] else { return };
+        let family = family.clone();
+        if family.reach.is_direct() && self.alarm.arm(BURST).is_ok() {
+            while !self.alarm.has_rung() {
+                let Ok(trap) = family.listener.receive() else { break };
+                if self.alarm.has_rung() {
+                    self.attend_rare_events();
+                }
+                self.serve(family.clone(), trap);
+                self.propagate();
+            }
+        }
+        self.alarm.disarm();
+    }
+
+    /// True if the keeper has something to do.
+    fn attend_rare_events(&mut self) -> bool {
+        let mut events = [EpollEvent::empty(); 64];
+        let count = self.rare_events.wait(&mut events, PollTimeout::ZERO).unwrap_or(0);
+        for event in &events[..count] {
+            match event.data() {
+                KEEPER => {}
+                DOOR => self.admit(),
+                VISITOR => self.welcome(),
+                UNMAPPED => self.note_unmappings(),
+                process => self.note_last_close(ProcessId(process)),
+            }
+        }
+        self.propagate();
+        events[..count].iter().any(|event| event.data() == KEEPER)
+    }
+
+    fn admit(&mut self) {
+        let has_room = self.families.len() + self.visitors.len() <= MOST_JOINERS;
+        let Some(visitor) = rendezvous::admit(&self.door).filter(|_| has_room) else { return };
+        if join::greet(visitor.as_fd(), self.namespace.as_ref()).is_err() {
+            return;
+        }
+        if self.rare_events.add(&visitor, EpollEvent::new(EpollFlags::EPOLLIN, VISITOR)).is_ok() {
+            self.visitors.push(visitor);
+        }
+    }
+
+    fn welcome(&mut self) {
+        let has_spoken = |visitor: &OwnedFd| {
+            poll(&mut [PollFd::new(visitor.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) == Ok(1)
+        };
+        let Some(index) = self.visitors.iter().position(has_spoken) else { return };
+        let visitor = self.visitors.swap_remove(index);
+        let _ = self.rare_events.delete(&visitor);
+        if let Some((reach, listener)) = Reach::through(visitor) {
+            self.families.push(Rc::new(Family { listener, reach }));
+        }
+    }
+
+    fn serve(&mut self, family: Rc<Family>, trap: Trap) {
+        let failure = |errno| Answer::Return(Err(errno));
+        let call = Call { family, trap };
+        let answer = match filter::classify(trap.number) {
+            Some(Trapped::Ioctl) => self.ioctl(&call),
+            Some(Trapped::Path(question)) => self.path(&call, question, false),
+            Some(Trapped::PathAt(question)) => self.path(&call, question, true),
+            Some(Trapped::Map) => Some(self.before_map(&call).unwrap_or_else(failure)),
+            Some(Trapped::EpollAdd) => Some(self.before_epoll_add(&call).unwrap_or_else(failure)),
+            None => Some(Answer::Continue),
+        };
+        if let Some(answer) = answer {
+            call.answer(answer);
+        }
+    }
+
+    /// Carries out what the last step means for other threads, and for those who poll.
+    pub(super) fn propagate(&mut self) {
+        while let Some(thread) = self.driver.next_woken() {
+            self.resume(thread);
+        }
+        while let Some(process) = self.driver.next_changed() {
+            if let Some(open) = self.opens.get_mut(&process) {
+                open.raise_if(|| self.driver.is_readable(process));
+            }
+        }
+        if let Some(tracer) = &mut self.tracer {
+            for traced in self.driver.take_trace() {
+                tracer.note(traced, self.devices.names());
+            }
+        }
+    }
+}

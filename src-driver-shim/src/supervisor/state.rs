@@ -1,0 +1,93 @@
+//! What the supervisor remembers.
+
+use super::call::{Family, Programs};
+use super::open::{Open, Spares};
+use super::parked::Parking;
+use crate::devices::Devices;
+use crate::driver::{Driver, ProcessId};
+use crate::labels::Labels;
+use crate::namespace::Namespace;
+use crate::reach::Reach;
+use crate::sys::alarm::{self, Alarm};
+use crate::sys::{FileId, Listener};
+use crate::trace::Tracer;
+use anyhow::{Context, Result};
+use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
+use nix::sys::inotify::{InitFlags, Inotify, WatchDescriptor};
+use rustc_hash::FxHashMap;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixListener;
+use std::rc::Rc;
+
+/// Epoll tokens. Any other is the id of a process whose last descriptor has closed.
+pub const DOOR: u64 = u64::MAX;
+pub const UNMAPPED: u64 = u64::MAX - 1;
+pub const KEEPER: u64 = u64::MAX - 2;
+pub const VISITOR: u64 = u64::MAX - 3;
+
+#[derive(Debug)]
+pub struct Supervisor {
+    pub(super) driver: Driver,
+    pub(super) devices: Devices,
+    /// None where path lookups are trapped instead.
+    pub(super) namespace: Option<Namespace>,
+    pub(super) labels: Labels,
+    pub(super) tracer: Option<Tracer>,
+    pub(super) families: Vec<Rc<Family>>,
+    pub(super) programs: Programs,
+    pub(super) opens: FxHashMap<ProcessId, Open>,
+    pub(super) by_file: FxHashMap<FileId, ProcessId>,
+    pub(super) by_watch: FxHashMap<WatchDescriptor, ProcessId>,
+    pub(super) parking: Parking,
+    pub(super) spares: Spares,
+    /// Everything but the filters, which wake us faster through `poll` itself.
+    pub(super) rare_events: Epoll,
+    pub(super) alarm: Alarm,
+    pub(super) unmappings: Inotify,
+    pub(super) door: UnixListener,
+    /// Admitted, but yet to send their filters.
+    pub(super) visitors: Vec<OwnedFd>,
+    pub(super) has_warned: bool,
+}
+
+impl Supervisor {
+    pub fn new(
+        devices: Devices,
+        namespace: Option<Namespace>,
+        tracer: Option<Tracer>,
+        door: UnixListener,
+        listener: Listener,
+    ) -> Result<Supervisor> {
+        let mut driver = Driver::default();
+        if tracer.is_some() {
+            driver.start_tracing();
+        }
+        let unmappings = Inotify::init(InitFlags::IN_NONBLOCK)
+            .context("cannot use inotify (raise fs.inotify.max_user_instances)")?;
+        let alarm = Alarm::new().context("cannot make a timer")?;
+        alarm::watch(unmappings.as_fd())?;
+        let rare_events = Epoll::new(EpollCreateFlags::empty())?;
+        rare_events.add(&door, EpollEvent::new(EpollFlags::EPOLLIN, DOOR))?;
+        rare_events.add(&unmappings, EpollEvent::new(EpollFlags::EPOLLIN, UNMAPPED))?;
+        Ok(Supervisor {
+            driver,
+            devices,
+            namespace,
+            labels: Labels::default(),
+            alarm,
+            tracer,
+            families: vec![Rc::new(Family { listener, reach: Reach::DIRECT })],
+            programs: Programs::default(),
+            opens: FxHashMap::default(),
+            by_file: FxHashMap::default(),
+            by_watch: FxHashMap::default(),
+            parking: Parking::default(),
+            spares: Spares::new()?,
+            rare_events,
+            unmappings,
+            door,
+            visitors: Vec::new(),
+            has_warned: false,
+        })
+    }
+}
