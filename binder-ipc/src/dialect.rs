@@ -145,6 +145,19 @@ impl Partition {
     }
 }
 
+/// Whose header word is in a token.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Header {
+    #[default]
+    Partition,
+    /// From Android 15, libbinder that is built for Linux has one of its own.
+    Linux,
+}
+
+impl Header {
+    pub const LINUX: u32 = u32::from_be_bytes(*b"UNKN");
+}
+
 /// Who may call a binder. It follows each binder in an AIDL parcel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stability {
@@ -311,11 +324,24 @@ impl Dialect {
 
     /// Starts a call to any interface.
     pub fn write_token<'p>(self, parcel: &'p mut Parcel, descriptor: &str) -> &'p mut Parcel {
+        self.write_token_with(Header::Partition, parcel, descriptor)
+    }
+
+    pub fn write_token_with<'p>(
+        self,
+        header: Header,
+        parcel: &'p mut Parcel,
+        descriptor: &str,
+    ) -> &'p mut Parcel {
+        let word = match header {
+            Header::Partition => self.header(),
+            Header::Linux => Header::LINUX,
+        };
         match self.token() {
             Token::Plain if self.release == Release::V5 => parcel.i32(0x100),
             Token::Plain => parcel.i32(0x40_0000),
             Token::WorkSource => parcel.i32(i32::MIN).i32(-1),
-            Token::Header => parcel.i32(i32::MIN).i32(-1).i32(self.header() as i32),
+            Token::Header => parcel.i32(i32::MIN).i32(-1).i32(word as i32),
         }
         .str(descriptor)
     }

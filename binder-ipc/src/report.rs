@@ -99,7 +99,9 @@ answers! {
         /// What a lazy service was last told.
         has_clients: bool,
         /// The release whose format it was added in, where the daemon serves several.
-        android: Option<String>
+        android: Option<String>,
+        /// Whether it was added by a libbinder built for Linux, which expects the header `UNKN`.
+        linux_header: bool
     }
     /// The `service_contexts` line that labels a name.
     Label { context: String, file: String, line: u32, is_default: bool }

@@ -4,6 +4,7 @@
 //! it did not register. So the state belongs to a callback and a binder, not to a name: it is then
 //! right through aliases, replacements, and unregistering and adding again.
 
+use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Uid};
 use std::collections::HashMap;
 
@@ -19,6 +20,7 @@ pub enum Trigger {
 #[derive(Debug)]
 struct Callback {
     handle: Handle,
+    header: Header,
     uid: Uid,
     heard_clients: bool,
 }
@@ -51,8 +53,13 @@ impl LazyServices {
         self.callbacks(service).iter().any(|callback| callback.heard_clients)
     }
 
-    pub fn insert(&mut self, service: Handle, handle: Handle, uid: Uid) {
-        self.0.entry(service).or_default().push(Callback { handle, uid, heard_clients: false });
+    pub fn insert(&mut self, service: Handle, handle: Handle, header: Header, uid: Uid) {
+        self.0.entry(service).or_default().push(Callback {
+            handle,
+            header,
+            uid,
+            heard_clients: false,
+        });
     }
 
     /// Returns the uid that registered the callback.
@@ -73,14 +80,17 @@ impl LazyServices {
         trigger: Trigger,
         strong_count: u32,
         handed_out: bool,
-        mut tell: impl FnMut(Handle, bool) -> bool,
+        mut tell: impl FnMut(Handle, Header, bool) -> bool,
     ) -> bool {
         let busy = strong_count > if trigger == Trigger::Timer { 1 } else { 2 };
         let had_clients = busy || handed_out || self.has_clients(service);
         let deserted = trigger == Trigger::Timer && !busy;
         for callback in self.0.get_mut(&service).into_iter().flatten() {
             for (due, value) in [(had_clients, true), (deserted, false)] {
-                if due && callback.heard_clients != value && tell(callback.handle, value) {
+                if due
+                    && callback.heard_clients != value
+                    && tell(callback.handle, callback.header, value)
+                {
                     callback.heard_clients = value;
                 }
             }
@@ -102,11 +112,11 @@ mod tests {
             steps in prop::collection::vec((any::<[bool; 4]>(), 1..4u32), 1..60),
         ) {
             let mut lazy = LazyServices::default();
-            lazy.insert(Handle(1), Handle(2), Uid(0));
+            lazy.insert(Handle(1), Handle(2), Header::Partition, Uid(0));
             let mut heard = false;
             for ([timer, handed_out, true_arrives, false_arrives], count) in steps {
                 let trigger = if timer { Trigger::Timer } else { Trigger::Call };
-                let in_use = lazy.evaluate(Handle(1), trigger, count, handed_out, |_, value| {
+                let in_use = lazy.evaluate(Handle(1), trigger, count, handed_out, |_, _, value| {
                     assert_ne!(value, heard);
                     assert!(value || timer, "only the timer reports that clients have gone");
                     if if value { true_arrives } else { false_arrives } {

@@ -2,12 +2,14 @@
 
 use crate::clock::Moment;
 use crate::name::ServiceName;
+use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Pid, Uid};
 use std::collections::HashMap;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
     pub callback: Handle,
+    pub header: Header,
     pub pid: Pid,
     pub uid: Uid,
     pub since: Moment,

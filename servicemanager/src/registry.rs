@@ -4,7 +4,7 @@ use crate::access::Caller;
 use crate::clock::{self, Moment};
 use crate::name::ServiceName;
 use crate::quota::Quota;
-use binder_ipc::dialect::{Priority, Stability};
+use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::Rule;
 use binder_ipc::{Object, Release};
 use std::cmp::Reverse;
@@ -26,6 +26,7 @@ pub struct Service {
     pub owner: Caller,
     /// The format that it was added in, if that is not the daemon's own.
     pub release: Option<Release>,
+    pub header: Header,
     pub added: Moment,
     /// When it was added, on the clock of process start times.
     pub added_since_boot: Duration,
@@ -45,6 +46,7 @@ impl Service {
             priority: Priority::DEFAULT,
             owner,
             release: None,
+            header: Header::Partition,
             added: Moment::now(),
             added_since_boot: clock::since_boot(),
             handed_out: false,

@@ -72,11 +72,12 @@ impl<'d> Server<'d> {
 
     fn answer(&mut self, mut received: Received<'d>) {
         let ((pid, uid), code) = (received.sender(), received.code());
-        let (dialect, request) = self.decoder.decode(self.served, code, received.reader());
+        let (dialect, header, request) = self.decoder.decode(self.served, code, received.reader());
         let flags = match request {
             Ok(request) => {
                 let caller = self.manager.access.identify(pid, uid, received.label());
-                let call = Call { caller, dialect, code, descriptors: &received.descriptors };
+                let call =
+                    Call { caller, dialect, header, code, descriptors: &received.descriptors };
                 wire::encode(dialect, self.manager.handle(&call, request), &mut self.reply)
             }
             Err(failure) => {

@@ -90,3 +90,18 @@ fn on_host(pid: Pid) -> Option<String> {
     let label = std::fs::read_to_string(format!("/proc/{pid}/attr/current")).ok()?;
     Some(label.trim_end_matches(['\0', '\n']).into())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_table_still_knows_its_labels() {
+        let mut labels = Labels::default();
+        let mut number = |index: usize| labels.number(Label(index.to_string()));
+        let first = number(0);
+        assert!((1..4096).all(|index| number(index).is_ok()));
+        assert_eq!(number(4096), Err(Errno::ENOSPC));
+        assert_eq!(number(0), first);
+    }
+}

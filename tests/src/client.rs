@@ -8,6 +8,7 @@ pub const DESCRIPTOR: &str = "android.os.IServiceManager";
 pub const SYST: u32 = 0x5359_5354;
 pub const VNDR: u32 = 0x564e_4452;
 pub const RECO: u32 = 0x5245_434f;
+pub const UNKN: u32 = 0x554e_4b4e;
 
 pub const SECURITY: i32 = -1;
 pub const BAD_PARCELABLE: i32 = -2;

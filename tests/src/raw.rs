@@ -16,6 +16,10 @@ pub const VERSION: u32 = 0xc004_6209;
 pub const GET_NODE_DEBUG_INFO: u32 = 0xc018_620b;
 pub const GET_NODE_INFO_FOR_REF: u32 = 0xc018_620c;
 pub const SET_CONTEXT_MGR_EXT: u32 = 0x4018_620d;
+pub const FREEZE: u32 = 0x400c_620e;
+pub const GET_FROZEN_INFO: u32 = 0xc00c_620f;
+pub const DETECT_SPAM: u32 = 0x4004_6210;
+pub const CTL_ADD: u32 = 0xc108_6201;
 pub const GET_EXTENDED_ERROR: u32 = 0xc00c_6211;
 
 pub const BC_TRANSACTION: u32 = 0x4040_6300;
@@ -35,10 +39,15 @@ pub const BC_CLEAR_DEATH: u32 = 0x400c_630f;
 pub const BC_DEAD_BINDER_DONE: u32 = 0x4008_6310;
 pub const BC_TRANSACTION_SG: u32 = 0x4048_6311;
 pub const BC_REPLY_SG: u32 = 0x4048_6312;
+pub const BC_REQUEST_FREEZE: u32 = 0x400c_6313;
+pub const BC_CLEAR_FREEZE: u32 = 0x400c_6314;
+pub const BC_FREEZE_DONE: u32 = 0x4008_6315;
 
 pub const ONE_WAY: u32 = 1;
 pub const STATUS_CODE: u32 = 8;
 pub const ACCEPT_FDS: u32 = 0x10;
+pub const UPDATE: u32 = 0x40;
+pub const WANTS_LABELS: u32 = 0x1000;
 pub const PING: u32 = 0x5f50_4e47;
 pub const INTERFACE: u32 = 0x5f4e_5446;
 pub const DUMP: u32 = 0x5f44_4d50;
@@ -54,6 +63,8 @@ pub struct Incoming {
     pub euid: u32,
     pub buffer: u64,
     pub data: Data,
+    /// The sender's label, and how far from the start of the buffer it is.
+    pub label: Option<(u64, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +81,11 @@ pub enum Event {
     SpawnLooper,
     DeadBinder(u64),
     ClearDone(u64),
+    FrozenReply,
+    PendingFrozen,
+    SpamSuspect,
+    FrozenBinder(u64, bool),
+    FreezeClearDone(u64),
 }
 
 /// `parcel` must outlive the command.
@@ -179,11 +195,17 @@ impl Binder {
     fn event(&self, stream: &mut Cursor) -> Option<Event> {
         Some(match stream.u32() {
             0x8040_7202 => Event::Transaction(self.incoming(stream)),
-            0x8048_7202 => Event::Transaction((self.incoming(stream), stream.u64()).0),
+            0x8048_7202 => {
+                let incoming = self.incoming(stream);
+                let address = stream.u64();
+                let byte = |at| self.mapping.as_ref().unwrap().view(at, 1)[0] as char;
+                let text = (address..).map(byte).take_while(|&it| it != '\0').collect();
+                let label = Some((address - incoming.buffer, text));
+                Event::Transaction(Incoming { label, ..incoming })
+            }
             0x8040_7203 => Event::Reply(self.incoming(stream)),
             0x7205 => Event::DeadReply,
-            // The second is the same news, from a driver that suspects a flood.
-            0x7206 | 0x7213 => Event::Complete,
+            0x7206 => Event::Complete,
             0x8010_7207 => Event::Increfs(stream.u64(), stream.u64()),
             0x8010_7208 => Event::Acquire(stream.u64(), stream.u64()),
             0x8010_7209 => Event::Release(stream.u64(), stream.u64()),
@@ -193,6 +215,11 @@ impl Binder {
             0x8008_720f => Event::DeadBinder(stream.u64()),
             0x8008_7210 => Event::ClearDone(stream.u64()),
             0x7211 => Event::FailedReply,
+            0x7212 => Event::FrozenReply,
+            0x7213 => Event::SpamSuspect,
+            0x7214 => Event::PendingFrozen,
+            0x8010_7215 => Event::FrozenBinder(stream.u64(), stream.u64() != 0),
+            0x8008_7216 => Event::FreezeClearDone(stream.u64()),
             other => panic!("unknown return code {other:#x}"),
         })
     }
@@ -205,6 +232,6 @@ impl Binder {
         let offsets = mapping.copy(stream.u64(), offsets_size);
         let offsets = offsets.chunks(8).map(|entry| Cursor(entry).u64()).collect();
         let data = Data { bytes: mapping.copy(buffer, size), offsets };
-        Incoming { ptr, cookie, code, flags, pid, euid, buffer, data }
+        Incoming { ptr, cookie, code, flags, pid, euid, buffer, data, label: None }
     }
 }

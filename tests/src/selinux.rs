@@ -1,7 +1,8 @@
 //! The guest's SELinux: its test policies, and domains to act in.
 
-use crate::process::{shell, until, Running};
+use crate::process::{finish, run, shell, until, Finished, Running};
 use std::io::Write;
+use std::process::Command;
 
 const OWN_DOMAIN: &str = "/proc/self/attr/current";
 
@@ -30,4 +31,13 @@ pub fn confined_daemon(arguments: &str, uid: u32) -> Running {
     let mut command = shell(&format!("exec servicemanager --selinux require {arguments}"));
     std::os::unix::process::CommandExt::uid(&mut command, uid);
     in_domain("servicemanager", || Running::spawn(&mut command)).once_it_says("serving ")
+}
+
+/// Runs a shell line in `domain`, on either driver.
+pub fn command_in_domain(domain: &str, line: &str) -> Finished {
+    if std::env::var_os("BINDER_SHIM").is_none() {
+        return in_domain(domain, || run(line));
+    }
+    let label = format!("u:r:{domain}:s0");
+    finish(Command::new("binder-shim").args(["as", &label, "--", "sh", "-c", line]))
 }

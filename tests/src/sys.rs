@@ -15,6 +15,11 @@ pub fn ioctl(fd: BorrowedFd, request: u32, address: u64) -> nix::Result<()> {
     Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), request as _, address) }).map(drop)
 }
 
+pub fn ioctl_on_nothing(request: u32) {
+    // SAFETY: no descriptor, and so no use of the argument.
+    unsafe { libc::ioctl(-1, request as _, 0) };
+}
+
 #[derive(Debug)]
 pub struct Mapping {
     pub address: u64,

@@ -1,6 +1,6 @@
 //! Registration callbacks, and the client callbacks of lazy services.
 
-use super::{Manager, Outcome};
+use super::{Call, Manager, Outcome};
 use crate::access::{is_isolated, Access, Caller};
 use crate::clock::Moment;
 use crate::lazy::Trigger;
@@ -26,12 +26,8 @@ fn remote(binder: Binder) -> Result<Handle, Failure> {
 }
 
 impl Manager<'_> {
-    pub(super) fn listen(
-        &mut self,
-        who: &Caller,
-        text: &str,
-        callback: Binder,
-    ) -> Outcome<'static> {
+    pub(super) fn listen(&mut self, call: &Call, text: &str, callback: Binder) -> Outcome<'static> {
+        let Call { caller: ref who, header, .. } = *call;
         let refuse = |manager: &mut Self, rule| manager.refuse(who, Permission::Find, text, rule);
         self.permit_with_accessor(who, Permission::Find, text)?;
         if is_isolated(who.uid, self.served.dialect().release) {
@@ -44,10 +40,11 @@ impl Manager<'_> {
             let role = Role::Listener(name.clone());
             self.references.hold(&mut self.link.commands, handle, callback.stability, role);
             let (pid, uid, since) = (who.pid, who.uid, Moment::now());
-            self.listeners.insert(name, Listener { callback: handle, pid, uid, since });
+            self.listeners.insert(name, Listener { callback: handle, header, pid, uid, since });
         }
         if let Some(service) = self.registry.get(text) {
-            let parcel = wire::on_registration(self.served.dialect(), text, self.found(service));
+            let parcel =
+                wire::on_registration(self.served.dialect(), header, text, self.found(service));
             self.link.send(handle, wire::CALLBACK_CODE, &parcel);
         }
         Ok(Reply::Done)
@@ -78,8 +75,9 @@ impl Manager<'_> {
         }
         self.hand_out(name);
         let Some(service) = self.registry.get(name) else { return };
-        let parcel = wire::on_registration(self.served.dialect(), name, self.found(service));
+        let found = self.found(service);
         for listener in self.listeners.of(name) {
+            let parcel = wire::on_registration(self.served.dialect(), listener.header, name, found);
             self.link.send(listener.callback, wire::CALLBACK_CODE, &parcel);
         }
     }
@@ -107,9 +105,11 @@ impl Manager<'_> {
         let Object::Remote(handle) = found.object else { return None };
         let count = self.lazy.is_lazy(handle).then(|| self.link.strong_count(handle))??;
         let dialect = self.served.dialect();
-        let in_use = self.lazy.evaluate(handle, trigger, count, handed_out, |callback, value| {
-            self.link.send(callback, wire::CALLBACK_CODE, &wire::on_clients(dialect, found, value))
-        });
+        let tell = |callback, header, has_clients| {
+            let parcel = wire::on_clients(dialect, header, found, has_clients);
+            self.link.send(callback, wire::CALLBACK_CODE, &parcel)
+        };
+        let in_use = self.lazy.evaluate(handle, trigger, count, handed_out, tell);
         self.set_handed_out(name, false);
         Some(in_use)
     }
@@ -160,17 +160,18 @@ impl Manager<'_> {
 
     pub(super) fn register_client_callback(
         &mut self,
-        who: &Caller,
+        call: &Call,
         name: &str,
         binder: Binder,
         callback_binder: Binder,
     ) -> Outcome<'static> {
+        let who = &call.caller;
         self.own_service(who, name, binder, Exception::ILLEGAL_ARGUMENT)?;
         let (service, callback) = (remote(binder)?, remote(callback_binder)?);
         if !self.lazy.has_callback(service, callback) {
             let charged = self.callback_quota.charge(who.uid);
             charged.map_err(|rule| self.refuse(who, Permission::Add, name, rule))?;
-            self.lazy.insert(service, callback, who.uid);
+            self.lazy.insert(service, callback, call.header, who.uid);
             let (commands, level) = (&mut self.link.commands, callback_binder.stability);
             self.references.hold(commands, callback, level, Role::ClientCallback { service });
             self.references.hold(commands, service, None, Role::LazyService { callback });

@@ -7,7 +7,7 @@ use crate::references::Role;
 use crate::registry::{Order, Service};
 use crate::wire::{Failure, Inspect, Reply};
 use binder_ipc::answer;
-use binder_ipc::dialect::{Method, Priority, Stability};
+use binder_ipc::dialect::{Header, Method, Priority, Stability};
 use binder_ipc::report::{self, Explanation, Permission, Rule, Summary, Waiter};
 use binder_ipc::{Handle, Object};
 use serde::Serialize;
@@ -108,6 +108,7 @@ impl Manager<'_> {
             lazy: has_callback || service.priority.intersects(Priority::LAZY),
             has_clients,
             android: service.release.map(|release| release.name().into()),
+            linux_header: service.header == Header::Linux,
         })
     }
 

@@ -18,7 +18,7 @@ use crate::references::{References, Role};
 use crate::registry::{Order, Registry};
 use crate::starter::Starter;
 use crate::wire::{self, Failure, Meta, Reply, Request, Served};
-use binder_ipc::dialect::{Dialect, Method};
+use binder_ipc::dialect::{Dialect, Header, Method};
 use binder_ipc::report::{self, Event, Permission, Rule};
 use binder_ipc::{abi, Escaped, Handle, Object, Parcel, Status, Uid};
 use std::os::fd::OwnedFd;
@@ -34,6 +34,7 @@ pub type Outcome<'a> = Result<Reply<'a>, Failure>;
 pub struct Call<'a> {
     pub caller: Caller,
     pub dialect: Dialect,
+    pub header: Header,
     pub code: u32,
     pub descriptors: &'a [OwnedFd],
 }
@@ -120,10 +121,10 @@ impl<'d> Manager<'d> {
                 Ok(Reply::Name(name.ok_or(Failure::Status(Status::NAME_NOT_FOUND))?))
             }
             Request::DebugInfo => self.debug_info(who),
-            Request::Listen(name, callback) => self.listen(who, name, callback),
+            Request::Listen(name, callback) => self.listen(call, name, callback),
             Request::Unlisten(name, callback) => self.unlisten(who, name, callback),
             Request::RegisterClientCallback { name, service, callback } => {
-                self.register_client_callback(who, name, service, callback)
+                self.register_client_callback(call, name, service, callback)
             }
             Request::TryUnregister(name, service) => self.try_unregister(who, name, service),
             Request::IsDeclared(name) => {

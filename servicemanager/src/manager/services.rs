@@ -114,6 +114,7 @@ impl Manager<'_> {
         let mut service = Service::new(name.clone(), add.binder.object, stability, who.clone());
         (service.allow_isolated, service.priority) = (add.allow_isolated, add.priority);
         service.release = (call.dialect != self.served.dialect()).then_some(call.dialect.release);
+        service.header = call.header;
         let old = self.registry.insert(service).map_err(|rule| refuse(self, rule))?;
         if let Object::Remote(handle) = add.binder.object {
             let commands = &mut self.link.commands;

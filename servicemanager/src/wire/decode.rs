@@ -1,7 +1,7 @@
 //! Parcels to requests.
 
 use super::{Add, Binder, Failure, Inspect, Meta, Request, Served};
-use binder_ipc::dialect::{meta, Dialect, LookupShape, Method, Partition, Priority, Token};
+use binder_ipc::dialect::{meta, Dialect, Header, LookupShape, Method, Partition, Priority, Token};
 use binder_ipc::report::{self, Query};
 use binder_ipc::{Exception, Object, Pid, ReadError, Reader, Release, Slot, Status, Uid};
 
@@ -30,30 +30,30 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Returns the dialect to answer in, and the request.
+    /// Returns the dialect to answer in, the header to call back with, and the request.
     pub fn decode(
         &mut self,
         served: &Served,
         code: u32,
         mut parcel: Reader,
-    ) -> (Dialect, Result<Request<'_>, Failure>) {
+    ) -> (Dialect, Header, Decoded<'_>) {
         let own = served.dialect();
         if code == report::TRANSACTION {
             // Answered in AIDL's shape whatever the release, so that a refusal can say why.
             let dialect = Dialect { release: Release::V16, ..own };
-            return (dialect, self.inspect(&mut parcel).map(Request::Inspect));
+            return (dialect, Header::Partition, self.inspect(&mut parcel).map(Request::Inspect));
         }
         if let Some(request) = meta(own, code, &mut parcel) {
-            return (own, request.map(Request::Meta));
+            return (own, Header::Partition, request.map(Request::Meta));
         }
-        let (dialect, token_is_right) = served.read_token(&mut parcel);
+        let (dialect, header) = served.read_token(&mut parcel);
         let request = match (served.method(dialect, code), served.protocol.slot(code)) {
             (None, _) => Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
-            _ if !token_is_right => Err(BAD_TOKEN),
+            _ if header.is_none() => Err(BAD_TOKEN),
             (_, Some(slot)) if dialect.is_aidl() => self.aidl(dialect, slot, &mut parcel),
             (Some(method), _) => self.legacy(served, method, &mut parcel),
         };
-        (dialect, request)
+        (dialect, header.unwrap_or_default(), request)
     }
 
     fn legacy(&mut self, served: &Served, method: Method, parcel: &mut Reader) -> Decoded<'_> {
@@ -157,11 +157,12 @@ impl Decoder {
             Token::WorkSource => return (!is_served(token)).then(|| "Android 10".into()),
             Token::Header => {}
         }
+        let header = if header == Header::LINUX { own.header() } else { header };
         let partition = Partition::from_header(header)?;
         let fits = |release: &&Release| {
             let dialect = Dialect { release: **release, partition };
             let pinned = Served::only(dialect, "");
-            dialect.is_aidl() && self.decode(&pinned, code, parcel.clone()).1.is_ok()
+            dialect.is_aidl() && self.decode(&pinned, code, parcel.clone()).2.is_ok()
         };
         let releases: Vec<_> = Release::ALL.iter().filter(fits).map(|r| r.name()).collect();
         let is_foreign = !own.is_aidl() || header != own.header();

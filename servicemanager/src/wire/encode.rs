@@ -1,7 +1,7 @@
 //! Replies and callbacks to parcels.
 
 use super::{Failure, Found, Reply};
-use binder_ipc::dialect::{Dialect, LookupShape, Stability, DESCRIPTOR};
+use binder_ipc::dialect::{Dialect, Header, LookupShape, Stability, DESCRIPTOR};
 use binder_ipc::{abi, Object, Parcel, Status};
 
 /// Each callback interface has one method.
@@ -82,16 +82,16 @@ fn write_binder(dialect: Dialect, parcel: &mut Parcel, found: Option<Found>) {
     dialect.write_stability(parcel.object_with_flags(object, flags), stability);
 }
 
-pub fn on_registration(dialect: Dialect, name: &str, service: Found) -> Parcel {
+pub fn on_registration(dialect: Dialect, header: Header, name: &str, service: Found) -> Parcel {
     let mut parcel = Parcel::new();
-    dialect.write_token(&mut parcel, "android.os.IServiceCallback").str(name);
+    dialect.write_token_with(header, &mut parcel, "android.os.IServiceCallback").str(name);
     write_binder(dialect, &mut parcel, Some(service));
     parcel
 }
 
-pub fn on_clients(dialect: Dialect, service: Found, has_clients: bool) -> Parcel {
+pub fn on_clients(dialect: Dialect, header: Header, service: Found, has_clients: bool) -> Parcel {
     let mut parcel = Parcel::new();
-    let token = dialect.write_token(&mut parcel, "android.os.IClientCallback");
+    let token = dialect.write_token_with(header, &mut parcel, "android.os.IClientCallback");
     write_binder(dialect, token, Some(service));
     parcel.bool(has_clients);
     parcel

@@ -135,5 +135,5 @@ pub fn decode_in_every_dialect(code: u32, parcel: &Reader) -> usize {
     let mut decoder = Decoder::default();
     let pinned = |&release| Served::only(Dialect { release, partition: Partition::System }, "");
     let all = Release::ALL.iter().map(pinned).chain([Served::mixed(Partition::System)]);
-    all.filter(|served| decoder.decode(served, code, parcel.clone()).1.is_ok()).count()
+    all.filter(|served| decoder.decode(served, code, parcel.clone()).2.is_ok()).count()
 }

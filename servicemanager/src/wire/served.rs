@@ -1,6 +1,7 @@
 //! The clients that a daemon serves.
 
-use binder_ipc::dialect::{Dialect, Method, Partition, Token};
+use crate::platform::IS_ANDROID;
+use binder_ipc::dialect::{Dialect, Header, Method, Partition, Token};
 use binder_ipc::report::{Format, FormatMethod};
 use binder_ipc::{answer, Protocol, Reader, Release};
 use std::fmt;
@@ -37,14 +38,18 @@ impl Served {
         }
     }
 
-    /// Reads the token. Returns the dialect to answer in, and whether the token was right for it.
-    pub(super) fn read_token(&self, parcel: &mut Reader) -> (Dialect, bool) {
+    /// Reads the token. Returns the dialect to answer in, and its header if the token was right.
+    pub(super) fn read_token(&self, parcel: &mut Reader) -> (Dialect, Option<Header>) {
         let mut dialect = self.dialect();
         if self.is_mixed {
             dialect.release = token_of(parcel).usual_release();
         }
-        let header = dialect.token().read(parcel);
-        (dialect, header.is_some_and(|header| !dialect.is_aidl() || header == dialect.header()))
+        let header = match dialect.token().read(parcel) {
+            Some(word) if !dialect.is_aidl() || word == dialect.header() => Some(Header::Partition),
+            Some(Header::LINUX) if !IS_ANDROID => Some(Header::Linux),
+            _ => None,
+        };
+        (dialect, header)
     }
 
     pub fn format(&self) -> Format {
@@ -60,10 +65,13 @@ impl Served {
 
 fn token_of(parcel: &Reader) -> Token {
     let third_word = parcel.clone().value::<[u32; 3]>().map(|words| words[2]);
-    match third_word.ok().and_then(Partition::from_header) {
-        Some(_) => Token::Header,
-        None if Token::WorkSource.read(&mut parcel.clone()).is_some() => Token::WorkSource,
-        None => Token::Plain,
+    let is_header = |word| word == Header::LINUX || Partition::from_header(word).is_some();
+    if third_word.is_ok_and(is_header) {
+        Token::Header
+    } else if Token::WorkSource.read(&mut parcel.clone()).is_some() {
+        Token::WorkSource
+    } else {
+        Token::Plain
     }
 }
 

@@ -63,6 +63,9 @@ pub(super) struct Programs(FxHashMap<Pid, Rc<Program>>);
 impl Programs {
     /// The caller's process, and our own copy of its descriptor `fd`.
     pub fn descriptor(&mut self, call: &Call, fd: RawFd) -> nix::Result<(Rc<Program>, OwnedFd)> {
+        if fd < 0 {
+            return Err(Errno::EBADF);
+        }
         let tid = call.trap.tid;
         // Numbers are reused. A live pidfd vouches for the process, and `tgkill` for the thread.
         let is_current = |it: &&Rc<Program>| it.pid == tid || sys::is_thread_of(it.pid, tid);

@@ -63,7 +63,7 @@ impl Memory {
                 4 => vec![head(BINDER_TYPE_FD, 0), a, 0],
                 5 => vec![head(BINDER_TYPE_FDA, 0), a, b % 4, c],
                 6 => vec![head(BINDER_TYPE_PTR, a & 1), 16 * a, b, c % 4, d],
-                kind => vec![head(binders[kind as usize], b << 8), a % 4, c / 250],
+                kind => vec![head(binders[kind as usize], b << 5), a % 4, c / 250],
             };
             self.put(DATA + size, &words);
             self.put(OFFSETS + 8 * count, &[size as u64 + u64::from(skew.saturating_sub(240))]);
@@ -139,8 +139,11 @@ fn commands(step: &Step, memory: &mut Memory) -> Vec<u8> {
                 BC_REQUEST_DEATH_NOTIFICATION,
                 BC_CLEAR_DEATH_NOTIFICATION,
                 BC_DEAD_BINDER_DONE,
+                BC_REQUEST_FREEZE_NOTIFICATION,
+                BC_CLEAR_FREEZE_NOTIFICATION,
+                BC_FREEZE_NOTIFICATION_DONE,
             ];
-            match codes.get(usize::from(which % 14)) {
+            match codes.get(usize::from(which % 17)) {
                 Some(&code) => encode(code, &[u64::from(first % 4), u64::from(second % 2)]),
                 None => encode(BC_FREE_BUFFER, &[8 * u64::from(first)]),
             }
@@ -191,10 +194,13 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
                     BINDER_SET_MAX_THREADS,
                     BINDER_GET_NODE_INFO_FOR_REF,
                     BINDER_GET_NODE_DEBUG_INFO,
+                    BINDER_FREEZE,
+                    BINDER_GET_FROZEN_INFO,
+                    BINDER_ENABLE_ONEWAY_SPAM_DETECTION,
                 ];
                 let argument = u64::from(argument);
                 memory.put(0, &[(argument % 4) | ((argument & 4) << 38), argument / 64, 0]);
-                Some(driver.ioctl(thread, requests[usize::from(which % 6)], 0, &mut memory))
+                Some(driver.ioctl(thread, requests[usize::from(which % 9)], 0, &mut memory))
             }
             (_, None) => {
                 let commands = commands(&step, &mut memory);

@@ -5,7 +5,7 @@ use crate::{cpu_time, time_each};
 use black_box::client::{respond, Client};
 use black_box::parcel::data;
 use black_box::process::{daemon, fork, until};
-use black_box::raw::PING;
+use black_box::raw::{PING, VERSION};
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -37,6 +37,9 @@ pub fn measure() {
         fork(move || while far.read_exact(&mut [0]).and_then(|()| far.write_all(&[0])).is_ok() {});
     let socket = median(|_| near.write_all(&[0]).and_then(|()| near.read_exact(&mut [0])).unwrap());
 
+    // The supervisor lets an ioctl on no descriptor go on at once, without looking at anything.
+    let floor = median(|_| (0..3).for_each(|_| black_box::sys::ioctl_on_nothing(VERSION)));
+
     let (_daemon, empty) = (daemon("--selinux off"), data());
     let mut client = Lean::new(Client::new("16").binder);
     let mut ping = || median(|_| _ = client.call(PING, &empty));
@@ -51,5 +54,7 @@ pub fn measure() {
     let (_idle, mut observer) = (Vec::from_iter((0..IDLE_PROCESSES).map(idle)), Client::new("16"));
     until("all are attached", || observer.list().len() > IDLE_PROCESSES);
     let (crowded_load, crowded) = (idle_load(), ping());
-    println!("{socket:.1} | {alone:.1} | {crowded:.1} | {alone_load} | {crowded_load} |");
+    println!(
+        "{socket:.1} | {floor:.1} | {alone:.1} | {crowded:.1} | {alone_load} | {crowded_load} |"
+    );
 }

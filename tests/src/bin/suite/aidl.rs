@@ -14,6 +14,7 @@ scenarios![
     stability_words,
     meta_transactions_and_the_manager_node,
     vendor_and_recovery_headers,
+    libbinder_for_linux_is_called_back_with_its_own_header,
     a_client_of_another_release_is_named_once,
 ];
 
@@ -216,6 +217,27 @@ fn vendor_and_recovery_headers() {
             client.call("isDeclared", data().str("a.IB/c")),
             Reply::Data(data().words(&[0, 0]))
         );
+    }
+}
+
+fn libbinder_for_linux_is_called_back_with_its_own_header() {
+    for (options, release) in [("", "16"), ("--android 15", "15")] {
+        let _daemon = daemon(options);
+        let mut clients = [SYST, UNKN].map(|header| {
+            let mut client = Client::new(release);
+            client.header = header;
+            assert_eq!(client.listen("a", 0x20), 0);
+            client
+        });
+        assert_eq!(clients[1].add("a", 0x10), 0);
+        assert_eq!(clients[1].watch_clients("a", 0x10, 0x30), 0);
+        clients[0].get("a");
+        let headers = clients.each_mut().map(|client| {
+            Vec::from_iter(client.callbacks().iter().map(|it| it.data.bytes[8..12].to_vec()))
+        });
+        assert_eq!(headers, [vec![b"TSYS"], vec![b"NKNU", b"NKNU"]]);
+        clients[0].header = UNKN + 1;
+        assert!(matches!(clients[0].call("checkService", data().str("a")), Reply::Status(_)));
     }
 }
 

@@ -29,6 +29,8 @@ mod runner;
 mod samples;
 mod selinux;
 mod shim;
+mod shim_files;
+mod shim_limits;
 mod startup;
 mod vintf;
 
@@ -39,7 +41,11 @@ fn main() -> std::process::ExitCode {
         conformance::parcels::SCENARIOS,
         conformance::threads::SCENARIOS,
         conformance::random::SCENARIOS,
+        conformance::freezing::SCENARIOS,
+        conformance::labels::SCENARIOS,
         shim::SCENARIOS,
+        shim_files::SCENARIOS,
+        shim_limits::SCENARIOS,
         startup::SCENARIOS,
         image::SCENARIOS,
         legacy::SCENARIOS,

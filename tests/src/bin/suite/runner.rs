@@ -20,6 +20,14 @@ pub enum Need {
     Kernel,
     /// The guest with SELinux.
     Selinux,
+    /// A driver that gives labels: the shim's, or the kernel's with SELinux.
+    Labels,
+    /// The shim, or the guest with the newer kernel.
+    NewDriver,
+    /// The shim on this host.
+    Shim,
+    /// The shim's namespace.
+    Namespace,
     /// No shim around it, since it starts its own.
     OwnShim,
     /// The directory of real configuration files that `$SAMPLES` names.
@@ -44,6 +52,11 @@ pub fn is_on_kernel() -> bool {
     std::env::var_os("BINDER_SHIM").is_none()
 }
 
+fn has_namespace() -> bool {
+    let is_declined = std::env::var("BINDER_SHIM_MECHANISM").is_ok_and(|it| it == "traps");
+    !is_declined && black_box::process::run("binder-shim run --mechanism namespace true").code == 0
+}
+
 impl Scenario {
     fn name(&self) -> &'static str {
         self.path.trim_start_matches("suite::")
@@ -53,9 +66,14 @@ impl Scenario {
         let needs = |need| self.needs.contains(&need);
         match place {
             Place::Shim => !needs(Need::Kernel) && !needs(Need::Selinux),
-            Place::Kernel => !needs(Need::Selinux) && !needs(Need::Samples),
+            Place::Kernel => {
+                ![Need::Selinux, Need::Samples, Need::Labels, Need::Shim].into_iter().any(needs)
+            }
             // This guest has another kernel version, which the transcripts must fit as well.
-            Place::Selinux => needs(Need::Selinux) || self.name().starts_with("conformance::"),
+            Place::Selinux => {
+                let is_conformance = self.name().starts_with("conformance::");
+                needs(Need::Selinux) || (is_conformance && !needs(Need::NewDriver))
+            }
         }
     }
 
@@ -63,6 +81,7 @@ impl Scenario {
         self.needs.iter().find_map(|need| match need {
             Need::Root if !geteuid().is_root() => Some("only root can act as other uids"),
             Need::Samples if std::env::var_os("SAMPLES").is_none() => Some("SAMPLES is not set"),
+            Need::Namespace if !has_namespace() => Some("the shim has no namespace here"),
             _ => None,
         })
     }

@@ -1,10 +1,7 @@
-//! `binder-shim` as a program: statuses, signals, paths, joining, tracing and limits.
+//! `binder-shim` as a program: statuses, signals, joining, labels and tracing.
 
-use black_box::parcel::data;
 use black_box::process::*;
-use black_box::raw::{self, Binder};
 use black_box::sys;
-use nix::errno::Errno;
 use nix::sys::signal::{kill, Signal};
 use nix::unistd::{geteuid, Pid};
 use std::io::{Read, Write};
@@ -16,18 +13,18 @@ scenarios![
     signals_pass_through: OwnShim,
     the_terminal_passes_through: OwnShim,
     descendants_keep_their_devices: OwnShim,
-    devices_appear_at_their_paths: OwnShim,
     a_second_terminal_joins: OwnShim,
     other_users_cannot_join: OwnShim Root,
     trace_names_calls: OwnShim,
     a_forbidding_host_is_explained: OwnShim,
     a_strict_ptrace_scope_is_explained: Kernel,
     an_idle_shim_sleeps: OwnShim,
-    limits_bind_only_the_offender: OwnShim,
+    labels_are_given_inside_a_shim: OwnShim,
+    a_short_join_is_silent: OwnShim,
 ];
 
 /// An ordinary user is what Yama restricts.
-fn as_ordinary_user(line: &str) -> Command {
+pub fn as_ordinary_user(line: &str) -> Command {
     let mut command = shell(line);
     if geteuid().is_root() {
         command.uid(1000).gid(1000);
@@ -95,38 +92,34 @@ fn descendants_keep_their_devices() {
     until("the orphan is served", || read("found").contains("found"));
 }
 
-fn devices_appear_at_their_paths() {
-    let script = "set -e
-        test -c /dev/binder -a -w /dev/binderfs/hwbinder -a -d /dev/binderfs -a -c new/dir/extra
-        test ! -e /dev/binder2
-        servicemanager /dev/binderfs/vndbinder & one=$!
-        servicemanager new/dir/extra & two=$!
-        svcmgr -d /dev//./vndbinder wait manager
-        svcmgr -d $PWD/new/dir/extra wait manager
-        (cd /dev; svcmgr -d ../dev/vndbinder check manager)
-        svcmgr doctor || true
-        kill $one $two";
-    let shim = finish(Command::new("binder-shim").args([
-        "run",
-        "--device",
-        "new/dir/extra",
-        "sh",
-        "-c",
-        script,
-    ]));
-    shim.exits(0).says("no service manager is running on /dev/binder");
-    run("binder-shim run --device . true").exits(125).says("is a directory");
-}
-
-fn named_shim() -> (Running, String) {
+pub fn named_shim(options: &str) -> (Running, String) {
     let name = format!("test{}", std::process::id());
     let mut command =
-        as_ordinary_user(&format!("exec binder-shim run --name {name} servicemanager"));
+        as_ordinary_user(&format!("exec binder-shim run {options} --name {name} servicemanager"));
     (Running::spawn(&mut command).once_it_says("serving"), name)
 }
 
+fn a_short_join_is_silent() {
+    let (_shim, name) = named_shim("");
+    let line = format!("for i in $(seq 100); do binder-shim join --name {name} true || exit; done");
+    assert_eq!(finish(&mut as_ordinary_user(&line)).exits(0).err, "");
+}
+
+fn labels_are_given_inside_a_shim() {
+    run("binder-shim as u:r:shell:s0 true").exits(125).says("only inside a shim");
+    run("binder-shim run binder-shim as 'a b' true").exits(125).says("no space");
+    run("binder-shim run binder-shim as a no-such-program").exits(127);
+    let pids = run("binder-shim run sh -c 'echo $$; exec binder-shim as a sh -c \"echo \\$\\$\"'");
+    let [before, after] = Vec::from_iter(pids.out.lines())[..] else { panic!("{pids:?}") };
+    assert_eq!(before, after);
+}
+
 fn a_second_terminal_joins() {
-    let (mut shim, name) = named_shim();
+    ["", "--mechanism traps"].into_iter().for_each(join_a_shim_with);
+}
+
+fn join_a_shim_with(options: &str) {
+    let (mut shim, name) = named_shim(options);
     let join = |command: &str| {
         as_ordinary_user(&format!("exec binder-shim join --name {name} -- {command}"))
     };
@@ -149,7 +142,7 @@ fn other_users_cannot_join() {
         connect, recv, socket, AddressFamily, MsgFlags, SockFlag, SockType, UnixAddr,
     };
     use std::os::fd::AsRawFd;
-    let (_shim, name) = named_shim();
+    let (_shim, name) = named_shim("");
     finish(shell(&format!("binder-shim join --name {name} true")).uid(1001)).exits(125);
     let door = UnixAddr::new_abstract(format!("binder-shim/1000/{name}").as_bytes()).unwrap();
     let visitor =
@@ -199,7 +192,7 @@ fn a_forbidding_host_is_explained() {
 fn a_strict_ptrace_scope_is_explained() {
     let set_scope = |scope| std::fs::write("/proc/sys/kernel/yama/ptrace_scope", scope).unwrap();
     set_scope("2");
-    let refused = finish(&mut as_ordinary_user("binder-shim run true"));
+    let refused = finish(&mut as_ordinary_user("binder-shim run --mechanism traps true"));
     set_scope("1");
     refused.exits(125).says("ptrace_scope=1");
 }
@@ -213,24 +206,4 @@ fn an_idle_shim_sleeps() {
         std::thread::sleep(std::time::Duration::from_secs(1));
         crate::lazy::wake_ups(keeper) == before
     });
-}
-
-fn limits_bind_only_the_offender() {
-    if crate::runner::is_on_kernel() {
-        return drop(
-            finish(Command::new("binder-shim").arg("run").args(std::env::args())).exits(0),
-        );
-    }
-    let (_daemon, mut greedy) = (daemon(""), black_box::client::Client::new("16"));
-    let huge = data().raw(&raw::BC_ENTER_LOOPER.to_le_bytes().repeat(5 << 20));
-    assert_eq!(greedy.binder.exchange(&huge, 0).result, Err(Errno::ENOMEM));
-    let link = |command| data().u32(command).u32(0).u64(0);
-    let unread = link(raw::BC_REQUEST_DEATH).then(&link(raw::BC_CLEAR_DEATH)).bytes.repeat(300_000);
-    let hoarder = Binder::open("/dev/binder", 4096);
-    hoarder.write(&raw::count(raw::BC_ACQUIRE, 0));
-    let done = hoarder.exchange(&data().raw(&unread), 0);
-    assert_eq!((done.result, done.written), (Err(Errno::ENOMEM), 32 << 18));
-    let (manager, files) = (greedy.get("manager"), (0..1025).fold(data(), |all, _| all.fd(0)));
-    assert_eq!(greedy.transact(manager, raw::PING, 0, &files), black_box::client::Reply::Failed);
-    greedy.ping();
 }

@@ -4,6 +4,8 @@
 //! what the kernel gave; the kernel is held to the file as well, on every run.
 
 pub mod basics;
+pub mod freezing;
+pub mod labels;
 pub mod parcels;
 pub mod random;
 pub mod references;
@@ -108,7 +110,9 @@ impl Actor {
 
     fn attempt(&mut self, what: &str, commands: Data) -> Vec<Event> {
         let events = self.step(what, commands);
-        if events.iter().any(|event| matches!(event, Event::FailedReply | Event::DeadReply)) {
+        if events.iter().any(|event| {
+            matches!(event, Event::FailedReply | Event::DeadReply | Event::FrozenReply)
+        }) {
             self.note_error();
         }
         events
