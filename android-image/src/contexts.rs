@@ -152,13 +152,25 @@ impl Contexts {
     }
 
     pub fn label(&self, name: &str) -> Option<Label> {
-        self.line(name).map(|line| {
-            answer!(Label {
-                context: line.context.to_string(),
-                file: self.files[line.file as usize].display().to_string(),
-                line: line.number,
-                is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
-            })
+        self.line(name).map(|line| self.describe(line))
+    }
+
+    /// Each line's name and label, in no order.
+    pub fn entries(&self) -> impl Iterator<Item = (&str, Label)> {
+        self.lines.iter().map(|(name, line)| (&**name, self.describe(line)))
+    }
+
+    /// The files that were read.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    fn describe(&self, line: &Line) -> Label {
+        answer!(Label {
+            context: line.context.to_string(),
+            file: self.files[line.file as usize].display().to_string(),
+            line: line.number,
+            is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
         })
     }
 }

@@ -1,25 +1,64 @@
 //! Where a device's files are: in the running system, or in a tree whose partitions may be nested.
 
+use crate::layout::{Layout, PARTITIONS};
 use crate::properties;
 use std::cell::OnceCell;
 use std::collections::HashMap;
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
-const PARTITIONS: [&str; 5] = ["system", "system_ext", "product", "vendor", "odm"];
 /// As many as the kernel follows.
 const MAX_LINKS: usize = 40;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Image {
     root: PathBuf,
+    layout: OnceCell<Layout>,
     properties: OnceCell<HashMap<String, String>>,
+    assumed: HashMap<String, String>,
 }
 
 impl Image {
     /// `root` is `/`, a device's root directory, a firmware dump, or a build's product directory.
     pub fn at(root: &Path) -> Image {
-        Image { root: root.into(), properties: OnceCell::new() }
+        Image {
+            root: root.into(),
+            layout: OnceCell::new(),
+            properties: OnceCell::new(),
+            assumed: HashMap::new(),
+        }
+    }
+
+    /// Takes a property to have this value: the bootloader sets some that no file holds.
+    pub fn assuming(mut self, property: &str, value: &str) -> Image {
+        self.assumed.insert(property.into(), value.into());
+        self
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Each partition's name, and where it was found.
+    pub fn partitions(&self) -> Vec<(&'static str, Option<PathBuf>)> {
+        let place = |name: &str| match self.is_own_root() {
+            true => Some(self.root.join(name)).filter(|path| path.is_dir()),
+            false => self.layout().partition(name).map(PathBuf::from),
+        };
+        PARTITIONS.iter().map(|&name| (name, place(name))).collect()
+    }
+
+    /// Equal for two processes only if the root's path leads them to the same files.
+    pub fn identity(&self) -> Option<[u64; 2]> {
+        // Every domain may look at /system, but not at the root directory.
+        let directory = if self.is_running() { Path::new("/system") } else { &self.root };
+        let metadata = directory.metadata().ok()?;
+        Some([metadata.dev(), metadata.ino()])
+    }
+
+    fn layout(&self) -> &Layout {
+        self.layout.get_or_init(|| Layout::of(&self.root))
     }
 
     /// The layout of `/` is taken as it is: probing it could cause SELinux denials.
@@ -34,6 +73,9 @@ impl Image {
 
     /// An empty property counts as unset.
     pub fn property(&self, name: &str) -> Option<String> {
+        if let Some(value) = self.assumed.get(name) {
+            return Some(value.clone());
+        }
         if self.is_own_root() {
             return properties::live(name);
         }
@@ -82,51 +124,10 @@ impl Image {
 
     fn place(&self, components: &[OsString]) -> PathBuf {
         let Some((first, rest)) = components.split_first() else { return self.root.clone() };
-        let mut path = self.top_level(first);
+        let mut path = self.layout().top_level(first);
         path.extend(rest);
         path
     }
-
-    /// A system image holds the device's root directory, with /system inside it.
-    fn device_root(&self) -> PathBuf {
-        let system = self.root.join("system");
-        match holds_files(&system.join("system")) {
-            true => system,
-            false => self.root.clone(),
-        }
-    }
-
-    /// Where an entry of the device's root directory is.
-    fn top_level(&self, name: &OsStr) -> PathBuf {
-        let beside = self.root.join(name);
-        let inside = self.device_root().join(name);
-        let found = match name.to_str().filter(|name| PARTITIONS.contains(name)) {
-            Some("system") => partition_at(&inside),
-            Some(name) => {
-                let host = if name == "odm" { "vendor" } else { "system" };
-                let nested = self.top_level(host.as_ref()).join(name);
-                partition_at(&beside).or_else(|| partition_at(&inside)).or(partition_at(&nested))
-            }
-            None => None,
-        };
-        let is_there = |path: &PathBuf| path.symlink_metadata().is_ok();
-        let entry = || [beside.clone(), inside].into_iter().find(is_there);
-        found.or_else(entry).unwrap_or(beside)
-    }
-}
-
-/// A mount point is an empty directory, and says nothing of where its partition is.
-fn holds_files(path: &Path) -> bool {
-    !path.is_symlink() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
-}
-
-/// An image's own links lead to other partitions. One that leads elsewhere was made by the user,
-/// to bring a partition into the tree.
-fn partition_at(path: &Path) -> Option<PathBuf> {
-    let Ok(target) = path.read_link() else { return holds_files(path).then(|| path.into()) };
-    let target = target.strip_prefix("/").unwrap_or(&target);
-    let is_the_images = PARTITIONS.iter().any(|partition| target.starts_with(partition));
-    path.canonicalize().ok().filter(|path| !is_the_images && holds_files(path))
 }
 
 #[cfg(test)]
@@ -177,6 +178,21 @@ mod tests {
             ("plat_service_contexts", "system/plat_service_contexts"),
         ] {
             assert_eq!(found(&dump, device_path).as_deref(), Some(place));
+        }
+    }
+
+    #[test]
+    fn partitions_are_found_under_the_names_that_tools_give_them() {
+        for (entries, device_path) in [
+            (&["vendor_a/etc/a"][..], "vendor/etc/a"),
+            (&["system_a/system/etc/a"], "system/etc/a"),
+            (&["SYSTEM_EXT/etc/a"], "system_ext/etc/a"),
+            (&["etc/a", "etc/selinux/plat_service_contexts"], "system/etc/a"),
+            (&["etc/a", "etc/selinux/vendor_file_contexts"], "vendor/etc/a"),
+            // A dump that was kept in Git has files in place of links.
+            (&["vendor/odm/etc/a", "system/odm/etc", "system/system/etc/b"], "odm/etc/a"),
+        ] {
+            assert_eq!(found(&tree(entries), device_path).as_deref(), Some(entries[0]));
         }
     }
 

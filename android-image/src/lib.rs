@@ -7,9 +7,11 @@ pub mod contexts;
 mod detect;
 mod elf;
 mod image;
+pub mod init;
+mod layout;
 mod libbinder;
 mod properties;
-#[cfg(target_os = "android")]
+pub mod sepolicy;
 #[allow(unsafe_code)]
 mod sys;
 mod text_file;
@@ -19,4 +21,4 @@ pub use detect::{built_for, detect, Detected};
 pub use image::Image;
 #[doc(hidden)]
 pub use libbinder::count_methods;
-pub use text_file::FileError;
+pub use text_file::{read_text, FileError};

@@ -19,7 +19,7 @@ pub const FILES: [&str; 10] = [
 ];
 
 #[cfg(target_os = "android")]
-pub use crate::sys::property as live;
+pub use crate::sys::bionic::property as live;
 
 #[cfg(not(target_os = "android"))]
 pub fn live(_name: &str) -> Option<String> {

@@ -6,12 +6,12 @@ use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-const MAX_SIZE: u64 = 8 << 20;
+const MAX_MEBIBYTES: u64 = 8;
 /// What went wrong, when a fault comes with a NUL: most often UTF-16 with no mark.
 pub const NUL_BYTE: &str = "NUL byte: save the file as UTF-8";
 
 /// A fault in a configuration file.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct FileError {
     pub file: PathBuf,
@@ -21,11 +21,11 @@ pub struct FileError {
 }
 
 impl FileError {
-    pub(crate) fn at(file: &Path, line: u32, message: impl fmt::Display) -> FileError {
+    pub fn at(file: &Path, line: u32, message: impl fmt::Display) -> FileError {
         FileError { line: Some(line), ..FileError::whole(file, message) }
     }
 
-    pub(crate) fn whole(file: &Path, message: impl fmt::Display) -> FileError {
+    pub fn whole(file: &Path, message: impl fmt::Display) -> FileError {
         FileError { file: file.into(), line: None, message: message.to_string() }
     }
 }
@@ -50,9 +50,21 @@ pub fn is_space(c: char) -> bool {
 }
 
 pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
+    read_at_most(path, MAX_MEBIBYTES)
+}
+
+/// The file as text, whatever its encoding and line ends.
+pub fn read_text(path: &Path) -> Result<String, FileError> {
+    Ok(decode(&read(path)?))
+}
+
+pub fn read_at_most(path: &Path, mebibytes: u64) -> Result<Vec<u8>, FileError> {
+    let limit = mebibytes << 20;
     let mut bytes = Vec::new();
-    match open(path).and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut bytes)) {
-        Ok(size) if size as u64 > MAX_SIZE => Err(FileError::whole(path, "larger than 8 MiB")),
+    match open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)) {
+        Ok(size) if size as u64 > limit => {
+            Err(FileError::whole(path, format!("larger than {mebibytes} MiB")))
+        }
         Ok(_) => Ok(bytes),
         Err(error) => Err(FileError::whole(path, error)),
     }

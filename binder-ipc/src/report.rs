@@ -27,6 +27,17 @@ pub enum Query {
     Watch = 4,
     /// Answers the [`Format`] that it speaks, to anyone: a client could find that out by trying.
     Format = 5,
+    /// Answers an [`Overview`].
+    Overview = 6,
+}
+
+impl Query {
+    pub fn numbered(number: i32) -> Option<Query> {
+        use Query::*;
+        [Summary, Services, Explain, Watch, Format, Overview]
+            .into_iter()
+            .find(|&it| it as i32 == number)
+    }
 }
 
 macro_rules! answers {
@@ -60,7 +71,9 @@ answers! {
         /// In the order of their codes, from 1. They need not be those of `android`.
         methods: Vec<FormatMethod>,
         /// What the daemon's choice rests on.
-        evidence: String
+        evidence: String,
+        /// The asker's pid as the daemon sees it, which shows whether they share a pid namespace.
+        caller_pid: Option<i32>
     }
     FormatMethod {
         name: String,
@@ -121,7 +134,9 @@ answers! {
         permission: Permission,
         rule: Rule,
         /// The label that the policy was asked about.
-        target: Option<String>
+        target: Option<String>,
+        /// In an [`Explanation`]: the policy and the rules would allow it now.
+        is_lifted: bool
     }
     Waiter { pid: i32, uid: u32, since_ms_ago: u64 }
     /// Attempts to start a service that has not registered since.
@@ -130,6 +145,36 @@ answers! {
         first_ms_ago: u64,
         /// How the last one ended; absent while it runs.
         outcome: Option<String>
+    }
+    /// A process that spoke a format which is not served: that of some release from `oldest` to
+    /// `newest`.
+    Stranger {
+        pid: i32,
+        uid: u32,
+        oldest: String,
+        newest: String,
+        /// Absent up to Android 10.
+        partition: Option<String>,
+        /// The name that it seemed to be about.
+        name: Option<String>,
+        last_ms_ago: u64
+    }
+    /// The daemon's surroundings, and where to look for trouble. Paths are as the daemon sees them.
+    Overview {
+        root: String,
+        /// The device and inode by which another process can tell if it sees the same files.
+        root_identity: Option<[u64; 2]>,
+        rules: Option<String>,
+        /// The files of a policy that is decided in user space.
+        sepolicy: Vec<String>,
+        vintf_errors: Vec<String>,
+        strangers: Vec<Stranger>,
+        /// Names that were denied, or are absent and were awaited, missed or died.
+        troubled: Vec<String>,
+        /// Declared, and not registered.
+        absent: Vec<String>,
+        /// Whether either list may lack some names.
+        is_cut: bool
     }
     /// All that the daemon knows of a name.
     Explanation {
@@ -143,6 +188,8 @@ answers! {
         vintf_errors: Vec<String>,
         waiters: Vec<Waiter>,
         start: Option<Start>,
+        /// Whether the asker's own lookup would be denied.
+        is_hidden_from_caller: bool,
         /// Newest first.
         history: Vec<Record>
     }
@@ -223,9 +270,12 @@ pub enum Rule {
     InvalidName,
     Undeclared,
     Limit,
+    NoRule = 10,
+    UndefinedLabel,
+    Constraint,
     #[default]
     #[serde(other)]
-    Unknown,
+    Unknown = 9,
 }
 
 impl Rule {
@@ -240,6 +290,9 @@ impl Rule {
             Rule::InvalidName => "invalid service name",
             Rule::Undeclared => "a VINTF-stable service must be declared in a VINTF manifest",
             Rule::Limit => "this uid has reached its limit",
+            Rule::NoRule => "no rule in the daemon's rules file allows it",
+            Rule::UndefinedLabel => "the SELinux policy does not define the name's label",
+            Rule::Constraint => "denied by a constraint of the SELinux policy",
             Rule::Unknown => "refused by a rule that this program does not know",
         }
     }

@@ -4,6 +4,7 @@ use super::instance::{Instance, Side};
 use super::xml::Element;
 use crate::FileError;
 use binder_ipc::Release;
+use std::collections::HashSet;
 use std::path::Path;
 
 pub type Version = (u32, u32);
@@ -26,7 +27,7 @@ pub struct Hal {
     pub format: Format,
     /// AIDL has a single major version, so none is kept for it.
     majors: Vec<u32>,
-    is_override: bool,
+    pub is_override: bool,
     /// An override that declares nothing, not even instances that we ignore.
     is_disabled: bool,
     pub min_level: Option<u32>,
@@ -35,12 +36,13 @@ pub struct Hal {
 }
 
 impl Hal {
+    /// `old` is of the same package.
     pub fn overrides(&self, old: &Hal) -> bool {
         let same_major = match (self.format, old.format) {
             (Format::Aidl, Format::Aidl) => true,
             _ => self.majors.iter().any(|major| old.majors.contains(major)),
         };
-        self.is_override && self.package == old.package && (self.is_disabled || same_major)
+        self.is_override && (self.is_disabled || same_major)
     }
 }
 
@@ -153,7 +155,8 @@ impl HalReader<'_> {
                 && self.release >= Release::V15Qpr2
                 && hal.attribute("exclusive-to") == Some("virtual-machine"),
         };
-        let mut instances: Vec<Instance> = Vec::new();
+        let mut instances = Vec::new();
+        let mut names = HashSet::new();
         for (element, interface, instance) in declared(hal) {
             let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || b"_.".contains(&byte);
             let is_interface = !interface.is_empty() && interface.bytes().all(is_in_name);
@@ -178,7 +181,7 @@ impl HalReader<'_> {
             };
             // No client can name a native instance whose parts hold the separators.
             let is_nameable = is_aidl || !package.contains('.') && !instance.contains('/');
-            if is_nameable && instances.iter().all(|known| known.name != name) {
+            if is_nameable && names.insert(name.clone()) {
                 instances.push(Instance { name, line: element.line, ..common.clone() });
             }
         }
@@ -219,7 +222,7 @@ impl HalReader<'_> {
 
 const NEEDS_A_NAME: &str = "<hal> needs a <name> that holds its package";
 
-fn major_versions(hal: &Element) -> Vec<u32> {
+pub fn major_versions(hal: &Element) -> Vec<u32> {
     let in_fqnames = hal
         .children("fqname")
         .filter_map(|fqname| fqname.text().strip_prefix('@')?.split([':', '/']).next());

@@ -31,3 +31,10 @@ pub struct Instance {
     /// Served only inside a virtual machine, so it does not count as declared here.
     pub vm_only: bool,
 }
+
+impl Instance {
+    /// A native HAL's package has no dot.
+    pub fn is_aidl(&self) -> bool {
+        self.name.split('/').next().is_some_and(|interface| interface.contains('.'))
+    }
+}

@@ -5,9 +5,10 @@ use super::instance::{Instance, Side};
 use super::xml::{self, Element};
 use crate::text_file::{self, FileError};
 use binder_ipc::Release;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-const SCHEMA_THAT_FORBIDS_REPEATS: Version = (6, 0);
+pub const SCHEMA_THAT_FORBIDS_REPEATS: Version = (6, 0);
 
 /// Which libvintf reads the files.
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +32,36 @@ impl Rules {
     }
 }
 
-fn schema(root: &Element) -> Option<Version> {
+pub fn schema(root: &Element) -> Option<Version> {
     parse_version(root.attribute("version")?)
+}
+
+/// Entries override or repeat only those of their own package, so merging looks at no others.
+#[derive(Clone, Debug, Default)]
+struct Package {
+    hals: Vec<Hal>,
+    aidl_names: HashSet<String>,
+}
+
+impl Package {
+    fn remove_overridden_by(&mut self, hal: &Hal) {
+        self.hals.retain(|old| !hal.overrides(old));
+        // AIDL entries share one major version, so they all stay or all go.
+        if self.hals.iter().all(|old| old.format != Format::Aidl) {
+            self.aidl_names.clear();
+        }
+    }
+
+    fn note_aidl_name(&mut self, new: &Instance) -> Result<(), FileError> {
+        if self.aidl_names.insert(new.name.clone()) {
+            return Ok(());
+        }
+        let mut instances = self.hals.iter().flat_map(|hal| &hal.instances);
+        let old = instances.find(|old| old.name == new.name).unwrap_or(new);
+        let place = format!("{}:{}", old.file.display(), old.line);
+        let message = format!("{} is already declared at {place}", new.name);
+        Err(FileError::at(&new.file, new.line, message))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -42,7 +71,7 @@ pub struct Manifest {
     file: PathBuf,
     line: u32,
     forbids_repeats: bool,
-    hals: Vec<Hal>,
+    packages: BTreeMap<String, Package>,
     pub warnings: Vec<FileError>,
 }
 
@@ -81,7 +110,7 @@ impl Manifest {
             file: path.into(),
             line: root.line,
             forbids_repeats: release >= Release::V14 && schema >= SCHEMA_THAT_FORBIDS_REPEATS,
-            hals: Vec::new(),
+            packages: BTreeMap::new(),
             warnings: Vec::new(),
         };
         root.children("hal").try_for_each(|hal| manifest.add(reader.hal(hal)?))?;
@@ -103,38 +132,37 @@ impl Manifest {
             }
         }
         self.target_level = self.target_level.or(other.target_level);
-        other.hals.into_iter().try_for_each(|hal| self.add(hal))
+        let mut hals = other.packages.into_values().flat_map(|package| package.hals);
+        hals.try_for_each(|hal| self.add(hal))
     }
 
     fn add(&mut self, hal: Hal) -> Result<(), FileError> {
-        self.hals.retain(|old| !hal.overrides(old));
-        let rivals = self.hals.iter().filter(|old| {
-            let both_are_aidl = old.format == Format::Aidl && hal.format == Format::Aidl;
-            self.forbids_repeats && both_are_aidl && old.package == hal.package
-        });
-        for old in rivals.flat_map(|old| &old.instances) {
-            if let Some(new) = hal.instances.iter().find(|new| new.name == old.name) {
-                let (name, file, line) = (&new.name, old.file.display(), old.line);
-                let message = format!("{name} is already declared at {file}:{line}");
-                return Err(FileError::at(&new.file, new.line, message));
-            }
+        let package = self.packages.entry(hal.package.clone()).or_default();
+        if hal.is_override {
+            package.remove_overridden_by(&hal);
         }
-        self.hals.push(hal);
+        if self.forbids_repeats && hal.format == Format::Aidl {
+            hal.instances.iter().try_for_each(|instance| package.note_aidl_name(instance))?;
+        }
+        package.hals.push(hal);
         Ok(())
     }
 
     /// Drops the framework entries that are not meant for a device of this level.
     pub fn keep_for_level(&mut self, level: Option<u32>) {
-        self.hals.retain(|hal| match level {
+        let is_meant = |hal: &Hal| match level {
             Some(level) => {
                 (hal.min_level.unwrap_or(0)..=hal.max_level.unwrap_or(u32::MAX)).contains(&level)
             }
             None => hal.min_level.is_none(),
-        });
+        };
+        for package in self.packages.values_mut() {
+            package.hals.retain(is_meant);
+        }
     }
 
-    pub fn into_instances(mut self) -> impl Iterator<Item = Instance> {
-        self.hals.sort_by(|a, b| a.package.cmp(&b.package));
-        self.hals.into_iter().flat_map(|hal| hal.instances)
+    pub fn into_instances(self) -> impl Iterator<Item = Instance> {
+        let hals = self.packages.into_values().flat_map(|package| package.hals);
+        hals.flat_map(|hal| hal.instances)
     }
 }

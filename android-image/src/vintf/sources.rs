@@ -2,16 +2,17 @@
 
 use super::instance::Side;
 use super::manifest::{Manifest, Rules};
+use super::sku::Sku;
 use super::xml;
 use crate::text_file::{self, FileError};
 use crate::Image;
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
-use std::io::ErrorKind;
+use std::io;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-const SYSTEM_MANIFEST: &str = "system/etc/vintf/manifest.xml";
+pub const SYSTEM_MANIFEST: &str = "system/etc/vintf/manifest.xml";
 const APEX_LIST: &str = "apex-info-list.xml";
 const APEX_DIRECTORIES: [&str; 2] = ["apex", "bootstrap-apex"];
 /// Before this, the daemon's domain may not look at APEXes.
@@ -53,6 +54,8 @@ pub struct Reading {
     pub manifests: Vec<Manifest>,
     pub errors: Vec<FileError>,
     pub warnings: Vec<FileError>,
+    /// For each manifest, usable or not, its files in order.
+    pub files: Vec<Vec<PathBuf>>,
 }
 
 /// A file to merge.
@@ -89,6 +92,10 @@ pub fn read(image: &Image, dialect: Dialect) -> Reading {
     sources.found
 }
 
+fn is_absent(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
+}
+
 struct Sources<'a> {
     image: &'a Image,
     rules: Rules,
@@ -101,7 +108,9 @@ impl Sources<'_> {
     fn merge(&mut self, files: Files, side: Option<Side>) -> Option<Manifest> {
         let errors_before = self.found.errors.len();
         let mut merged: Option<Manifest> = None;
-        for file in files.map_err(|error| self.found.errors.push(error)).ok()? {
+        let files = files.map_err(|error| self.found.errors.push(error)).ok()?;
+        self.found.files.push(files.iter().map(|file| file.path.clone()).collect());
+        for file in files {
             let read = Manifest::read(&file.path, self.rules, file.apex.as_deref());
             let outcome = read.and_then(|mut manifest| {
                 self.found.warnings.append(&mut manifest.warnings);
@@ -127,26 +136,17 @@ impl Sources<'_> {
     /// A file that cannot be examined counts as there, so that reading it reports why.
     fn first_existing(&self, candidates: &[String]) -> Option<File> {
         let mut paths = candidates.iter().map(|path| self.image.path(path));
-        let path = paths.find(|path| path.try_exists().unwrap_or(true))?;
+        let path = paths.find(|path| !path.metadata().is_err_and(|error| is_absent(&error)))?;
         Some(File { path, apex: None, is_vital: true })
     }
 
-    fn with_sku(&self, directory: &str, property: &str) -> Vec<String> {
-        let sku =
-            self.image.property(property).map(|sku| format!("{directory}/manifest_{sku}.xml"));
-        sku.into_iter().chain([format!("{directory}/manifest.xml")]).collect()
-    }
-
     fn device_files(&mut self) -> Files {
-        let vendor = self.with_sku("vendor/etc/vintf", "ro.boot.product.vendor.sku");
-        let odm =
-            ["odm/etc/vintf", "odm/etc"].map(|d| self.with_sku(d, "ro.boot.product.hardware.sku"));
-        let mut files = Vec::from_iter(self.first_existing(&vendor));
+        let mut files = Vec::from_iter(self.first_existing(&Sku::Vendor.candidates(self.image)));
         if !files.is_empty() {
             files.extend(self.fragments("vendor/etc/vintf/manifest", None)?);
             files.extend(self.apex_files(&["vendor"], FIRST_WITH_APEXES)?);
         }
-        files.extend(self.first_existing(&odm.concat()));
+        files.extend(self.first_existing(&Sku::Odm.candidates(self.image)));
         if files.is_empty() {
             return Ok(Vec::from_iter(self.first_existing(&["vendor/manifest.xml".into()])));
         }
@@ -227,7 +227,7 @@ impl Sources<'_> {
     fn fragments(&self, directory: &str, apex: Option<&str>) -> Files {
         let place = self.image.path(directory);
         let entries = match place.read_dir() {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+            Err(error) if is_absent(&error) && !place.is_file() => return Ok(Vec::new()),
             entries => entries.and_then(Iterator::collect::<Result<Vec<_>, _>>),
         };
         let entries = entries.map_err(|error| FileError::whole(&place, error))?;

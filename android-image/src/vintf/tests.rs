@@ -1,6 +1,9 @@
 use super::*;
-use binder_ipc::dialect::Partition;
+use crate::Image;
+use binder_ipc::dialect::{Dialect, Partition};
+use binder_ipc::Release;
 use std::fs;
+use std::path::Path;
 
 const VENDOR: &str = "vendor/etc/vintf/manifest.xml";
 const SYSTEM: &str = "system/etc/vintf/manifest.xml";
@@ -266,4 +269,54 @@ fn the_system_s_own_manifest_shows_how_new_a_schema_may_be() {
     let newer = |side| format!("<manifest version='10.0' type='{side}'>{}</manifest>", plain(side));
     tree.write(VENDOR, &newer("device")).write(SYSTEM, &newer("framework"));
     assert_eq!(names(&tree.load(Release::V16)), "device.I/d framework.I/d");
+}
+
+#[test]
+fn what_only_stock_rejects_is_an_objection() {
+    use Release::*;
+    let hidl = |attributes: &str, body: &str| {
+        format!("<hal {attributes}><name>h</name><transport>hwbinder</transport>{body}</hal>")
+    };
+    let old_style = |version: &str, instance: &str| {
+        let interface =
+            format!("<interface><name>I</name><instance>{instance}</instance></interface>");
+        hidl("", &format!("<version>{version}</version>{interface}"))
+    };
+    let new_style =
+        |attributes, version| hidl(attributes, &format!("<fqname>@{version}::I/d</fqname>"));
+    let aidl = |body: &str| hal("p", "", &format!("<fqname>I/d</fqname>{body}"));
+    let two_in_a_package = aidl("") + &hal("p", "", "<fqname>J/d</fqname>");
+    for (release, schema, hals, expected) in [
+        (V11, "1.0", old_style("1.0", "a") + &old_style("1.4", "b"), "major version 1"),
+        (V14, "1.0", old_style("1.0", "a") + &old_style("1.4", "b"), ""),
+        (V13, "1.0", old_style("1.0", "a") + &old_style("2.0", "a"), ""),
+        (V14, "7.0", new_style("", "1.0") + &new_style("", "1.1"), "already declared"),
+        (V14, "5.0", new_style("", "1.0") + &new_style("", "1.1"), ""),
+        (V14, "7.0", new_style("", "1.0") + &new_style("override='true'", "1.1"), ""),
+        (V11, "1.0", two_in_a_package.clone(), "one <hal>"),
+        (V12, "1.0", two_in_a_package, ""),
+        (V13, "6.0", aidl(""), "newer than 5.0"),
+        (V14, "1.0", aidl("").replace("format='aidl'", ""), "format=\"aidl\""),
+        (V13, "5.0", aidl("<transport>hwbinder</transport>"), "takes no <transport>"),
+        (V13, "4.0", aidl("<transport>hwbinder</transport>"), ""),
+        (V12, "1.0", aidl("<version>1.0</version>"), "whole number"),
+        (V12, "1.0", old_style("1", "a"), "like 1.0"),
+        (V14, "6.0", hal("p", "", ""), "no instance"),
+        (V14, "6.0", hal("p", "override='true'", ""), ""),
+        (V12, "1.0", hidl("", "<fqname>I/d</fqname>"), "@1.0::IFoo/default"),
+        (V12, "1.0", old_style("1.0", "a").replace("hwbinder", "passthrough"), "arch"),
+    ] {
+        let tree = Tree::new();
+        tree.write(
+            VENDOR,
+            &format!("<manifest version='{schema}' type='device'>{hals}</manifest>"),
+        );
+        assert_eq!(tree.load(release).errors(), []);
+        let dialect = Dialect { release, partition: Partition::System };
+        match &objections(&Image::at(tree.0.path()), dialect)[..] {
+            [] => assert_eq!(expected, "", "{hals}"),
+            [only] => assert!(only.message.contains(expected) && !expected.is_empty(), "{only}"),
+            several => panic!("{several:?}"),
+        }
+    }
 }

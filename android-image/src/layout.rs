@@ -1,0 +1,93 @@
+//! Where a tree keeps each partition: beside the others, inside one, or as the tree itself.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+/// A partition comes after any that can hold it.
+pub const PARTITIONS: [&str; 5] = ["system", "system_ext", "product", "vendor", "odm"];
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    root: PathBuf,
+    /// What the device has as `/`. A system image holds it, with /system inside.
+    device_root: PathBuf,
+    partitions: Vec<(&'static str, PathBuf)>,
+}
+
+impl Layout {
+    pub fn of(root: &Path) -> Layout {
+        let system_image = spellings(root, "system").find(|it| holds_files(&it.join("system")));
+        let device_root = system_image.unwrap_or_else(|| root.into());
+        let mut layout = Layout { root: root.into(), device_root, partitions: Vec::new() };
+        for name in PARTITIONS {
+            if let Some(place) = layout.search(name) {
+                layout.partitions.push((name, place));
+            }
+        }
+        layout
+    }
+
+    fn search(&self, name: &str) -> Option<PathBuf> {
+        if self.is_the_tree_itself(name) {
+            return Some(self.root.clone());
+        }
+        let mut candidates = Vec::new();
+        if name != "system" || self.device_root == self.root {
+            candidates.extend(spellings(&self.root, name));
+        }
+        candidates.push(self.device_root.join(name));
+        let host = if name == "odm" { "vendor" } else { "system" };
+        candidates.extend(self.partition(host).map(|host| host.join(name)));
+
+        let places = Vec::from_iter(candidates.iter().filter_map(|path| partition_at(path)));
+        // A directory that holds only links stands in for a partition that is elsewhere.
+        let real = places.iter().find(|place| holds_files(&place.join("etc")));
+        real.or(places.first()).cloned()
+    }
+
+    fn is_the_tree_itself(&self, name: &str) -> bool {
+        let prefix = if name == "system" { "plat" } else { name };
+        let has = |kind| self.root.join(format!("etc/selinux/{prefix}_{kind}_contexts")).is_file();
+        has("service") || has("file")
+    }
+
+    pub fn partition(&self, name: &str) -> Option<&Path> {
+        let found = self.partitions.iter().find(|(known, _)| *known == name);
+        found.map(|(_, place)| place.as_path())
+    }
+
+    /// Where an entry of the device's root directory is.
+    pub fn top_level(&self, name: &OsStr) -> PathBuf {
+        if let Some(place) = name.to_str().and_then(|name| self.partition(name)) {
+            return place.into();
+        }
+        let beside = self.root.join(name);
+        let inside = self.device_root.join(name);
+        let is_there = |path: &Path| path.symlink_metadata().is_ok();
+        if !is_there(&beside) && is_there(&inside) {
+            return inside;
+        }
+        beside
+    }
+}
+
+/// As on the device, as unpacked from a super image, and as in a target-files archive.
+fn spellings(root: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
+    [name.into(), format!("{name}_a"), name.to_ascii_uppercase()]
+        .map(|it| root.join(it))
+        .into_iter()
+}
+
+/// A mount point is an empty directory, and says nothing of where its partition is.
+fn holds_files(path: &Path) -> bool {
+    !path.is_symlink() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+}
+
+/// An image's own links lead to other partitions. One that leads elsewhere was made by the user,
+/// to bring a partition into the tree.
+fn partition_at(path: &Path) -> Option<PathBuf> {
+    let Ok(target) = path.read_link() else { return holds_files(path).then(|| path.into()) };
+    let target = target.strip_prefix("/").unwrap_or(&target);
+    let is_the_images = PARTITIONS.iter().any(|partition| target.starts_with(partition));
+    path.canonicalize().ok().filter(|path| !is_the_images && holds_files(path))
+}

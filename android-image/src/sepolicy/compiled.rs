@@ -1,0 +1,168 @@
+//! Decisions from a compiled policy, made in user space by the host's libsepol.
+
+use super::binary::{Types, MAGIC};
+use super::files::{cil_files, compiled_file, type_of, MAX_MEBIBYTES};
+use crate::sys::libsepol::{Class, Libsepol, Sid};
+use crate::text_file::{self, FileError};
+use crate::Image;
+use binder_ipc::report::Permission;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// libsepol never forgets a label, and callers can make up levels.
+const MAX_LABELS: usize = 16_384;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Decision {
+    pub is_granted: bool,
+    /// An `allow` rule is there, but a constraint overrules it.
+    pub is_constrained: bool,
+    /// The source's domain is permissive.
+    pub is_permissive: bool,
+    pub is_audited: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Undecided {
+    #[error("the policy does not define the label {0}")]
+    Source(String),
+    #[error("the policy does not define the label {0}")]
+    Target(String),
+    #[error("{0}")]
+    Other(String),
+}
+
+/// libsepol holds one policy for the whole process. This is which, and what was looked up in it.
+struct Loaded {
+    image: Arc<[u8]>,
+    class: Class,
+    sids: HashMap<String, Sid>,
+}
+
+static LOADED: Mutex<Option<Loaded>> = Mutex::new(None);
+
+#[derive(Debug)]
+pub struct Compiled {
+    image: Arc<[u8]>,
+    types: Types,
+    files: Vec<PathBuf>,
+}
+
+impl Compiled {
+    /// Takes one compiled policy, or CIL files, or the directory of an image.
+    pub fn load(paths: &[PathBuf]) -> Result<Compiled, FileError> {
+        let files = match paths {
+            [directory] if directory.is_dir() => files_of(&Image::at(directory))?,
+            files => files.to_vec(),
+        };
+        let first = files.first().map_or(Path::new(""), PathBuf::as_path);
+        let fault = |why: String| FileError::whole(first, why);
+        let image = read_or_compile(&files, fault)?;
+        let types = Types::parse(first, &image)?;
+        let newest = Libsepol::lock().map_err(fault)?.newest_version();
+        if types.version > newest {
+            return Err(fault(format!(
+                "the policy has version {}, and this host's libsepol reads up to {newest}",
+                types.version
+            )));
+        }
+        let policy = Compiled { image: image.into(), types, files: files.clone() };
+        policy.with_loaded(|_, _| ()).map_err(fault)?;
+        Ok(policy)
+    }
+
+    /// The files that it was made from.
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
+    }
+
+    pub fn types(&self) -> &Types {
+        &self.types
+    }
+
+    fn with_loaded<T>(
+        &self,
+        act: impl FnOnce(&mut Libsepol, &mut Loaded) -> T,
+    ) -> Result<T, String> {
+        let mut library = Libsepol::lock()?;
+        let mut slot = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+        let loaded = match slot.take().filter(|loaded| Arc::ptr_eq(&loaded.image, &self.image)) {
+            Some(loaded) => loaded,
+            None => {
+                let class = library.load(&self.image)?;
+                Loaded { image: self.image.clone(), class, sids: HashMap::new() }
+            }
+        };
+        Ok(act(&mut library, slot.insert(loaded)))
+    }
+
+    pub fn decide(
+        &self,
+        source: &str,
+        target: &str,
+        what: Permission,
+    ) -> Result<Decision, Undecided> {
+        let is_permissive = type_of(source).is_some_and(|domain| self.types.is_permissive(domain));
+        let decide = |library: &mut Libsepol, loaded: &mut Loaded| {
+            let source = loaded.sid(library, source, Undecided::Source)?;
+            let target = loaded.sid(library, target, Undecided::Target)?;
+            let answer = library.compute(source, target, loaded.class, what);
+            let answer =
+                answer.ok_or_else(|| Undecided::Other("libsepol gives no answer".into()))?;
+            Ok(Decision {
+                is_granted: answer.is_granted,
+                is_constrained: answer.is_constrained,
+                is_permissive,
+                is_audited: answer.is_audited,
+            })
+        };
+        self.with_loaded(decide).map_err(Undecided::Other)?
+    }
+}
+
+impl Loaded {
+    fn sid(
+        &mut self,
+        library: &mut Libsepol,
+        label: &str,
+        undefined: fn(String) -> Undecided,
+    ) -> Result<Sid, Undecided> {
+        if let Some(&sid) = self.sids.get(label) {
+            return Ok(sid);
+        }
+        if self.sids.len() >= MAX_LABELS {
+            return Err(Undecided::Other(format!("{MAX_LABELS} labels have been asked about")));
+        }
+        let sid = library.sid(label).ok_or_else(|| undefined(label.into()))?;
+        self.sids.insert(label.into(), sid);
+        Ok(sid)
+    }
+}
+
+fn files_of(image: &Image) -> Result<Vec<PathBuf>, FileError> {
+    let files = compiled_file(image).map_or_else(|| cil_files(image), |file| vec![file]);
+    if files.is_empty() {
+        let why = "holds neither system/etc/selinux/plat_sepolicy.cil nor a compiled policy";
+        return Err(FileError::whole(image.root(), why));
+    }
+    Ok(files)
+}
+
+fn read_or_compile(
+    files: &[PathBuf],
+    fault: impl Fn(String) -> FileError,
+) -> Result<Vec<u8>, FileError> {
+    let mut texts = Vec::new();
+    for file in files {
+        let bytes = text_file::read_at_most(file, MAX_MEBIBYTES)?;
+        match (bytes.starts_with(&MAGIC), files.len()) {
+            (true, 1) => return Ok(bytes),
+            (true, _) => return Err(FileError::whole(file, "a compiled policy must stand alone")),
+            (false, _) => texts.push((file.as_path(), text_file::decode(&bytes))),
+        }
+    }
+    crate::sys::libsepol::compile(&texts).map_err(fault)
+}

@@ -1,0 +1,69 @@
+//! CIL's syntax: words in nested brackets.
+
+const MAX_DEPTH: usize = 64;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Expression<'a> {
+    Word(&'a str),
+    List(Vec<Expression<'a>>),
+}
+
+/// One outermost bracket.
+#[derive(Debug)]
+pub struct Statement<'a> {
+    pub items: Vec<Expression<'a>>,
+    pub line: u32,
+    /// The line and the file that it was compiled from, if a mark before it says so.
+    pub origin: Option<(&'a str, &'a str)>,
+}
+
+/// Hands each statement to `take`. A fault is a line and its cause.
+pub fn parse<'a>(
+    text: &'a str,
+    mut take: impl FnMut(Statement<'a>),
+) -> Result<(), (u32, &'static str)> {
+    let mut open: Vec<Vec<Expression>> = Vec::new();
+    let mut origin = None;
+    let mut first_line = 1;
+    for (line, text) in (1..).zip(text.lines()) {
+        if let Some(mark) = text.strip_prefix(";;* ") {
+            origin = mark.strip_prefix("lmx ").and_then(|place| place.split_once(' '));
+        }
+        let mut rest = text.trim_ascii_start();
+        while !rest.is_empty() && !rest.starts_with(';') {
+            let token = first_token(rest);
+            rest = rest[token.len()..].trim_ascii_start();
+            let finished = match token {
+                "(" if open.len() == MAX_DEPTH => return Err((line, "brackets nest too deeply")),
+                "(" => {
+                    first_line = if open.is_empty() { line } else { first_line };
+                    open.push(Vec::new());
+                    continue;
+                }
+                ")" => Expression::List(open.pop().ok_or((line, "a ) closes nothing"))?),
+                word => Expression::Word(word),
+            };
+            match (open.last_mut(), finished) {
+                (Some(list), item) => list.push(item),
+                (None, Expression::List(items)) => {
+                    take(Statement { items, line: first_line, origin })
+                }
+                (None, Expression::Word(_)) => return Err((line, "this is not CIL")),
+            }
+        }
+    }
+    match open.is_empty() {
+        true => Ok(()),
+        false => Err((first_line, "a ( is never closed")),
+    }
+}
+
+fn first_token(text: &str) -> &str {
+    let ends_word = |byte: u8| byte.is_ascii_whitespace() || matches!(byte, b'(' | b')' | b';');
+    let length = match text.as_bytes()[0] {
+        b'(' | b')' => Some(1),
+        b'"' => text[1..].find('"').map(|end| end + 2),
+        _ => text.bytes().position(ends_word),
+    };
+    &text[..length.unwrap_or(text.len())]
+}

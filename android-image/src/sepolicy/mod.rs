@@ -1,0 +1,15 @@
+//! An image's SELinux policy: its CIL text, which is quick to search and has the `neverallow`
+//! rules, and the compiled form, from which libsepol decides as a kernel would.
+
+mod binary;
+mod cil;
+#[cfg(not(target_os = "android"))]
+mod compiled;
+mod expression;
+mod files;
+
+pub use binary::{is_compiled, Types};
+pub use cil::Cil;
+#[cfg(not(target_os = "android"))]
+pub use compiled::{Compiled, Decision, Undecided};
+pub use files::{cil_files, compiled_file, type_of};
