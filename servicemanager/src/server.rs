@@ -1,13 +1,13 @@
 //! The loop: every call is decoded, answered once unless it is one-way, and freed once.
 
-use crate::descriptors::Closer;
-use crate::link::Work;
-use crate::logging::{self, Topic};
 use crate::manager::{Call, Manager};
+use crate::system::descriptors::Closer;
+use crate::system::link::Work;
+use crate::system::logging::{self, Topic};
 use crate::wire::{self, Decoder, Failure, Served};
-use binder_ipc::{Parcel, Pid, Received};
+use binder_ipc::report::Stranger;
+use binder_ipc::{answer, Parcel, Received};
 use nix::errno::Errno;
-use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 /// How often the clients of lazy services are counted.
@@ -15,7 +15,6 @@ const TIMER_PERIOD: Duration = Duration::from_secs(5);
 /// Exiting reboots a phone, so a device that fails is given a second to recover.
 const MAX_FAILURES: u32 = 100;
 const FAILURE_PAUSE: Duration = Duration::from_millis(10);
-const REMEMBERED_STRANGERS: usize = 64;
 
 #[derive(Debug)]
 pub struct Server<'d> {
@@ -25,21 +24,26 @@ pub struct Server<'d> {
     /// The driver reads this when it takes the reply, which is before it brings the next call.
     reply: Parcel,
     closer: Closer,
-    /// Processes that were already reported for speaking another format.
-    strangers: VecDeque<Pid>,
     /// The codes of the image's methods that were already reported as unknown.
     unknown_methods: Vec<u32>,
 }
 
 impl<'d> Server<'d> {
     pub fn new(manager: Manager<'d>, served: &'d Served) -> Self {
-        let (decoder, reply, closer, strangers) = Default::default();
-        Server { manager, served, decoder, reply, closer, strangers, unknown_methods: Vec::new() }
+        Server {
+            manager,
+            served,
+            decoder: Decoder::default(),
+            reply: Parcel::new(),
+            closer: Closer::default(),
+            unknown_methods: Vec::new(),
+        }
     }
 
     /// Returns only if the device keeps failing.
     pub fn run(&mut self) -> Errno {
-        let (mut failures, mut timer) = (0, None);
+        let mut failures = 0;
+        let mut timer = None;
         loop {
             let timeout = self.run_timer(&mut timer);
             let work = self.closer.while_reading(|| self.manager.link.next(timeout));
@@ -71,7 +75,8 @@ impl<'d> Server<'d> {
     }
 
     fn answer(&mut self, mut received: Received<'d>) {
-        let ((pid, uid), code) = (received.sender(), received.code());
+        let (pid, uid) = received.sender();
+        let code = received.code();
         let (dialect, header, request) = self.decoder.decode(self.served, code, received.reader());
         let flags = match request {
             Ok(request) => {
@@ -87,7 +92,8 @@ impl<'d> Server<'d> {
         };
         self.closer.close(std::mem::take(&mut received.descriptors));
         // The reply goes last: if it fails, the driver takes no command after it.
-        let (is_one_way, commands) = (received.is_one_way(), &mut self.manager.link.commands);
+        let is_one_way = received.is_one_way();
+        let commands = &mut self.manager.link.commands;
         commands.free(received);
         if !is_one_way {
             commands.reply(flags, &self.reply);
@@ -96,8 +102,9 @@ impl<'d> Server<'d> {
 
     fn report_malformed(&mut self, received: &Received, failure: Failure) {
         self.manager.counters.malformed += 1;
-        let ((pid, uid), code, served) = (received.sender(), received.code(), self.served);
-        if let Some(slot) = served.protocol.slot(code).filter(|slot| slot.method.is_none()) {
+        let (pid, uid) = received.sender();
+        let code = received.code();
+        if let Some(slot) = self.served.protocol.slot(code).filter(|slot| slot.method.is_none()) {
             if !self.unknown_methods.contains(&code) {
                 self.unknown_methods.push(code);
                 let name = if slot.name.is_empty() { "which has no name" } else { &slot.name };
@@ -110,18 +117,38 @@ impl<'d> Server<'d> {
         }
         // Tools probe with meta transactions, which is not worth a line.
         let is_meta = code >> 24 == u32::from(b'_');
-        if is_meta || self.strangers.contains(&pid) || !logging::admit(Topic::Malformed, uid) {
+        if is_meta {
             return;
         }
-        if let Some(format) = self.decoder.guess_format(served, code, &received.reader()) {
-            log::warn!("pid {pid} (uid {uid}) seems to speak {format}, but we serve {served}");
-            self.strangers.truncate(REMEMBERED_STRANGERS - 1);
-            return self.strangers.push_front(pid);
+        if let Some(stranger) = self.manager.strangers.known(pid).filter(|it| it.uid == uid.0) {
+            return self.remember(stranger, received);
+        }
+        if !logging::admit(Topic::Malformed, uid) {
+            return;
+        }
+        if let Some(guess) = wire::guess_format(self.served, code, &received.reader()) {
+            log::warn!(
+                "pid {pid} (uid {uid}) seems to speak {guess}, but we serve {}",
+                self.served
+            );
+            let stranger = answer!(Stranger {
+                pid: pid.0,
+                uid: uid.0,
+                oldest: guess.oldest.to_string(),
+                newest: guess.newest.to_string(),
+                partition: guess.partition.map(|partition| partition.name().into()),
+            });
+            return self.remember(stranger, received);
         }
         let fault = match failure {
             Failure::Status(status) => status.to_string(),
             Failure::Exception(_, why) => why.into(),
         };
         log::warn!("malformed call {code} from pid {pid} (uid {uid}): {fault}");
+    }
+
+    fn remember(&mut self, mut stranger: Stranger, received: &Received) {
+        stranger.name = wire::first_name(received.reader());
+        self.manager.strangers.record(stranger);
     }
 }

@@ -57,6 +57,9 @@ fn the_libraries_agree_with_cargo() {
         assert_eq!(package["version"], **defaults.get_string("cargo_pkg_version").unwrap());
         let mut needed = BTreeSet::new();
         for dependency in package["dependencies"].as_array().unwrap() {
+            if dependency["target"] == r#"cfg(not(target_os = "android"))"# {
+                continue;
+            }
             if dependency["kind"].is_null() && dependency["optional"] == false {
                 let module = MODULES.iter().find(|it| dependency["name"] == it.0);
                 needed.insert(module.unwrap_or_else(|| panic!("AOSP may lack {dependency}")).1);

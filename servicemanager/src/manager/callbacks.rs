@@ -1,13 +1,13 @@
 //! Registration callbacks, and the client callbacks of lazy services.
 
-use super::{Call, Manager, Outcome};
+use super::state::{Call, Manager, Outcome};
 use crate::access::{is_isolated, Access, Caller};
-use crate::clock::Moment;
-use crate::lazy::Trigger;
-use crate::listeners::Listener;
-use crate::name::ServiceName;
-use crate::references::Role;
-use crate::registry::Service;
+use crate::system::clock::Moment;
+use crate::tables::lazy::Trigger;
+use crate::tables::listeners::Listener;
+use crate::tables::name::ServiceName;
+use crate::tables::references::Role;
+use crate::tables::registry::Service;
 use crate::wire::{self, Binder, Failure, Reply};
 use binder_ipc::report::{Event, Permission, Rule};
 use binder_ipc::{Exception, Handle, Object, Pid};
@@ -39,7 +39,8 @@ impl Manager<'_> {
             self.callback_quota.charge(who.uid).map_err(|rule| refuse(self, rule))?;
             let role = Role::Listener(name.clone());
             self.references.hold(&mut self.link.commands, handle, callback.stability, role);
-            let (pid, uid, since) = (who.pid, who.uid, Moment::now());
+            let Caller { pid, uid, .. } = *who;
+            let since = Moment::now();
             self.listeners.insert(name, Listener { callback: handle, header, pid, uid, since });
         }
         if let Some(service) = self.registry.get(text) {
@@ -95,13 +96,16 @@ impl Manager<'_> {
     }
 
     fn set_handed_out(&mut self, name: &str, value: bool) {
-        self.registry.get_mut(name).into_iter().for_each(|service| service.handed_out = value);
+        if let Some(service) = self.registry.get_mut(name) {
+            service.handed_out = value;
+        }
     }
 
     /// Tells a lazy service of its clients. Returns whether it is in use, if that can be known.
     fn count_clients(&mut self, name: &str, trigger: Trigger) -> Option<bool> {
         let service = self.registry.get(name)?;
-        let (found, handed_out) = (self.found(service), service.handed_out);
+        let found = self.found(service);
+        let handed_out = service.handed_out;
         let Object::Remote(handle) = found.object else { return None };
         let count = self.lazy.is_lazy(handle).then(|| self.link.strong_count(handle))??;
         let dialect = self.served.dialect();
@@ -167,12 +171,14 @@ impl Manager<'_> {
     ) -> Outcome<'static> {
         let who = &call.caller;
         self.own_service(who, name, binder, Exception::ILLEGAL_ARGUMENT)?;
-        let (service, callback) = (remote(binder)?, remote(callback_binder)?);
+        let service = remote(binder)?;
+        let callback = remote(callback_binder)?;
         if !self.lazy.has_callback(service, callback) {
             let charged = self.callback_quota.charge(who.uid);
             charged.map_err(|rule| self.refuse(who, Permission::Add, name, rule))?;
             self.lazy.insert(service, callback, call.header, who.uid);
-            let (commands, level) = (&mut self.link.commands, callback_binder.stability);
+            let commands = &mut self.link.commands;
+            let level = callback_binder.stability;
             self.references.hold(commands, callback, level, Role::ClientCallback { service });
             self.references.hold(commands, service, None, Role::LazyService { callback });
         }
@@ -218,7 +224,7 @@ fn is_registrant(access: &Access, who: &Caller, service: &Service) -> bool {
 }
 
 fn start_time(pid: Pid) -> Option<Duration> {
-    let stat = crate::platform::read_proc(pid, "stat").ok()?;
+    let stat = crate::system::platform::read_proc(pid, "stat").ok()?;
     // The process chose the name in brackets. The start time is the twentieth field after it.
     let fields = String::from_utf8_lossy(stat.rsplit(|&byte| byte == b')').next()?).into_owned();
     let ticks: u64 = fields.split_whitespace().nth(19)?.parse().ok()?;

@@ -1,6 +1,6 @@
 //! The requests that VINTF answers.
 
-use super::{Manager, Outcome};
+use super::state::{Manager, Outcome};
 use crate::access::Caller;
 use crate::wire::{Failure, Reply};
 use android_image::vintf::Declarations;

@@ -1,16 +1,15 @@
 //! What the daemon says about itself: `svcmgr`'s queries, and the dump.
 
-use super::{Call, Manager, Outcome};
-use crate::access::{is_app, Caller};
-use crate::descriptors;
-use crate::references::Role;
-use crate::registry::{Order, Service};
+use super::state::{json, Call, Manager, Outcome};
+use crate::access::{Access, Caller};
+use crate::system::descriptors;
+use crate::tables::references::Role;
+use crate::tables::registry::{Order, Service};
 use crate::wire::{Failure, Inspect, Reply};
 use binder_ipc::answer;
 use binder_ipc::dialect::{Header, Method, Priority, Stability};
-use binder_ipc::report::{self, Explanation, Permission, Rule, Summary, Waiter};
-use binder_ipc::{Handle, Object};
-use serde::Serialize;
+use binder_ipc::report::{self, Denial, Explanation, Permission, Record, Rule, Summary, Waiter};
+use binder_ipc::{Handle, Object, Pid, Uid};
 
 /// These keep each answer well inside a client's buffer, and a dump inside a pipe's.
 const PAGE_SIZE: usize = 256;
@@ -19,14 +18,9 @@ const MAX_RECORDS: usize = 256;
 const RECORDS_PER_UID_AND_KIND: usize = 8;
 const MAX_DUMP: usize = 60_000;
 
-pub(super) fn json(answer: &impl Serialize) -> Vec<u8> {
-    // Only a map whose keys are not text can fail, and no report has one.
-    serde_json::to_vec(answer).unwrap_or_default()
-}
-
 impl Manager<'_> {
     fn permit_inspection(&mut self, who: &Caller) -> Result<(), Failure> {
-        if is_app(who.uid) {
+        if self.access.is_barred_app(who.uid, Permission::List, "") {
             return Err(self.refuse(who, Permission::List, "", Rule::AppUid));
         }
         self.permit(who, Permission::List, "")
@@ -37,10 +31,15 @@ impl Manager<'_> {
             self.permit_inspection(who)?;
         }
         Ok(Reply::Json(match query {
-            Inspect::Format => json(&self.served.format()),
+            Inspect::Format => {
+                let mut format = self.served.format();
+                format.caller_pid = Some(who.pid.0);
+                json(&format)
+            }
+            Inspect::Overview => json(&self.overview()),
             Inspect::Summary => json(&self.summary()),
             Inspect::Services { after } => json(&self.services(after, PAGE_SIZE)),
-            Inspect::Explain(name) => json(&self.explain(name)),
+            Inspect::Explain(name) => json(&self.explain(who, name)),
             Inspect::Watch(watcher) => json(&self.add_watcher(who, watcher)?),
         }))
     }
@@ -85,7 +84,7 @@ impl Manager<'_> {
     }
 
     fn services(&mut self, after: &str, limit: usize) -> Vec<report::Service> {
-        let names = self.registry.listing(Order::ByName, None);
+        let names = &self.registry.listing(Order::ByName, None).names;
         let first = names.partition_point(|name| **name <= *after);
         let page: Vec<_> = names[first..].iter().take(limit).cloned().collect();
         page.iter().filter_map(|name| Some(self.describe(self.registry.get(name)?))).collect()
@@ -112,7 +111,41 @@ impl Manager<'_> {
         })
     }
 
-    fn explain(&mut self, name: &str) -> Explanation {
+    fn is_lifted(&mut self, asker: Uid, record: &Record, denial: &Denial) -> bool {
+        let label = record.label.as_deref().map(|label| self.access.shared_label(label));
+        let who = Caller { pid: Pid(record.pid), uid: Uid(record.uid), label };
+        let what = denial.permission;
+        let name = &record.name;
+        let allows = |access: &mut Access, name| access.would_allow(asker, &who, what, name);
+        match denial.rule {
+            Rule::AppUid => !self.access.is_barred_app(who.uid, what, name),
+            Rule::Undeclared => self.vintf.allows_stable(name),
+            Rule::OwnedByOther => self.registry.get(name).is_none_or(|it| it.owner.uid == who.uid),
+            Rule::Isolated => self.registry.get(name).is_some_and(|it| it.allow_isolated),
+            Rule::InvalidName | Rule::Limit => false,
+            _ => {
+                let accessor = self.vintf.accessor(name);
+                allows(&mut self.access, name)
+                    && accessor.as_ref().is_none_or(|accessor| allows(&mut self.access, accessor))
+            }
+        }
+    }
+
+    fn history_of(&mut self, asker: Uid, name: &str) -> Vec<Record> {
+        let mut history = self.history.about(name, RECORDS_PER_UID_AND_KIND);
+        history.truncate(MAX_RECORDS);
+        for record in &mut history {
+            if let Some(mut denial) = record.denial.take() {
+                denial.is_lifted = self.is_lifted(asker, record, &denial);
+                record.denial = Some(denial);
+            }
+        }
+        history
+    }
+
+    fn explain(&mut self, who: &Caller, name: &str) -> Explanation {
+        let history = self.history_of(who.uid, name);
+        let is_hidden_from_caller = !self.access.would_allow(who.uid, who, Permission::Find, name);
         let waiters = self.listeners.of(name).iter().take(MAX_WAITERS).map(|listener| {
             answer!(Waiter {
                 pid: listener.pid.0,
@@ -120,8 +153,6 @@ impl Manager<'_> {
                 since_ms_ago: listener.since.millis_ago(),
             })
         });
-        let mut history = self.history.about(name, RECORDS_PER_UID_AND_KIND);
-        history.truncate(MAX_RECORDS);
         let declarations = self.vintf.current();
         answer!(Explanation {
             declared_in: declarations.find(name).map(|found| found.file.display().to_string()),
@@ -132,6 +163,7 @@ impl Manager<'_> {
             label: self.access.label(name),
             waiters: waiters.collect(),
             start: self.starter.report(name),
+            is_hidden_from_caller,
             history,
         })
     }

@@ -1,11 +1,11 @@
 //! Adding, finding and removing services.
 
-use super::{Call, Manager, Outcome};
-use crate::access::{is_app, is_isolated, Caller};
-use crate::history::Occurrence;
-use crate::name::ServiceName;
-use crate::references::Role;
-use crate::registry::{Order, Service};
+use super::state::{Call, Manager, Outcome};
+use crate::access::{is_isolated, Caller};
+use crate::tables::history::Occurrence;
+use crate::tables::name::ServiceName;
+use crate::tables::references::Role;
+use crate::tables::registry::{Order, Service};
 use crate::wire::{Add, Failure, Found, Reply};
 use binder_ipc::dialect::{LookupShape, Priority, Stability};
 use binder_ipc::report::{Event, Permission, Rule};
@@ -16,9 +16,11 @@ const OWN_NODE: Object = Object::Local(8);
 
 impl Manager<'_> {
     /// Where stock aborts if the policy denies this, we go on without the name.
-    pub(super) fn register_self(&mut self) {
+    pub fn register_self(&mut self) {
         let own = self.access.own_identity();
-        let permitted = self.permit(&own, Permission::Add, "manager").is_ok();
+        let verdict = self.access.ask_policy(own.uid, &own, Permission::Add, "manager");
+        let permitted =
+            verdict.map_err(|why| self.refuse(&own, Permission::Add, "manager", why)).is_ok();
         let stability = self.served.dialect().partition.stability();
         let name = ServiceName::strict("manager").filter(|_| permitted);
         let service = name.map(|name| Service::new(name, OWN_NODE, stability, own));
@@ -63,7 +65,8 @@ impl Manager<'_> {
     }
 
     fn find(&mut self, call: &Call, name: &str, start: bool) -> Option<Found> {
-        let (who, release) = (&call.caller, self.served.dialect().release);
+        let who = &call.caller;
+        let release = self.served.dialect().release;
         let is_aidl = call.dialect.is_aidl();
         let service = self.registry.get(name).filter(|s| is_aidl || s.exists_for_legacy_clients());
         let hidden = service.is_some_and(|s| !s.allow_isolated && is_isolated(who.uid, release));
@@ -91,14 +94,15 @@ impl Manager<'_> {
     }
 
     pub(super) fn add(&mut self, call: &Call, add: Add) -> Result<(), Failure> {
-        let (who, text) = (&call.caller, add.name);
+        let who = &call.caller;
+        let text = add.name;
         let refuse = |manager: &mut Self, rule| manager.refuse(who, Permission::Add, text, rule);
         let is_aidl = call.dialect.is_aidl();
         let name = if is_aidl { ServiceName::strict(text) } else { ServiceName::legacy(text) };
         if name.is_none() && !is_aidl {
             return Err(refuse(self, Rule::InvalidName));
         }
-        if is_app(who.uid) {
+        if self.access.is_barred_app(who.uid, Permission::Add, text) {
             return Err(refuse(self, Rule::AppUid));
         }
         self.permit_with_accessor(who, Permission::Add, text)?;
@@ -112,7 +116,8 @@ impl Manager<'_> {
         }
 
         let mut service = Service::new(name.clone(), add.binder.object, stability, who.clone());
-        (service.allow_isolated, service.priority) = (add.allow_isolated, add.priority);
+        service.allow_isolated = add.allow_isolated;
+        service.priority = add.priority;
         service.release = (call.dialect != self.served.dialect()).then_some(call.dialect.release);
         service.header = call.header;
         let old = self.registry.insert(service).map_err(|rule| refuse(self, rule))?;
@@ -121,7 +126,9 @@ impl Manager<'_> {
             self.references.hold(commands, handle, add.binder.stability, Role::Service(name));
         }
         let event = if old.is_some() { Event::Replaced } else { Event::Added };
-        old.into_iter().for_each(|old| self.release(old));
+        if let Some(old) = old {
+            self.release(old);
+        }
         self.starter.forget(text);
         self.note(Occurrence { event, name: text, who, denial: None });
         self.announce(text);
@@ -143,7 +150,7 @@ impl Manager<'_> {
 
     pub(super) fn debug_info(&mut self, who: &Caller) -> Outcome<'static> {
         self.permit(who, Permission::List, "")?;
-        let names = self.registry.listing(Order::ByName, None).to_vec();
+        let names = self.registry.listing(Order::ByName, None).names.clone();
         let with_pid = |name: ServiceName| self.registry.get(&name).map(|s| (name, s.owner.pid));
         Ok(Reply::DebugInfo(names.into_iter().filter_map(with_pid).collect()))
     }

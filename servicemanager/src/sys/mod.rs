@@ -1,5 +1,7 @@
 //! The system calls that need `unsafe`.
 
+#[cfg(not(target_os = "android"))]
+pub mod accounts;
 #[cfg(target_os = "android")]
 pub mod android;
 pub mod files;

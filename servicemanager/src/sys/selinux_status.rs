@@ -13,13 +13,6 @@ use std::sync::atomic::{fence, Ordering};
 #[derive(Debug)]
 pub struct StatusPage(NonNull<u32>);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Status {
-    pub enforcing: bool,
-    /// Changes with each policy load and each change of a boolean.
-    pub policy_serial: u32,
-}
-
 impl StatusPage {
     pub fn open(path: &Path) -> io::Result<StatusPage> {
         let page =
@@ -31,12 +24,14 @@ impl StatusPage {
         Ok(StatusPage(start?.cast()))
     }
 
+    /// Whether it enforces, and a number that changes with each policy load and each boolean.
+    ///
     /// The page's words are version, sequence, enforcing and policyload. Each that we use stands
     /// alone, so the sequence lock is not needed.
-    pub fn read(&self) -> Status {
+    pub fn read(&self) -> (bool, u32) {
         // SAFETY: both words lie inside the page, which is aligned and never unmapped.
         let [enforcing, serial] = [2, 3].map(|word| unsafe { self.0.add(word).read_volatile() });
         fence(Ordering::Acquire);
-        Status { enforcing: enforcing != 0, policy_serial: serial }
+        (enforcing != 0, serial)
     }
 }

@@ -1,12 +1,13 @@
 //! Parcels to requests.
 
-use super::{Add, Binder, Failure, Inspect, Meta, Request, Served};
-use binder_ipc::dialect::{meta, Dialect, Header, LookupShape, Method, Partition, Priority, Token};
+use super::messages::{Add, Binder, Failure, Inspect, Meta, Request};
+use super::served::Served;
+use binder_ipc::dialect::{meta, Dialect, Header, LookupShape, Method, Priority};
 use binder_ipc::report::{self, Query};
 use binder_ipc::{Exception, Object, Pid, ReadError, Reader, Release, Slot, Status, Uid};
 
 /// Longer than any valid name, so a name that was cut is still invalid.
-const MAX_TEXT: usize = 160;
+pub const MAX_TEXT: usize = 160;
 /// An SELinux label can carry many categories.
 const MAX_LABEL: usize = 1024;
 
@@ -132,9 +133,9 @@ impl Decoder {
         if parcel.i32()? != report::VERSION {
             return unsupported("this daemon answers version 1 queries only");
         }
-        let (query, name) = (parcel.i32()?, &mut self.texts[0]);
-        let known = [Query::Summary, Query::Services, Query::Explain, Query::Watch, Query::Format];
-        Ok(match known.into_iter().find(|&known| known as i32 == query) {
+        let name = &mut self.texts[0];
+        Ok(match Query::numbered(parcel.i32()?) {
+            Some(Query::Overview) => Inspect::Overview,
             Some(Query::Summary) => Inspect::Summary,
             Some(Query::Format) => Inspect::Format,
             Some(Query::Services) => Inspect::Services { after: text(name, parcel)? },
@@ -145,34 +146,6 @@ impl Decoder {
             },
             _ => return unsupported("unknown query"),
         })
-    }
-
-    /// For a request that failed to decode: the other format that it seems to be in.
-    pub fn guess_format(&mut self, served: &Served, code: u32, parcel: &Reader) -> Option<String> {
-        let own = served.dialect();
-        let (token, header) = Token::recognise(&mut parcel.clone())?;
-        let is_served = |token| token == own.token() || served.is_mixed;
-        match token {
-            Token::Plain => return (!is_served(token)).then(|| "Android 5 to 9".into()),
-            Token::WorkSource => return (!is_served(token)).then(|| "Android 10".into()),
-            Token::Header => {}
-        }
-        let header = if header == Header::LINUX { own.header() } else { header };
-        let partition = Partition::from_header(header)?;
-        let fits = |release: &&Release| {
-            let dialect = Dialect { release: **release, partition };
-            let pinned = Served::only(dialect, "");
-            dialect.is_aidl() && self.decode(&pinned, code, parcel.clone()).2.is_ok()
-        };
-        let releases: Vec<_> = Release::ALL.iter().filter(fits).map(|r| r.name()).collect();
-        let is_foreign = !own.is_aidl() || header != own.header();
-        let releases = match releases[..] {
-            [only] => only.into(),
-            [first, .., last] => format!("{first} to {last}"),
-            [] if is_foreign => "11 or later".into(),
-            [] => return None,
-        };
-        Some(format!("Android {releases} ({})", partition.name()))
     }
 }
 

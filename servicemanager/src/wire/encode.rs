@@ -1,6 +1,6 @@
 //! Replies and callbacks to parcels.
 
-use super::{Failure, Found, Reply};
+use super::messages::{Failure, Found, Reply};
 use binder_ipc::dialect::{Dialect, Header, LookupShape, Stability, DESCRIPTOR};
 use binder_ipc::{abi, Object, Parcel, Status};
 
@@ -43,7 +43,14 @@ fn write_reply(dialect: Dialect, reply: Reply, parcel: &mut Parcel) {
         }
         Reply::Accessor(found) => binder(union(parcel, 1), found),
         Reply::Name(name) => _ = parcel.str(name),
-        Reply::Names(names) => array(parcel, names, |parcel, name| parcel.str(name)),
+        Reply::Names(listing) => {
+            let encoded = listing.encoded.get_or_init(|| {
+                let mut encoded = Parcel::new();
+                array(&mut encoded, &listing.names, |parcel, name| parcel.str(name));
+                encoded.data().into()
+            });
+            parcel.raw(encoded);
+        }
         Reply::Strings(texts) => array(parcel, &texts, |parcel, text| parcel.str(text)),
         Reply::Bool(value) => _ = parcel.i32(0).bool(value),
         Reply::OptionalString(text) => _ = parcel.i32(0).nullable_str(text.as_deref()),

@@ -1,6 +1,6 @@
 //! Through the `selinux` crate.
 
-use super::{Error, Vectors};
+use super::vectors::{Error, Vectors};
 use binder_ipc::Pid;
 use selinux::{SecurityClass, SecurityContext};
 use std::ffi::CString;

@@ -1,9 +1,9 @@
 //! Through the kernel's own files. Android's libselinux does not export the functions that the
 //! `selinux` crate needs for this, and a vendor program cannot link it statically.
 
-use super::{Error, Vectors};
-use crate::access::SELINUXFS;
-use crate::platform::read_proc;
+use super::vectors::{Error, Vectors};
+use crate::access::authority::SELINUXFS;
+use crate::system::platform::read_proc;
 use binder_ipc::Pid;
 use std::fs::File;
 use std::io::{Read, Write};

@@ -1,12 +1,13 @@
 //! The table of services. It does no I/O.
 
 use crate::access::Caller;
-use crate::clock::{self, Moment};
-use crate::name::ServiceName;
-use crate::quota::Quota;
+use crate::system::clock::{self, Moment};
+use crate::tables::name::ServiceName;
+use crate::tables::quota::Quota;
 use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::Rule;
 use binder_ipc::{Object, Release};
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::time::Duration;
@@ -69,9 +70,11 @@ pub enum Order {
 }
 
 #[derive(Debug)]
-struct Listing {
+pub struct Listing {
     key: (Order, Option<Priority>),
-    names: Vec<ServiceName>,
+    pub names: Vec<ServiceName>,
+    /// The reply that lists them all, once one was needed.
+    pub encoded: OnceCell<Box<[u8]>>,
 }
 
 #[derive(Debug)]
@@ -85,7 +88,8 @@ pub struct Registry {
 
 impl Registry {
     pub fn new() -> Registry {
-        let quota = Quota::new("names", NAMES_PER_UID, 0);
+        // An app gets this far only if the rules name it.
+        let quota = Quota::new("names", NAMES_PER_UID, NAMES_PER_UID);
         Registry { services: HashMap::new(), quota, next_serial: 0, listings: Vec::new() }
     }
 
@@ -132,10 +136,10 @@ impl Registry {
     }
 
     /// The names whose priority is in `mask`, or all of them. Kept until the table changes.
-    pub fn listing(&mut self, order: Order, mask: Option<Priority>) -> &[ServiceName] {
+    pub fn listing(&mut self, order: Order, mask: Option<Priority>) -> &Listing {
         let key = (order, mask);
         if let Some(index) = self.listings.iter().position(|listing| listing.key == key) {
-            return &self.listings[index].names;
+            return &self.listings[index];
         }
         let wanted = |service: &&Service| {
             mask.is_none_or(|mask| service.priority.intersects(mask))
@@ -149,7 +153,7 @@ impl Registry {
         }
         let names = services.iter().map(|service| service.name.clone()).collect();
         self.listings.truncate(CACHED_LISTINGS - 1);
-        self.listings.insert(0, Listing { key, names });
-        &self.listings[0].names
+        self.listings.insert(0, Listing { key, names, encoded: OnceCell::new() });
+        &self.listings[0]
     }
 }

@@ -1,19 +1,18 @@
-//! From the command line to a running daemon, or to an exit code and a reason.
+//! The steps of starting.
 
-use crate::access::{own_uid, Access, AccessError, ContextsSource};
-use crate::link::Link;
-use crate::manager::Manager;
-use crate::manifests::Vintf;
+use super::fatal::Fatal;
+use super::options::Options;
+use crate::access::{own_uid, Access, ContextsSource, Settings};
+use crate::manager::{Manager, Starter, Vintf};
 use crate::server::Server;
-use crate::starter::Starter;
+use crate::system::link::Link;
+use crate::system::{logging, platform};
 use crate::wire::Served;
-use crate::{logging, platform, Options};
 use android_image::Image;
 use binder_ipc::dialect::{Dialect, Partition};
-use binder_ipc::{Device, OpenError, Release, Uid};
+use binder_ipc::{Device, OpenError, Release};
 use nix::errno::Errno;
-use std::convert::Infallible;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 use std::thread;
 use std::time::Duration;
@@ -23,69 +22,39 @@ const LEGACY_MAPPING: usize = 128 << 10;
 const CLAIM_RETRIES: u32 = 50;
 const CLAIM_PAUSE: Duration = Duration::from_millis(10);
 
-#[derive(Debug, thiserror::Error)]
-enum Fatal {
-    #[error(transparent)]
-    Open(#[from] OpenError),
-    #[error(transparent)]
-    Access(#[from] AccessError),
-    #[error("cannot tell the Android release: {0}; pass --android")]
-    Release(String),
-    #[error(
-        "another service manager is running on {0} (EBUSY): stop it, or name another device; \
-         `svcmgr doctor` describes it"
-    )]
-    Busy(PathBuf),
-    #[error(
-        "the kernel remembers that an earlier manager of {0} had a uid other than {1} (EPERM): run \
-         as that uid, or use a new device, or reload the driver"
-    )]
-    OtherUid(PathBuf, Uid),
-    #[error("a security module forbids managing {0}: allow this domain `binder set_context_mgr`")]
-    Forbidden(PathBuf),
-    #[error("{0} failed: {1}")]
-    Device(PathBuf, Errno),
-}
-
-impl Fatal {
-    fn exit_code(&self) -> u8 {
-        match self {
-            Fatal::Open(OpenError::Other(..)) | Fatal::Device(..) => 1,
-            Fatal::Open(OpenError::Missing(_)) => 10,
-            Fatal::Open(OpenError::Directory(_) | OpenError::NotBinder(..)) => 11,
-            Fatal::Open(OpenError::Forbidden(_)) | Fatal::Forbidden(_) => 12,
-            Fatal::Open(OpenError::Version(..)) => 13,
-            Fatal::Busy(_) => 14,
-            Fatal::OtherUid(..) => 15,
-            Fatal::Access(AccessError::Selinux(_)) => 16,
-            Fatal::Access(AccessError::Contexts(_)) => 17,
-            Fatal::Release(_) => 18,
-        }
-    }
-}
-
-/// Runs the daemon. It returns only if it cannot start or its device fails.
+/// Runs the daemon. But for `--check`, it returns only if it cannot start or its device fails.
 pub fn run(options: &Options) -> ExitCode {
     logging::init(options.partition());
     std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
-    let Err(fatal) = serve(options);
+    let Err(fatal) = serve(options) else { return ExitCode::SUCCESS };
     log::error!("{fatal}");
     ExitCode::from(fatal.exit_code())
 }
 
-fn serve(options: &Options) -> Result<Infallible, Fatal> {
+fn serve(options: &Options) -> Result<(), Fatal> {
+    #[cfg(not(target_os = "android"))]
+    if options.check {
+        return Ok(options.files.check()?);
+    }
     let partition = options.partition();
     let served = &choose_protocol(options)?;
     let dialect = served.dialect();
 
     let device = open(options, served)?;
-    let root = options.root.clone();
-    let source = ContextsSource { files: options.service_contexts.clone(), root, dialect };
-    let (mut access, choice) = Access::new(options.selinux, source)?;
+    let files = options.service_contexts.clone();
+    let (mut access, choice) = Access::new(Settings {
+        mode: options.selinux,
+        contexts: ContextsSource { files, root: options.root.clone(), dialect },
+        #[cfg(not(target_os = "android"))]
+        files: options.files.clone(),
+    })?;
     claim_handle_zero(options, &device, &mut access)?;
     let vintf = Vintf::new(&options.root, dialect);
     let starter = Starter::new(options.start_command.clone());
-    let manager = Manager::new(Link::new(&device), served, access, vintf, starter);
+    let mut manager = Manager::new(Link::new(&device), served, access, vintf, starter);
+    if dialect.is_aidl() {
+        manager.register_self();
+    }
 
     let device_path = options.device.display();
     log::info!("serving {served} on {device_path}, {choice}; protocol from {}", served.evidence);
@@ -162,10 +131,8 @@ fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) ->
             // An old kernel does not know the ioctl, and an old policy may not allow it. Any other
             // refusal comes again.
             Err(errno) if access.kernel_sends_labels() => {
-                log::warn!(
-                    "this kernel cannot send callers' labels ({errno}): looking them up by pid"
-                );
-                access.label_callers_by_pid();
+                let remedy = access.label_callers_by_pid();
+                log::warn!("this kernel cannot send callers' labels ({errno}): {remedy}");
             }
             Err(Errno::EPERM) => return Err(Fatal::OtherUid(path, own_uid())),
             Err(Errno::EACCES) => return Err(Fatal::Forbidden(path)),

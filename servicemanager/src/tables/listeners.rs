@@ -1,7 +1,7 @@
 //! Who wants to hear when a name is registered.
 
-use crate::clock::Moment;
-use crate::name::ServiceName;
+use crate::system::clock::Moment;
+use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Pid, Uid};
 use std::collections::HashMap;
@@ -21,6 +21,10 @@ pub struct Listeners(HashMap<ServiceName, Vec<Listener>>);
 impl Listeners {
     pub fn of(&self, name: &str) -> &[Listener] {
         self.0.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(|name| &**name)
     }
 
     pub fn insert(&mut self, name: ServiceName, listener: Listener) {

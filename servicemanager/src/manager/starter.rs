@@ -2,11 +2,11 @@
 //!
 //! Each attempt runs on a thread of its own, because init or the start command may take any time.
 
-use crate::clock::Moment;
-use crate::logging::{self, Topic};
-use crate::name::ServiceName;
-use crate::platform;
-use crate::quota::Quota;
+use crate::system::clock::Moment;
+use crate::system::logging::{self, Topic};
+use crate::system::platform;
+use crate::tables::name::ServiceName;
+use crate::tables::quota::Quota;
 use binder_ipc::answer;
 use binder_ipc::report::{Rule, Start};
 use binder_ipc::Uid;
@@ -93,6 +93,11 @@ impl Starter {
         Some((attempts.count, attempts.first))
     }
 
+    /// Those that were asked for, and have not come.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.attempts.keys().map(|name| &**name)
+    }
+
     pub fn report(&self, name: &str) -> Option<Start> {
         self.attempts.get(name).map(|attempts| {
             answer!(Start {
@@ -129,6 +134,9 @@ fn ask_init(name: &str) -> Result<String, String> {
 }
 
 fn run(program: &Path, name: &str) -> Result<String, String> {
+    // The command would inherit a mask that holds SIGHUP back for reloads.
+    #[cfg(not(target_os = "android"))]
+    let _ = nix::sys::signal::SigSet::empty().thread_set_mask();
     let mut command = Command::new(program);
     match command.arg(name).stdin(Stdio::null()).env_remove("NOTIFY_SOCKET").status() {
         Ok(status) if status.success() => Ok(format!("{} succeeded", program.display())),

@@ -4,7 +4,7 @@
 //! a shelf overwrites only its own entries. So a noisy caller cannot flush what others did.
 
 use crate::access::{is_app, Caller, Denied};
-use crate::clock::Moment;
+use crate::system::clock::Moment;
 use binder_ipc::answer;
 use binder_ipc::report::{Denial, Event, Permission, Record};
 use binder_ipc::{Pid, Uid};
@@ -153,6 +153,13 @@ impl History {
             what.denial.map(|(permission, denied)| (permission, denied.rule, &denied.target));
         let key = self.hasher.hash_one((what.event, what.name, denial));
         account.shelves[shelf].put(what, key, self.serial, factor);
+    }
+
+    /// The name of each record of this kind, with repeats.
+    pub fn names(&self, event: Event) -> impl Iterator<Item = &str> {
+        let shelves = self.accounts.values().flat_map(|account| &account.shelves);
+        let entries = shelves.flat_map(|shelf| &shelf.shares).flat_map(|(_, share)| &share.entries);
+        entries.filter(move |entry| entry.event == event).map(|entry| entry.name.as_str())
     }
 
     /// Newest first, with at most `limit` records of each kind of event from each uid.

@@ -1,17 +1,18 @@
 //! The command line.
 
+use crate::access::SelinuxMode;
 use binder_ipc::dialect::Partition;
 use binder_ipc::Release;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const EXIT_CODES: &str = "\
 Exit status:
-   1  the device failed               2  bad usage
-  10  no such device                 11  not a Binder device
-  12  no permission                  13  wrong Binder protocol version
-  14  another manager is running     15  the device is tied to another uid
-  16  SELinux cannot be enforced     17  bad or missing service_contexts
-  18  cannot tell the Android release";
+   1  the device failed                 2  bad usage
+  10  no such device                   11  not a Binder device
+  12  no permission                    13  wrong Binder protocol version
+  14  another manager is running       15  the device is tied to another uid
+  16  SELinux cannot be enforced       17  bad or missing service_contexts
+  18  cannot tell the Android release  19  bad rules";
 
 /// The Binder context manager: processes register their services with it, and find each other's.
 #[derive(Debug, clap::Parser)]
@@ -32,8 +33,17 @@ pub struct Options {
     pub(crate) selinux: Option<SelinuxMode>,
 
     /// Take service labels from FILE; repeatable [default: the release's files]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = absolute)]
     pub(crate) service_contexts: Vec<PathBuf>,
+
+    #[cfg(not(target_os = "android"))]
+    #[command(flatten)]
+    pub(crate) files: crate::access::HostFiles,
+
+    /// Read the --rules file, say what is wrong with it, and exit
+    #[cfg(not(target_os = "android"))]
+    #[arg(long, requires = "rules")]
+    pub(crate) check: bool,
 
     /// Be vndservicemanager; implied by that program name
     #[arg(long)]
@@ -52,18 +62,13 @@ pub struct Options {
     pub(crate) start_command: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum SelinuxMode {
-    /// Enforce if the kernel's policy has the service_manager class
-    Auto,
-    /// Enforce, or refuse to start
-    Require,
-    /// Apply only the uid rules
-    Off,
+fn directory(text: &str) -> Result<PathBuf, &'static str> {
+    absolute(text).ok().filter(|path| path.is_dir()).ok_or("not a directory")
 }
 
-fn directory(text: &str) -> Result<PathBuf, &'static str> {
-    Path::new(text).is_dir().then(|| text.into()).ok_or("not a directory")
+/// `svcmgr` shows these paths to people in other directories.
+fn absolute(text: &str) -> std::io::Result<PathBuf> {
+    std::path::absolute(text)
 }
 
 impl Options {

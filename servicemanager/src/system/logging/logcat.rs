@@ -1,5 +1,6 @@
 //! Logging on Android: to logcat, and to the kernel log, which works before logd is up.
 
+use super::tags::{program, AUDIT_TARGET};
 use crate::sys::android;
 use android_image::Image;
 use android_logger::{AndroidLogger, Config};
@@ -9,7 +10,13 @@ use log::Level;
 use std::fs::File;
 use std::io::Write;
 
-pub struct Logger {
+pub fn init(partition: Partition) {
+    // This fails only if a logger is already there.
+    let _ = log::set_boxed_logger(Box::new(Logger::new(partition)));
+    log::set_max_level(log::LevelFilter::Info);
+}
+
+struct Logger {
     partition: Partition,
     logcat: AndroidLogger,
     kernel_log: Option<File>,
@@ -17,7 +24,7 @@ pub struct Logger {
 }
 
 impl Logger {
-    pub fn new(partition: Partition) -> Logger {
+    fn new(partition: Partition) -> Logger {
         let tag = match partition {
             Partition::Vendor => "VendorServiceManager",
             Partition::System | Partition::Recovery => "ServiceManager",
@@ -51,7 +58,7 @@ impl Logger {
 
     /// A stock daemon that is given the kernel log sends denials there in place of logcat.
     fn audit(&self, message: &str) {
-        if !self.write_to_kernel(Level::Error, super::AUDIT_TARGET, message) {
+        if !self.write_to_kernel(Level::Error, AUDIT_TARGET, message) {
             android::log_as_selinux(message);
         }
         if self.has_event_log {
@@ -67,12 +74,12 @@ impl log::Log for Logger {
 
     fn log(&self, record: &log::Record) {
         let message = Escaped::line(&record.args().to_string()).to_string();
-        if record.target() == super::AUDIT_TARGET {
+        if record.target() == AUDIT_TARGET {
             return self.audit(&message);
         }
         let mut escaped = log::Record::builder();
         self.logcat.log(&escaped.level(record.level()).args(format_args!("{message}")).build());
-        self.write_to_kernel(record.level(), super::program(self.partition), &message);
+        self.write_to_kernel(record.level(), program(self.partition), &message);
     }
 
     fn flush(&self) {}

@@ -1,7 +1,6 @@
-//! Where log lines go, and how a peer is kept from flooding them or blocking on them.
+//! How a peer is kept from flooding the log.
 
-use crate::clock::Moment;
-use binder_ipc::dialect::Partition;
+use crate::system::clock::Moment;
 use binder_ipc::Uid;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -10,7 +9,6 @@ use std::sync::Mutex;
 /// Each uid has a budget for each topic, so that noise of one kind hides nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Topic {
-    #[cfg(any(feature = "selinux", target_os = "android"))]
     Audit,
     Refusal,
     Malformed,
@@ -68,23 +66,3 @@ pub fn throttled(topic: Topic, uid: Uid, line: fmt::Arguments) {
         log::warn!("{line}");
     }
 }
-
-/// The `log` target of `avc:` lines, which tools expect in their stock form.
-pub const AUDIT_TARGET: &str = "SELinux";
-
-pub fn init(partition: Partition) {
-    // This fails only if a logger is already there.
-    let _ = log::set_boxed_logger(Box::new(sink::Logger::new(partition)));
-    log::set_max_level(log::LevelFilter::Info);
-}
-
-fn program(partition: Partition) -> &'static str {
-    match partition {
-        Partition::Vendor => "vndservicemanager",
-        Partition::System | Partition::Recovery => "servicemanager",
-    }
-}
-
-#[cfg_attr(target_os = "android", path = "logging/logcat.rs")]
-#[cfg_attr(not(target_os = "android"), path = "logging/stderr.rs")]
-mod sink;

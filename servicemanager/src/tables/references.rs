@@ -4,7 +4,7 @@
 //! last. The driver reuses handle numbers and can deliver a notice after its link was cleared, so
 //! the cookie names the link and not only the handle.
 
-use crate::name::ServiceName;
+use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Stability;
 use binder_ipc::{abi, Commands, Handle};
 use std::collections::HashMap;

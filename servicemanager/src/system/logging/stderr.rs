@@ -1,5 +1,6 @@
 //! Logging to standard error. A line that cannot be written at once is dropped and counted.
 
+use super::tags::{program, AUDIT_TARGET};
 use binder_ipc::dialect::Partition;
 use binder_ipc::Escaped;
 use nix::fcntl::{fcntl, FcntlArg};
@@ -13,7 +14,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// A pipe that polls as writable takes this much without blocking.
 const MAX_LINE: usize = 4096;
 
-pub struct Logger {
+pub fn init(partition: Partition) {
+    // This fails only if a logger is already there.
+    let _ = log::set_boxed_logger(Box::new(Logger::new(partition)));
+    log::set_max_level(log::LevelFilter::Info);
+}
+
+struct Logger {
     program: &'static str,
     /// Another writer can fill a pipe between our poll and our write. `O_NONBLOCK` on standard
     /// error itself would affect that writer too, so the pipe is opened afresh where possible.
@@ -22,11 +29,11 @@ pub struct Logger {
 }
 
 impl Logger {
-    pub fn new(partition: Partition) -> Logger {
+    fn new(partition: Partition) -> Logger {
         let own_pipe = fcntl(io::stderr(), FcntlArg::F_GETPIPE_SZ).ok().and_then(|_| {
             File::options().write(true).custom_flags(libc::O_NONBLOCK).open("/proc/self/fd/2").ok()
         });
-        Logger { program: super::program(partition), own_pipe, dropped: AtomicU64::new(0) }
+        Logger { program: program(partition), own_pipe, dropped: AtomicU64::new(0) }
     }
 
     fn write(&self, mut line: String) -> bool {
@@ -55,7 +62,7 @@ impl log::Log for Logger {
         let message = record.args().to_string();
         let message = Escaped::line(&message);
         let written = self.write(match record.target() {
-            super::AUDIT_TARGET => message.to_string(),
+            AUDIT_TARGET => message.to_string(),
             _ => format!("{program}: {message}"),
         });
         self.dropped.fetch_add(u64::from(!written), Ordering::Relaxed);

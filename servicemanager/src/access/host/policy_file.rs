@@ -1,0 +1,81 @@
+//! SELinux decisions from an Android policy that no kernel has loaded.
+
+use super::reload::{Reloaded, Reloader};
+use crate::access::authority::{Answer, Authority, Status, Undecided};
+use android_image::sepolicy::{self, Compiled};
+use android_image::FileError;
+use binder_ipc::dialect::Partition;
+use binder_ipc::report::{Permission, Rule};
+use std::path::PathBuf;
+
+#[derive(Debug)]
+pub struct PolicyFile {
+    policy: Reloaded<Compiled>,
+    own_label: &'static str,
+}
+
+impl PolicyFile {
+    pub fn open(
+        paths: &[PathBuf],
+        partition: Partition,
+        reloader: &mut Reloader,
+    ) -> Result<PolicyFile, FileError> {
+        let own_label = match partition {
+            Partition::Vendor => "u:r:vndservicemanager:s0",
+            Partition::System | Partition::Recovery => "u:r:servicemanager:s0",
+        };
+        let paths = paths.to_vec();
+        let load = move || {
+            let policy = Compiled::load(&paths)?;
+            match policy.decide(own_label, own_label, Permission::List) {
+                Ok(_) => Ok(policy),
+                Err(why) => {
+                    Err(FileError::whole(&paths[0], format!("{why}, which is the daemon's")))
+                }
+            }
+        };
+        let policy = reloader.keep("policy", load)?;
+        if std::env::var_os("BINDER_SHIM").is_none() {
+            log::warn!(
+                "callers get their labels from `binder-shim as`, and this is outside a shim"
+            );
+        }
+        Ok(PolicyFile { policy, own_label })
+    }
+}
+
+impl Authority for PolicyFile {
+    fn status(&mut self) -> Status {
+        Status { enforcing: true, policy_serial: self.policy.refresh() }
+    }
+
+    fn own_label(&self) -> &str {
+        self.own_label
+    }
+
+    fn decide(
+        &mut self,
+        source: &str,
+        target: &str,
+        what: Permission,
+    ) -> Result<Answer, Undecided> {
+        let decision = self.policy.value().decide(source, target, what).map_err(|fault| {
+            let rule = match fault {
+                sepolicy::Undecided::Source(_) => Rule::UnlabelledCaller,
+                sepolicy::Undecided::Target(_) => Rule::UndefinedLabel,
+                _ => Rule::Policy,
+            };
+            Undecided { rule, why: fault.to_string() }
+        })?;
+        Ok(Answer {
+            is_granted: decision.is_granted,
+            is_audited: decision.is_audited,
+            is_permissive: decision.is_permissive,
+            is_constrained: decision.is_constrained,
+        })
+    }
+
+    fn files(&self) -> &[PathBuf] {
+        self.policy.value().files()
+    }
+}

@@ -1,0 +1,46 @@
+//! What the access checks are made from, and why that can fail.
+
+use android_image::contexts::Contexts;
+use android_image::FileError;
+use binder_ipc::dialect::Dialect;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum SelinuxMode {
+    /// Enforce if the kernel's policy has the service_manager class
+    Auto,
+    /// Enforce, or refuse to start
+    Require,
+    /// Apply only the uid rules
+    Off,
+}
+
+/// Where the labels come from, kept for reloads.
+#[derive(Debug)]
+pub struct ContextsSource {
+    pub files: Vec<PathBuf>,
+    pub root: PathBuf,
+    pub dialect: Dialect,
+}
+
+impl ContextsSource {
+    pub(super) fn load(&self) -> Result<Contexts, FileError> {
+        let contexts = Contexts::load(&self.files, &self.root, self.dialect);
+        contexts.warnings().iter().take(10).for_each(|warning| log::warn!("{warning}"));
+        contexts.errors().first().cloned().map_or(Ok(contexts), Err)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum AccessError {
+    #[error("cannot enforce SELinux: {0}; mend that, or pass --selinux off to run without it")]
+    Selinux(String),
+    #[error("{0}; mend it, or name other files with --service-contexts or --root")]
+    Contexts(#[from] FileError),
+    #[cfg_attr(target_os = "android", allow(dead_code))]
+    #[error("{0}")]
+    PolicyFile(FileError),
+    #[cfg_attr(target_os = "android", allow(dead_code))]
+    #[error("{0}")]
+    Rules(FileError),
+}

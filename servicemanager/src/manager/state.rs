@@ -1,0 +1,152 @@
+//! The manager, and the steps that all of its handlers share.
+
+use super::manifests::Vintf;
+use super::starter::Starter;
+use crate::access::{Access, Caller, Denied};
+use crate::system::clock::Moment;
+use crate::system::link::Link;
+use crate::system::logging::{self, Topic};
+use crate::tables::history::{History, Occurrence};
+use crate::tables::lazy::LazyServices;
+use crate::tables::listeners::Listeners;
+use crate::tables::quota::Quota;
+use crate::tables::references::{References, Role};
+use crate::tables::registry::Registry;
+use crate::tables::strangers::Strangers;
+use crate::wire::{Failure, Reply, Served};
+use binder_ipc::dialect::{Dialect, Header, Method};
+use binder_ipc::report::{self, Event, Permission, Rule};
+use binder_ipc::{Escaped, Handle, Parcel, Uid};
+use std::os::fd::OwnedFd;
+
+const CALLBACKS_PER_UID: u32 = 16_384;
+const CALLBACKS_PER_APP: u32 = 1024;
+const WATCHERS_PER_UID: u32 = 16;
+
+pub type Outcome<'a> = Result<Reply<'a>, Failure>;
+
+pub fn json(answer: &impl serde::Serialize) -> Vec<u8> {
+    // Only a map whose keys are not text can fail, and no report has one.
+    serde_json::to_vec(answer).unwrap_or_default()
+}
+
+/// All that came with a request.
+#[derive(Debug)]
+pub struct Call<'a> {
+    pub caller: Caller,
+    pub dialect: Dialect,
+    pub header: Header,
+    pub code: u32,
+    pub descriptors: &'a [OwnedFd],
+}
+
+#[derive(Debug, Default)]
+pub struct Counters {
+    pub(super) methods: [u64; Method::ALL.len()],
+    pub(super) meta: u64,
+    pub(super) inspections: u64,
+    pub malformed: u64,
+    pub(super) denials: u64,
+    pub(super) deaths: u64,
+}
+
+#[derive(Debug)]
+pub struct Manager<'d> {
+    pub link: Link<'d>,
+    pub access: Access,
+    pub counters: Counters,
+    pub strangers: Strangers,
+    pub(super) served: &'d Served,
+    pub(super) vintf: Vintf,
+    pub(super) starter: Starter,
+    pub(super) registry: Registry,
+    pub(super) references: References,
+    pub(super) listeners: Listeners,
+    pub(super) lazy: LazyServices,
+    /// Covers listeners and client callbacks.
+    pub(super) callback_quota: Quota,
+    pub(super) history: History,
+    pub(super) watchers: Vec<(Handle, Uid)>,
+    pub(super) watcher_quota: Quota,
+    pub(super) started: Moment,
+}
+
+impl<'d> Manager<'d> {
+    pub fn new(
+        link: Link<'d>,
+        served: &'d Served,
+        access: Access,
+        vintf: Vintf,
+        starter: Starter,
+    ) -> Self {
+        Manager {
+            link,
+            access,
+            counters: Counters::default(),
+            strangers: Strangers::default(),
+            served,
+            vintf,
+            starter,
+            registry: Registry::new(),
+            references: References::default(),
+            listeners: Listeners::default(),
+            lazy: LazyServices::default(),
+            callback_quota: Quota::new("callbacks", CALLBACKS_PER_UID, CALLBACKS_PER_APP),
+            history: History::default(),
+            watchers: Vec::new(),
+            watcher_quota: Quota::new("watchers", WATCHERS_PER_UID, WATCHERS_PER_UID),
+            started: Moment::now(),
+        }
+    }
+
+    pub(super) fn let_go(&mut self, handle: Handle, role: &Role) {
+        self.references.let_go(&mut self.link.commands, handle, role);
+    }
+
+    /// Asks SELinux, and notes a denial.
+    pub(super) fn permit(
+        &mut self,
+        who: &Caller,
+        what: Permission,
+        name: &str,
+    ) -> Result<(), Failure> {
+        self.access.check(who, what, name).map_err(|denied| self.refuse(who, what, name, denied))
+    }
+
+    /// The one place where a refusal is counted, logged and remembered.
+    pub(super) fn refuse(
+        &mut self,
+        who: &Caller,
+        what: Permission,
+        name: &str,
+        why: impl Into<Denied>,
+    ) -> Failure {
+        let denied = why.into();
+        self.counters.denials += 1;
+        // The policy writes its own `avc:` lines, or has been told not to.
+        let is_audited = matches!(denied.rule, Rule::Policy | Rule::Constraint);
+        if !is_audited && logging::admit(Topic::Refusal, who.uid) {
+            log::warn!(
+                "refused {} name={} pid={} uid={}: {}",
+                what.name(),
+                Escaped::word(name),
+                who.pid,
+                who.uid,
+                self.access.explain(&denied, who, what, name),
+            );
+        }
+        self.note(Occurrence { event: Event::Denied, name, who, denial: Some((what, &denied)) });
+        denied.rule.into()
+    }
+
+    pub(super) fn note(&mut self, what: Occurrence) {
+        self.history.record(what);
+        if !self.watchers.is_empty() && what.event != Event::Missed {
+            let mut parcel = Parcel::new();
+            parcel.bytes(&json(&what.to_record()));
+            for &(watcher, _) in &self.watchers {
+                self.link.send(watcher, report::WATCH_EVENT, &parcel);
+            }
+        }
+    }
+}

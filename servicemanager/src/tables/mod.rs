@@ -1,0 +1,10 @@
+//! What the daemon remembers. Each table is bounded, and does no I/O.
+
+pub mod history;
+pub mod lazy;
+pub mod listeners;
+pub mod name;
+pub mod quota;
+pub mod references;
+pub mod registry;
+pub mod strangers;

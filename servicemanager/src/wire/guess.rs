@@ -1,0 +1,73 @@
+//! What a request that we cannot decode would mean in another format.
+
+use super::decode::{Decoder, MAX_TEXT};
+use super::served::Served;
+use binder_ipc::dialect::{Dialect, Header, Partition, Token};
+use binder_ipc::{Reader, Release};
+
+/// The formats that a request fits.
+#[derive(Clone, Copy, Debug)]
+pub struct Guess {
+    pub oldest: Release,
+    pub newest: Release,
+    /// Tokens name one from Android 11.
+    pub partition: Option<Partition>,
+}
+
+impl std::fmt::Display for Guess {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Android {}", self.oldest)?;
+        if self.newest != self.oldest {
+            write!(f, " to {}", self.newest)?;
+        }
+        self.partition.map_or(Ok(()), |partition| write!(f, " ({})", partition.name()))
+    }
+}
+
+fn decodes(dialect: Dialect, code: u32, parcel: &Reader) -> bool {
+    let served = Served::only(dialect, "");
+    Decoder::default().decode(&served, code, parcel.clone()).2.is_ok()
+}
+
+pub fn guess_format(served: &Served, code: u32, parcel: &Reader) -> Option<Guess> {
+    let own = served.dialect();
+    let (token, header) = Token::recognise(&mut parcel.clone())?;
+    let is_served = token == own.token() || served.is_mixed;
+    let legacy = |oldest, newest| (!is_served).then_some(Guess { oldest, newest, partition: None });
+    match token {
+        Token::Plain => return legacy(Release::V5, Release::V9),
+        Token::WorkSource => return legacy(Release::V10, Release::V10),
+        Token::Header => {}
+    }
+    let header = if header == Header::LINUX { own.header() } else { header };
+    let partition = Partition::from_header(header)?;
+    let aidl_releases = Release::ALL.iter().copied().filter(|&release| release >= Release::V11);
+    let fits = |&release: &Release| decodes(Dialect { release, partition }, code, parcel);
+    let mut releases = Vec::from_iter(aidl_releases.clone().filter(fits));
+    let is_foreign = !own.is_aidl() || header != own.header();
+    if releases.is_empty() && is_foreign {
+        releases.extend(aidl_releases);
+    }
+    Some(Guess {
+        oldest: *releases.first()?,
+        newest: *releases.last()?,
+        partition: Some(partition),
+    })
+}
+
+/// The string after the token, which in most methods is a service's name.
+pub fn first_name(mut parcel: Reader) -> Option<String> {
+    Token::recognise(&mut parcel)?;
+    let mut name = String::new();
+    parcel.str().ok()?.copy_to(&mut name, MAX_TEXT);
+    Some(name)
+}
+
+/// The fuzzer's way in: returns how many dialects took the parcel for a request.
+pub fn decode_in_every_dialect(code: u32, parcel: &Reader) -> usize {
+    let partition = Partition::System;
+    let fits = |&&release: &&Release| decodes(Dialect { release, partition }, code, parcel);
+    let in_mixed =
+        Decoder::default().decode(&Served::mixed(partition), code, parcel.clone()).2.is_ok();
+    Release::ALL.iter().filter(fits).count() + usize::from(in_mixed)
+}
