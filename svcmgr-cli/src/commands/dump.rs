@@ -1,10 +1,10 @@
 //! `dump`: what `dumpsys` does.
 
-use crate::bus::Fault;
-use crate::manager::Manager;
-use crate::options::{Common, Level};
-use crate::output::Output;
-use crate::Verdict;
+use crate::client::bus::Fault;
+use crate::client::manager::Manager;
+use crate::common::{Common, Level, Verdict};
+use crate::terminal::output::Output;
+use crate::terminal::words::hex;
 use anyhow::{bail, Result};
 use binder_ipc::dialect::{meta, Priority};
 use binder_ipc::{Escaped, Handle, Object, Parcel};
@@ -63,7 +63,9 @@ pub fn run(
     let timeout = exact.or(common.timeout).unwrap_or(DEFAULT_TIMEOUT);
     let dumper = Dumper { manager, arguments, timeout, words: words(arguments) };
     if let Some(name) = arguments.target.first() {
-        let Some(handle) = manager.check(name)? else { return Ok(super::not_found(name, out)) };
+        let Some(handle) = manager.check(name)? else {
+            return Ok(super::absent::not_found(name, out));
+        };
         let dump = dumper.one(name, handle, out);
         out.either(&dump, |_| {});
         return Ok(dump.error.is_none().into());
@@ -150,7 +152,7 @@ impl Dumper<'_> {
         dump.error = outcome.as_ref().err().map(ToString::to_string);
         match (out.is_json, self.arguments.proto) {
             (true, _) if self.arguments.pid => {}
-            (true, true) => dump.hex = Some(super::values::hex(&held)),
+            (true, true) => dump.hex = Some(hex(&held)),
             (true, false) => dump.text = Some(String::from_utf8_lossy(&held).into()),
             (false, _) => {
                 self.print(&mut held, true, out);

@@ -1,15 +1,15 @@
 //! `label` and `declared`, which read a device's files and need no daemon.
 
-use crate::manager::Manager;
-use crate::options::{matches, Common};
-use crate::output::Output;
-use crate::{table, Verdict};
+use crate::client::manager::Manager;
+use crate::common::{matches, Common, Verdict};
+use crate::terminal::output::Output;
+use crate::terminal::table;
+use crate::tree::{Skus, Tree};
 use android_image::contexts::Contexts;
-use android_image::vintf::{Declarations, Instance};
-use android_image::{FileError, Image};
-use anyhow::{anyhow, ensure, Result};
-use binder_ipc::dialect::{Dialect, Partition};
-use binder_ipc::Release;
+use android_image::vintf::{self, Declarations, Instance, Sku};
+use android_image::FileError;
+use anyhow::{bail, Result};
+use binder_ipc::dialect::Partition;
 use serde_json::{json, Value};
 use std::path::{Path, PathBuf};
 
@@ -41,15 +41,8 @@ pub struct DeclaredArguments {
     /// A tree that holds system/, vendor/ and so on
     #[arg(long, value_name = "DIR", default_value = "/", conflicts_with = "manifest")]
     root: PathBuf,
-}
-
-fn dialect(common: &Common, root: &Path, partition: Partition) -> Result<Dialect> {
-    ensure!(root.is_dir(), "{} is not a directory", root.display());
-    let built_for = || android_image::built_for().map_err(|why| anyhow!("{why}; pass --android"));
-    let named = common.android.map_or_else(built_for, |release| Ok(Some(release)))?;
-    let detected = || android_image::detect(&Image::at(root), partition);
-    let release = named.or_else(|| Some(detected()?.protocol.dialect().release));
-    Ok(Dialect { release: release.unwrap_or(Release::V16), partition })
+    #[command(flatten)]
+    skus: Skus,
 }
 
 fn describe<'a>(errors: impl IntoIterator<Item = &'a FileError>) -> Vec<Value> {
@@ -61,19 +54,26 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
     let LabelArguments { name, service_contexts: files, root, vendor } = arguments;
     let is_offline = !files.is_empty() || root.is_some() || *vendor;
     let ask = || Manager::connect(common).ok()?.explain(name).ok();
-    let (label, contexts) = match (!is_offline).then(ask).flatten() {
-        Some(known) if known.selinux != "off" => (known.label, Contexts::default()),
-        _ => {
-            let root = root.as_deref().unwrap_or(Path::new("/"));
-            let partition = if *vendor { Partition::Vendor } else { Partition::System };
-            let contexts = Contexts::load(files, root, dialect(common, root, partition)?);
-            (contexts.label(name), contexts)
-        }
+    let known = (!is_offline).then(ask).flatten().filter(|known| known.selinux != "off");
+    let partition = if *vendor { Partition::Vendor } else { Partition::System };
+    let tree = Tree::open(root.as_deref().unwrap_or(Path::new("/")), partition, common)?;
+    let contexts = match known {
+        Some(_) => Contexts::default(),
+        None => Contexts::load(files, tree.image.root(), tree.dialect),
     };
-    let (errors, warnings) = (contexts.errors(), contexts.warnings());
+    let label = known.map_or_else(|| contexts.label(name), |known| known.label);
+    let errors = contexts.errors();
+    let warnings = contexts.warnings();
     let value = json!({
-        "name": name, "label": label, "errors": describe(errors), "warnings": describe(warnings)
+        "name": name, "label": label, "errors": describe(errors), "warnings": describe(warnings),
+        "tree": root.is_some().then(|| tree.summary()),
     });
+    if root.is_some() && !out.is_json {
+        out.note(tree.summary().to_string());
+    }
+    if !contexts.files().is_empty() && files.is_empty() && !tree.has_main_contexts() {
+        out.note("warning: there is no plat_service_contexts, so most labels are unknown");
+    }
     out.either(&value, |out| {
         warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
         errors.iter().for_each(|error| out.note(error.to_string()));
@@ -91,18 +91,48 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
     Ok(if errors.is_empty() { has_own_line.into() } else { Verdict::Unknown })
 }
 
+/// Without its vendor manifest, none of a tree's vendor fragments are read either.
+fn check_skus(tree: &Tree, out: &Output) -> Result<()> {
+    for sku in [Sku::Vendor, Sku::Odm] {
+        match tree.open_choice(sku) {
+            Some(choice) if !Sku::Vendor.has_manifest(&tree.image) => bail!("{choice}"),
+            Some(choice) => out.note(choice),
+            None => {}
+        }
+    }
+    Ok(())
+}
+
 pub fn declared(
     arguments: &DeclaredArguments,
     common: &Common,
     out: &mut Output,
 ) -> Result<Verdict> {
-    let dialect = dialect(common, &arguments.root, Partition::System)?;
-    let sets: Vec<_> = match &arguments.manifest[..] {
-        [] => vec![Declarations::load(&arguments.root, dialect)],
-        files => files.iter().map(|file| Declarations::from_file(file, dialect.release)).collect(),
-    };
+    let tree =
+        Tree::open(&arguments.root, Partition::System, common)?.with_skus(&arguments.skus)?;
+    let release = tree.dialect.release;
+    let reads_tree = arguments.manifest.is_empty();
+    let mut sets = Vec::new();
+    let mut objections = Vec::new();
+    if reads_tree {
+        check_skus(&tree, out)?;
+        sets.push(Declarations::of(&tree.image, tree.dialect));
+        objections = vintf::objections(&tree.image, tree.dialect);
+    }
+    for file in &arguments.manifest {
+        sets.push(Declarations::from_file(file, release));
+        objections.extend(vintf::objections_to_file(file, release));
+    }
+    for objection in &mut objections {
+        objection.message += "; the stock daemon would void the whole manifest";
+    }
     let errors: Vec<_> = sets.iter().flat_map(Declarations::errors).collect();
-    let warnings: Vec<_> = sets.iter().flat_map(Declarations::warnings).collect();
+    let warnings: Vec<_> =
+        sets.iter().flat_map(Declarations::warnings).chain(&objections).collect();
+    let summary = (reads_tree && !tree.image.is_own_root()).then(|| tree.summary());
+    if let (Some(summary), false) = (&summary, out.is_json) {
+        out.note(summary.to_string());
+    }
     let wanted = |instance: &&Instance| matches(arguments.pattern.as_deref(), &instance.name);
     let mut instances: Vec<_> =
         sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
@@ -119,6 +149,7 @@ pub fn declared(
         "instances": as_json.collect::<Vec<_>>(),
         "errors": describe(errors.clone()),
         "warnings": describe(warnings.clone()),
+        "tree": summary,
     });
     out.either(&value, |out| {
         warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));

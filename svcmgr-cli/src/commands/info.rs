@@ -1,11 +1,13 @@
 //! `check`, `info` and `ping`.
 
-use super::list::{Entry, State, TITLES};
-use super::not_found;
-use crate::manager::Manager;
-use crate::options::Common;
-use crate::output::{counted, span, Colour, Output};
-use crate::Verdict;
+use super::absent::not_found;
+use super::list::{Entry, TITLES};
+use crate::client::manager::Manager;
+use crate::client::processes::Processes;
+use crate::client::state::State;
+use crate::common::{Common, Verdict};
+use crate::terminal::output::{Colour, Output};
+use crate::terminal::words::{counted, span};
 use anyhow::Result;
 use binder_ipc::report::Label;
 use serde::Serialize;
@@ -33,20 +35,30 @@ struct Info {
 
 pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) -> Result<Verdict> {
     let explained = manager.explain(name).inspect_err(|why| out.note(format!("{why:#}")));
-    let (is_ours, known) = (explained.is_ok(), explained.unwrap_or_default());
+    let is_ours = explained.is_ok();
+    let known = explained.unwrap_or_default();
     let has_clients = known.service.as_ref().filter(|s| s.lazy).map(|s| s.has_clients);
     let mut entry = match known.service {
         Some(service) => Entry::from_report(service),
         None if is_ours || manager.check(name)?.is_none() => return Ok(not_found(name, out)),
         None => Entry::new(name, manager.pids().unwrap_or_default().get(name).copied()),
     };
+    let processes = Processes::behind(manager);
+    processes.caveat().inspect(|caveat| out.note(caveat));
+    entry.name_process(processes);
     entry.ask(manager, common.call_timeout());
     let declared = match is_ours {
         true => known.uses_vintf.then_some(known.declared_in.is_some()),
         false => manager.is_declared(name).ok(),
     };
-    let (service_label, declared_in) = (known.label, known.declared_in);
-    let info = Info { found: true, entry, service_label, declared, declared_in, has_clients };
+    let info = Info {
+        found: true,
+        entry,
+        service_label: known.label,
+        declared,
+        declared_in: known.declared_in,
+        has_clients,
+    };
     out.either(&info, |out| {
         let yes_or_no =
             |value: Option<bool>| value.map(|yes| if yes { "yes" } else { "no" }.into());

@@ -1,14 +1,15 @@
 //! `list`, and the facts about a service that `info` shares with it.
 
-use crate::bus::Fault;
-use crate::manager::Manager;
-use crate::options::{matches, Common, Level};
-use crate::output::{millis, process_name, Output};
-use crate::{table, Verdict};
+use crate::client::manager::Manager;
+use crate::client::processes::Processes;
+use crate::client::state::State;
+use crate::common::{matches, Common, Level, Verdict};
+use crate::terminal::output::Output;
+use crate::terminal::table;
+use crate::terminal::words::millis;
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::Service;
-use binder_ipc::CallError;
 use serde::Serialize;
 use std::sync::{Mutex, PoisonError};
 use std::thread;
@@ -33,17 +34,6 @@ pub struct Arguments {
     proto: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum State {
-    Alive,
-    Hung,
-    Frozen,
-    Dead,
-    /// Listed, but the manager would not hand it to us.
-    Hidden,
-}
-
 #[derive(Debug, Default, Serialize)]
 pub struct Entry {
     pub name: String,
@@ -60,7 +50,7 @@ pub struct Entry {
 
 impl Entry {
     pub fn new(name: &str, pid: Option<i32>) -> Entry {
-        Entry { name: name.into(), pid, process: pid.and_then(process_name), ..Entry::default() }
+        Entry { name: name.into(), pid, ..Entry::default() }
     }
 
     pub fn from_report(service: Service) -> Entry {
@@ -83,21 +73,16 @@ impl Entry {
         }
     }
 
+    pub fn name_process(&mut self, processes: Processes) {
+        self.process = self.pid.and_then(|pid| processes.name(pid, self.age_ms));
+    }
+
     /// Asks the service itself for its interface, which also shows whether it answers.
     pub fn ask(&mut self, manager: &Manager, timeout: Duration) {
-        let answer = match manager.check(&self.name) {
-            Ok(handle) => handle.map(|handle| manager.bus.interface(handle, timeout)),
-            Err(_) => return,
-        };
-        self.state = Some(match &answer {
-            None => State::Hidden,
-            Some(Err(Fault::Timeout(_))) => State::Hung,
-            Some(Err(Fault::Call(CallError::Frozen))) => State::Frozen,
-            Some(Err(Fault::Call(CallError::Dead))) => State::Dead,
-            Some(Ok(_) | Err(Fault::Call(CallError::Status(_)))) => State::Alive,
-            Some(Err(_)) => return,
-        });
-        self.interface = answer.and_then(Result::ok).filter(|text| !text.is_empty());
+        if let Some((state, interface)) = State::of(manager, &self.name, timeout) {
+            self.state = Some(state);
+            self.interface = interface;
+        }
     }
 
     pub fn cells(&self) -> [String; 8] {
@@ -131,7 +116,8 @@ pub fn run(
     let mut entries: Vec<Entry> = match manager.summary() {
         Ok(_) => manager.services()?.into_iter().map(Entry::from_report).collect(),
         Err(why) => {
-            let (names, pids) = (manager.names(Priority::ALL)?, manager.pids().unwrap_or_default());
+            let names = manager.names(Priority::ALL)?;
+            let pids = manager.pids().unwrap_or_default();
             if !arguments.names {
                 out.note(format!("no uids, labels, ages or flags: {why}"));
             }
@@ -144,7 +130,10 @@ pub fn run(
         entries.retain(|entry| names.binary_search(&entry.name).is_ok());
     }
     entries.retain(|entry| matches(arguments.pattern.as_deref(), &entry.name));
+    let processes = Processes::behind(manager);
+    entries.iter_mut().for_each(|entry| entry.name_process(processes));
     if !arguments.names {
+        processes.caveat().inspect(|caveat| out.note(caveat));
         ask_all(manager, &mut entries, common.timeout.unwrap_or(DEFAULT_TIMEOUT));
     }
     out.either(&entries, |out| match (arguments.names, entries.is_empty()) {

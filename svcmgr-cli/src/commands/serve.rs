@@ -1,9 +1,9 @@
 //! `serve`: an echo service, for trying things out.
 
-use crate::manager::Manager;
-use crate::options::Level;
-use crate::output::{counted, Output};
-use crate::Verdict;
+use crate::client::manager::Manager;
+use crate::common::{Level, Verdict};
+use crate::terminal::output::Output;
+use crate::terminal::words::counted;
 use anyhow::{Context, Result};
 use binder_ipc::dialect::{meta, Priority};
 use binder_ipc::{abi, Message, Object, Parcel, Status};

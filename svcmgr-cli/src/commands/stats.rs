@@ -1,8 +1,10 @@
 //! `stats`.
 
-use crate::manager::Manager;
-use crate::output::{counted, millis, Output};
-use crate::{table, Verdict};
+use crate::client::manager::Manager;
+use crate::common::Verdict;
+use crate::terminal::output::Output;
+use crate::terminal::table;
+use crate::terminal::words::{counted, millis};
 use anyhow::Result;
 
 pub fn run(manager: &Manager, out: &mut Output) -> Result<Verdict> {

@@ -1,10 +1,12 @@
 //! The typed values of `call`: from words to a parcel, and from a reply to JSON.
 
+use crate::terminal::words::hex;
 use anyhow::{anyhow, bail, Context, Result};
 use binder_ipc::dialect::Dialect;
 use binder_ipc::{Object, Parcel, Reader};
 use nix::sys::memfd::{memfd_create, MFdFlags};
 use serde_json::{json, Value};
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Seek;
 use std::os::fd::AsRawFd;
@@ -29,9 +31,44 @@ impl Argument {
     }
 }
 
+const WITH_OPERAND: [&str; 9] = ["i32", "i64", "f", "d", "s16", "bool", "fd", "afd", "nfd"];
+/// No real argument can hold this.
+const SHIELD: &str = "\0";
+
+/// In a `call` by number, marks each word after `s16` so that it is not taken for an option.
+pub fn shield_strings(mut words: Vec<OsString>) -> Vec<OsString> {
+    const OPTIONS_WITH_VALUE: [&str; 7] =
+        ["-d", "--device", "--android", "-t", "--timeout", "--reply", "--aidl"];
+    let is_call_by_number = |operands: &[OsString]| match operands {
+        [command, _name, code] => command == "call" && integer(&code.to_string_lossy(), 32).is_ok(),
+        _ => false,
+    };
+    let mut operands = Vec::new();
+    let mut at = 1;
+    while at + 1 < words.len() && words[at] != "--" {
+        let word = words[at].to_string_lossy().into_owned();
+        at += 1;
+        if word.starts_with('-') {
+            at += usize::from(OPTIONS_WITH_VALUE.contains(&&*word));
+        } else if !is_call_by_number(&operands) {
+            operands.push(word.into());
+        } else if WITH_OPERAND.contains(&&*word) {
+            // `s16 -- -v` is another way to say `s16 -v`.
+            if words[at] == "--" && at + 1 < words.len() {
+                break;
+            }
+            if word == "s16" {
+                words[at] = [OsStr::new(SHIELD), &words[at]].join(OsStr::new(""));
+            }
+            at += 1;
+        }
+    }
+    words
+}
+
 pub fn parse(words: &[String]) -> Result<Vec<Argument>> {
-    const WITH_OPERAND: [&str; 9] = ["i32", "i64", "f", "d", "s16", "bool", "fd", "afd", "nfd"];
-    let (mut words, mut arguments) = (words.iter().map(String::as_str), Vec::new());
+    let mut words = words.iter().map(|word| word.strip_prefix(SHIELD).unwrap_or(word));
+    let mut arguments = Vec::new();
     while let Some(kind) = words.next() {
         arguments.push(match kind {
             "null" => Argument::NullBinder,
@@ -164,8 +201,4 @@ impl Type {
             },
         })
     }
-}
-
-pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }

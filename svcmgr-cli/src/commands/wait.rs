@@ -1,10 +1,10 @@
 //! `wait`.
 
-use crate::bus::{Bus, Fault};
-use crate::manager::Manager;
-use crate::options::Common;
-use crate::output::{span, Output};
-use crate::Verdict;
+use crate::client::bus::{Bus, Fault};
+use crate::client::manager::Manager;
+use crate::common::{Common, Verdict};
+use crate::terminal::output::Output;
+use crate::terminal::words::span;
 use anyhow::{bail, Result};
 use binder_ipc::dialect::Method;
 use binder_ipc::{CallError, Handle, Object};
@@ -27,7 +27,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
-    let (name, start) = (&arguments.name, Instant::now());
+    let name = &arguments.name;
+    let start = Instant::now();
     let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
     let bus = Bus::open(&common.device)?;
     while let Err(fault) = bus.ping(Handle::CONTEXT_MANAGER, left().clamp(RETRY, CALL_TIMEOUT)) {
@@ -38,8 +39,7 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
         }
         std::thread::sleep(POLL.min(left()));
     }
-    let device = common.device.clone();
-    let manager = Manager::greet(bus, &Common { device, timeout: Some(CALL_TIMEOUT), ..*common })?;
+    let manager = Manager::greet(bus, &Common { timeout: Some(CALL_TIMEOUT), ..common.clone() })?;
     manager.start_receiving()?;
     manager.bus.connection.describe_objects("android.os.IServiceCallback");
     let method = if arguments.start { Method::Get } else { Method::Check };

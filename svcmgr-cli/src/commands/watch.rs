@@ -1,9 +1,9 @@
 //! `watch`.
 
-use crate::manager::Manager;
-use crate::options::{matches, Common};
-use crate::output::{Colour, Output};
-use crate::Verdict;
+use crate::client::manager::Manager;
+use crate::client::processes::Processes;
+use crate::common::{matches, Common, Verdict};
+use crate::terminal::output::{Colour, Output};
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::{Denial, Event, Query, Record};
@@ -61,6 +61,7 @@ pub fn run(
             Some(names)
         }
     };
+    Processes::behind(manager).caveat().inspect(|caveat| out.note(caveat));
     let start = Instant::now();
     let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
     while out.is_open() && has_reader() && !left().is_zero() {

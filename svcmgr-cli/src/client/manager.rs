@@ -1,12 +1,12 @@
 //! A client of the service manager, ours or any other.
 
-use crate::bus::{result_of, Bus, Fault};
-use crate::options::Common;
-use crate::probe::Probe;
+use super::bus::{result_of, Bus, Fault};
+use super::probe::Probe;
+use crate::common::Common;
 use android_image::Image;
 use anyhow::{anyhow, bail, Context, Result};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
-use binder_ipc::report::{self, Explanation, Format, Query, Service, Summary};
+use binder_ipc::report::{self, Explanation, Format, Overview, Query, Service, Summary};
 use binder_ipc::{CallError, Handle, Message, Object, Parcel, Protocol, Release};
 use serde::de::DeserializeOwned;
 use std::collections::HashMap;
@@ -33,7 +33,8 @@ pub struct Manager {
 
 impl Manager {
     pub fn connect(common: &Common) -> Result<Manager> {
-        let (bus, device) = (Bus::open(&common.device)?, common.device.display());
+        let bus = Bus::open(&common.device)?;
+        let device = common.device.display();
         match bus.ping(Handle::CONTEXT_MANAGER, common.call_timeout()) {
             Ok(()) => Manager::greet(bus, common),
             Err(Fault::Call(CallError::Dead)) => {
@@ -98,6 +99,16 @@ impl Manager {
         ask(&self.bus, self.timeout, query, arguments)
     }
 
+    /// Our own pid, as our daemon sees it.
+    pub fn caller_pid(&self) -> Option<i32> {
+        self.format.as_ref()?.caller_pid
+    }
+
+    pub fn overview(&self) -> Option<Overview> {
+        self.summary().ok()?;
+        self.query(Query::Overview, |_| {}).ok()
+    }
+
     pub fn explain(&self, name: &str) -> Result<Explanation> {
         self.summary()?;
         self.query(Query::Explain, |parcel| _ = parcel.str(name))
@@ -117,7 +128,8 @@ impl Manager {
     }
 
     fn invoke(&self, method: Method, arguments: impl FnOnce(&mut Parcel)) -> Result<Message> {
-        let (dialect, name) = (self.dialect(), method.name());
+        let dialect = self.dialect();
+        let name = method.name();
         let code = self.protocol.find(method).map(|(code, _)| code);
         let code = code.with_context(|| format!("Android {} has no {name}", dialect.release))?;
         let mut parcel = Parcel::new();
@@ -133,6 +145,22 @@ impl Manager {
     /// Finds a service without starting it.
     pub fn check(&self, name: &str) -> Result<Option<Handle>> {
         self.look_up(Method::Check, name)
+    }
+
+    /// A service as an argument, with the stability that it came with.
+    pub fn write_service(&self, name: &str, parcel: &mut Parcel) -> Result<()> {
+        let handle = self.check(name)?.with_context(|| format!("there is no service {name}"))?;
+        let reply = self.invoke(Method::Check, |parcel| _ = parcel.str(name))?;
+        let mut reader = reply.reader();
+        while !matches!(reader.clone().object(), Ok(Object::Remote(_))) {
+            reader.i32()?;
+        }
+        reader.object()?;
+        parcel.object(Object::Remote(handle));
+        if self.dialect().is_aidl() {
+            parcel.i32(reader.i32()?);
+        }
+        Ok(())
     }
 
     pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {

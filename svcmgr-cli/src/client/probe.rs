@@ -1,6 +1,6 @@
 //! Finding a daemon's dialect with calls that change nothing and start nothing.
 
-use crate::bus::{result_of, Bus, Fault};
+use super::bus::{result_of, Bus, Fault};
 use anyhow::{bail, Result};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, DESCRIPTOR};
 use binder_ipc::{CallError, Handle, Message, Parcel, Protocol, Release, Status};

@@ -4,7 +4,6 @@ use binder_ipc::Escaped;
 use serde::Serialize;
 use std::fmt::Write as _;
 use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::time::Duration;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Colour {
@@ -102,36 +101,5 @@ impl Output {
             }
             _ => Ok(()),
         }
-    }
-}
-
-/// A duration in its two largest units, or in one below a minute.
-pub fn span(duration: Duration) -> String {
-    let text = humantime::format_duration(duration).to_string();
-    let units = if duration.as_secs() < 60 { 1 } else { 2 };
-    let is_small = |part: &&str| units == 2 && (part.ends_with("ms") || part.ends_with("us"));
-    text.split(' ').take(units).filter(|part| !is_small(part)).collect::<Vec<_>>().join(" ")
-}
-
-pub fn millis(count: u64) -> String {
-    span(Duration::from_millis(count))
-}
-
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// The program that runs as `pid`, if `/proc` shows it.
-pub fn process_name(pid: i32) -> Option<String> {
-    let name = std::fs::read(format!("/proc/{pid}/comm")).ok()?;
-    Some(String::from_utf8_lossy(&name).trim_end().into())
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn durations_read_as_people_say_them() {
-        let texts = [0, 500, 1500, 120_004, 125_000, 3_725_000].map(super::millis);
-        assert_eq!(texts, ["0s", "500ms", "1s", "2m", "2m 5s", "1h 2m"]);
     }
 }

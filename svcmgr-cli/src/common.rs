@@ -1,32 +1,29 @@
-//! The command line.
+//! What all commands share: their common options, and their exit status.
 
-use crate::commands::{call, dump, files, list, serve, wait};
 use binder_ipc::dialect::Priority;
 use binder_ipc::Release;
 use std::path::PathBuf;
 use std::time::Duration;
 
-const EXAMPLES: &str = "\
-Examples:
-  svcmgr list 'media.*'                 who serves what
-  svcmgr why media.player               why a client cannot get it
-  svcmgr call demo 1 s16 hi --reply s16 call a method and decode its result
-  svcmgr wait demo --timeout 5s         block until it registers
-  svcmgr -d /dev/vndbinder doctor       check the vendor device
-
-Exit status: 0 yes, 1 no, 2 could not tell.";
-
-/// Lists, dumps and calls Binder services, and says why one is missing.
-#[derive(Debug, clap::Parser)]
-#[command(name = "svcmgr", version, after_help = EXAMPLES)]
-pub struct Options {
-    #[command(flatten)]
-    pub common: Common,
-    #[command(subcommand)]
-    pub command: Command,
+/// A command's answer, which is its exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Yes = 0,
+    No = 1,
+    Unknown = 2,
 }
 
-#[derive(Debug, clap::Args)]
+impl From<bool> for Verdict {
+    fn from(yes: bool) -> Verdict {
+        if yes {
+            Verdict::Yes
+        } else {
+            Verdict::No
+        }
+    }
+}
+
+#[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Options of every command")]
 pub struct Common {
     /// The Binder device
@@ -51,53 +48,6 @@ impl Common {
     pub fn call_timeout(&self) -> Duration {
         self.timeout.unwrap_or(Duration::from_secs(5))
     }
-}
-
-#[derive(Debug, clap::Subcommand)]
-pub enum Command {
-    List(list::Arguments),
-    /// Say whether a service is there; starts nothing
-    Check {
-        name: String,
-    },
-    /// Show all that is known of a service
-    Info {
-        name: String,
-    },
-    /// Time round trips to a service
-    Ping {
-        name: String,
-        /// How many
-        #[arg(short, long, default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-        count: u32,
-    },
-    Dump(dump::Arguments),
-    Call(call::Arguments),
-    Wait(wait::Arguments),
-    /// Stream adds, replacements, deaths and denials
-    Watch {
-        /// Part of a name, or a pattern with * and ?
-        pattern: Option<String>,
-    },
-    /// Explain why a service is missing, or why a client cannot get it
-    Why {
-        name: String,
-    },
-    /// Check the driver, the device and the service manager
-    Doctor,
-    /// Show the daemon's counters and the use of its limits
-    Stats,
-    Label(files::LabelArguments),
-    Declared(files::DeclaredArguments),
-    Serve(serve::Arguments),
-    /// Print a shell's completion script
-    Completions {
-        shell: clap_complete::Shell,
-    },
-    /// Write the man pages of svcmgr and servicemanager
-    Manual {
-        directory: PathBuf,
-    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -1,7 +1,7 @@
 //! Binder calls that give up. The driver has no timeouts, so each call runs on a worker thread,
 //! which is abandoned if no answer comes.
 
-use crate::output::span;
+use crate::terminal::words::span;
 use binder_ipc::dialect::meta;
 use binder_ipc::{CallError, Connection, Exception, Handle, Message, OpenError, Parcel};
 use binder_ipc::{ReadError, Reader};

@@ -1,0 +1,62 @@
+//! Which of the files that declare an interface is the service's.
+
+use super::library::{listed, Item, Library};
+use super::resolve::resolve;
+use super::schema::Schema;
+use super::syntax::tree::Kind;
+use anyhow::{bail, Result};
+use std::path::PathBuf;
+
+#[derive(Debug)]
+pub struct Choice {
+    pub schema: Schema,
+    pub file: PathBuf,
+    /// What the service says, if it was asked.
+    pub version: Option<u32>,
+    pub notes: Vec<String>,
+}
+
+/// `ask_version` is called only if there are frozen versions.
+pub fn choose(
+    library: &Library,
+    descriptor: &str,
+    ask_version: impl FnOnce() -> Option<u32>,
+) -> Result<Choice> {
+    let (mut items, faults) = library.find_all(descriptor);
+    if items.is_empty() && faults.is_empty() {
+        items = library.search(descriptor);
+    }
+    items.retain(|item| item.declaration().kind == Kind::Interface);
+    if items.is_empty() {
+        match faults.first() {
+            Some(fault) => bail!("{fault}"),
+            None => bail!("no .aidl file declares the interface {descriptor}"),
+        }
+    }
+    let mut notes = Vec::from_iter(faults.iter().map(|fault| format!("passed over {fault}")));
+    let newest = items.iter().filter_map(|item| item.file.version()).max();
+    let version = newest.and_then(|_| ask_version());
+    if let Some(version) = version {
+        // What is not frozen yet will be the next version.
+        let wanted =
+            (newest.map(|newest| newest.saturating_add(1)) != Some(version)).then_some(version);
+        if items.iter().any(|item| item.file.version() == wanted) {
+            items.retain(|item| item.file.version() == wanted);
+        } else {
+            notes.push(format!("the service has version {version}, which is not among the files"));
+        }
+    }
+    let schema = only_schema(library, &items, version)?;
+    notes.extend(library.take_notes());
+    Ok(Choice { schema, file: items[0].file.path.clone(), version, notes })
+}
+
+fn only_schema(library: &Library, items: &[Item], version: Option<u32>) -> Result<Schema> {
+    let schema = resolve(library, &items[0]);
+    if items[1..].iter().all(|other| resolve(library, other) == schema) {
+        return Ok(schema);
+    }
+    let version = version.map_or("tells no version".into(), |it| format!("has version {it}"));
+    let files = listed(items.iter().map(|item| item.file.path.as_path()));
+    bail!("the service {version}, and these files differ on {}; give --aidl only one's directory: {files}", schema.descriptor)
+}

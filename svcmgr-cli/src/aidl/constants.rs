@@ -1,0 +1,145 @@
+//! The values of constant expressions.
+
+use super::library::{Item, Library};
+use super::syntax::tree::{Expression, Literal};
+use anyhow::{bail, ensure, Context, Result};
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+/// Of operations and references together. A constant that needs itself ends here.
+const MAX_DEPTH: usize = 512;
+const MAX_TEXT: usize = 1 << 16;
+
+pub struct Evaluator<'a> {
+    library: &'a Library,
+    known: HashMap<(PathBuf, String, usize), Literal>,
+    depth: usize,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(library: &'a Library) -> Evaluator<'a> {
+        Evaluator { library, known: HashMap::new(), depth: 0 }
+    }
+
+    pub fn evaluate(&mut self, scope: &Item, expression: &Expression) -> Result<Literal> {
+        ensure!(self.depth < MAX_DEPTH, "a constant of {} needs itself", scope.qualified_name());
+        self.depth += 1;
+        let value = self.evaluate_parts(scope, expression);
+        self.depth -= 1;
+        value
+    }
+
+    fn evaluate_parts(&mut self, scope: &Item, expression: &Expression) -> Result<Literal> {
+        match expression {
+            Expression::Literal(literal) => Ok(literal.clone()),
+            Expression::Name(name) => self.named(scope, name),
+            Expression::List(items) => {
+                let values = items.iter().map(|item| self.evaluate(scope, item));
+                values.collect::<Result<_>>().map(Literal::List)
+            }
+            Expression::Unary(operator, operand) => {
+                unary(*operator, self.evaluate(scope, operand)?)
+            }
+            Expression::Chain(first, rest) => {
+                let mut value = self.evaluate(scope, first)?;
+                for (operator, operand) in rest {
+                    value = binary(value, operator, self.evaluate(scope, operand)?)?;
+                }
+                Ok(value)
+            }
+        }
+    }
+
+    fn named(&mut self, scope: &Item, name: &str) -> Result<Literal> {
+        let (owners, member) = match name.rsplit_once('.') {
+            Some((owner, member)) => (vec![self.library.look_up(scope, owner)?], member),
+            None => (scope.scopes().collect(), name),
+        };
+        let place =
+            |owner: &Item| owner.declaration().constants.iter().position(|it| it.name == member);
+        let found = owners.iter().find_map(|owner| Some((owner, place(owner)?)));
+        let (owner, index) = found.with_context(|| format!("there is no constant {name}"))?;
+        let value = self.constant(owner, index)?;
+        ensure!(!matches!(value, Literal::List(_)), "{name} is an array");
+        Ok(value)
+    }
+
+    /// An enumerator with no value counts on from the last that has one.
+    pub fn constant(&mut self, owner: &Item, index: usize) -> Result<Literal> {
+        let key = (owner.file.path.clone(), owner.qualified_name(), index);
+        if let Some(value) = self.known.get(&key) {
+            return Ok(value.clone());
+        }
+        let constants = &owner.declaration().constants[..=index];
+        let stated = constants.iter().rposition(|constant| constant.value.is_some());
+        let value = match (&constants[index].value, stated) {
+            (Some(expression), _) => self.evaluate(owner, expression)?,
+            (None, Some(at)) => {
+                narrowest(integer(&self.constant(owner, at)?)?.wrapping_add((index - at) as i64))
+            }
+            (None, None) => narrowest(index as i64),
+        };
+        self.known.insert(key, value.clone());
+        Ok(value)
+    }
+}
+
+pub fn integer(literal: &Literal) -> Result<i64> {
+    match *literal {
+        Literal::Bool(value) => Ok(value.into()),
+        Literal::Int(value) => Ok(value.into()),
+        Literal::Char(value) => Ok(value.into()),
+        Literal::Long(value) => Ok(value),
+        _ => bail!("a constant is not the integer that it must be"),
+    }
+}
+
+fn narrowest(value: i64) -> Literal {
+    i32::try_from(value).map_or(Literal::Long(value), Literal::Int)
+}
+
+fn unary(operator: char, operand: Literal) -> Result<Literal> {
+    match (operator, operand) {
+        ('+', operand) => Ok(operand),
+        ('-', Literal::Float(value)) => Ok(Literal::Float(-value)),
+        ('-', operand) => binary(Literal::Int(0), "-", operand),
+        ('~', operand) => binary(Literal::Int(-1), "^", operand),
+        (_, operand) => binary(Literal::Int(0), "==", operand),
+    }
+}
+
+fn binary(left: Literal, operator: &str, right: Literal) -> Result<Literal> {
+    if let (Literal::Text(left), "+", Literal::Text(right)) = (&left, operator, &right) {
+        ensure!(left.len() + right.len() <= MAX_TEXT, "a constant has more than {MAX_TEXT} bytes");
+        return Ok(Literal::Text(format!("{left}{right}")));
+    }
+    let is_long = matches!(left, Literal::Long(_)) || matches!(right, Literal::Long(_));
+    let (a, b) = (integer(&left)?, integer(&right)?);
+    let number = match operator {
+        "|" => a | b,
+        "^" => a ^ b,
+        "&" => a & b,
+        "+" => a.wrapping_add(b),
+        "-" => a.wrapping_sub(b),
+        "*" => a.wrapping_mul(b),
+        "/" => a.checked_div(b).context("a constant divides by zero")?,
+        "%" => a.checked_rem(b).context("a constant divides by zero")?,
+        "<<" | ">>" if (operator == "<<") == (b >= 0) => a.wrapping_shl(b.unsigned_abs() as u32),
+        "<<" | ">>" => a.wrapping_shr(b.unsigned_abs() as u32),
+        _ => return Ok(Literal::Bool(compare(a, operator, b))),
+    };
+    Ok(if is_long { Literal::Long(number) } else { Literal::Int(number as i32) })
+}
+
+fn compare(a: i64, operator: &str, b: i64) -> bool {
+    match operator {
+        "||" => a != 0 || b != 0,
+        "&&" => a != 0 && b != 0,
+        "==" => a == b,
+        "!=" => a != b,
+        "<=" => a <= b,
+        ">=" => a >= b,
+        "<" => a < b,
+        _ => a > b,
+    }
+}

@@ -1,0 +1,23 @@
+//! Calls by method name: from `.aidl` files to a [`Schema`], and by that between words and parcels.
+
+mod check;
+mod choice;
+mod constants;
+mod decode;
+mod defaults;
+mod encode;
+mod index;
+mod library;
+mod resolve;
+mod scalars;
+mod schema;
+mod syntax;
+mod value;
+
+pub use check::check;
+pub use choice::{choose, Choice};
+pub use decode::decode_reply;
+pub use encode::Request;
+pub use library::{Library, Paths};
+pub use schema::Method;
+pub use value::Value;

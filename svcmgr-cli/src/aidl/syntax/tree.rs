@@ -1,0 +1,109 @@
+//! What a file says, less its comments and the annotations that do not reach the wire.
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Document {
+    pub package: String,
+    pub imports: Vec<String>,
+    pub declarations: Vec<Declaration>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Declaration {
+    pub name: String,
+    pub annotations: Annotations,
+    pub kind: Kind,
+    /// Its constants; for an enum, the enumerators.
+    pub constants: Vec<Constant>,
+    pub fields: Vec<Field>,
+    pub methods: Vec<Method>,
+    pub nested: Vec<Declaration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Interface,
+    Parcelable,
+    Union,
+    Enum,
+    /// A parcelable that is written by hand, in some other language.
+    Unstructured,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Annotations {
+    pub is_nullable: bool,
+    pub is_vintf_stable: bool,
+    pub is_fixed_size: bool,
+    pub is_oneway: bool,
+    pub backing: Option<String>,
+    pub descriptor: Option<String>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Constant {
+    pub name: String,
+    /// An enumerator may have none.
+    pub value: Option<Expression>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Field {
+    pub name: String,
+    pub kind: TypeName,
+    pub default: Option<Expression>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Method {
+    pub name: String,
+    pub is_oneway: bool,
+    pub result: TypeName,
+    pub arguments: Vec<Argument>,
+    /// As written: one less than its transaction code.
+    pub id: Option<u32>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Argument {
+    pub name: String,
+    pub direction: Direction,
+    pub kind: TypeName,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    In,
+    Out,
+    InOut,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct TypeName {
+    pub name: String,
+    pub parameters: Vec<TypeName>,
+    /// The outermost first, each with its size if that is fixed.
+    pub dimensions: Vec<Option<Expression>>,
+    pub is_nullable: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Literal {
+    Bool(bool),
+    /// Narrower types are widened before any operation.
+    Int(i32),
+    Long(i64),
+    Float(f64),
+    Char(u16),
+    Text(String),
+    List(Vec<Literal>),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Expression {
+    Literal(Literal),
+    Name(String),
+    List(Vec<Expression>),
+    Unary(char, Box<Expression>),
+    /// Operators of one precedence, from the left. A list, so that a long one adds no depth.
+    Chain(Box<Expression>, Vec<(&'static str, Expression)>),
+}

@@ -1,0 +1,67 @@
+//! A service that is about to be called, and how it wants to be addressed.
+
+use super::bus::{result_of, Fault};
+use super::manager::Manager;
+use crate::common::Common;
+use anyhow::{ensure, Context, Result};
+use binder_ipc::dialect::{Dialect, Header};
+use binder_ipc::{Handle, Message, Parcel};
+use std::time::Duration;
+
+/// The transaction of a stable interface's `getInterfaceVersion`.
+const GET_VERSION: u32 = 0xff_ffff;
+
+pub struct Callee<'a> {
+    pub manager: &'a Manager,
+    pub name: &'a str,
+    pub dialect: Dialect,
+    handle: Handle,
+    header: Header,
+    timeout: Duration,
+}
+
+impl<'a> Callee<'a> {
+    pub fn find(
+        manager: &'a Manager,
+        name: &'a str,
+        common: &Common,
+    ) -> Result<Option<Callee<'a>>> {
+        let Some(handle) = manager.check(name)? else { return Ok(None) };
+        // Off a device one daemon serves several kinds of service, and each takes only its own token.
+        let known = (!cfg!(target_os = "android")).then(|| manager.explain(name).ok()?.service);
+        let known = known.flatten().unwrap_or_default();
+        let is_open = common.android.is_none() && manager.serves_several_releases();
+        let spoken = known.android.filter(|_| is_open).and_then(|release| release.parse().ok());
+        let dialect =
+            Dialect { release: spoken.unwrap_or(manager.dialect().release), ..manager.dialect() };
+        let header = if known.linux_header { Header::Linux } else { Header::Partition };
+        Ok(Some(Callee { manager, name, dialect, handle, header, timeout: common.call_timeout() }))
+    }
+
+    pub fn descriptor(&self) -> Result<String> {
+        let name = self.name;
+        let descriptor = self.manager.bus.interface(self.handle, self.timeout);
+        let descriptor = descriptor.with_context(|| format!("asking {name} for its interface"))?;
+        ensure!(!descriptor.is_empty(), "{name} names no interface; --raw sends no token");
+        Ok(descriptor)
+    }
+
+    pub fn token(&self, descriptor: &str) -> Parcel {
+        let mut parcel = Parcel::new();
+        self.dialect.write_token_with(self.header, &mut parcel, descriptor);
+        parcel
+    }
+
+    pub fn version(&self, descriptor: &str) -> Option<u32> {
+        let reply = self.call(GET_VERSION, &self.token(descriptor)).ok()?;
+        result_of(&reply).ok()?.i32().ok()?.try_into().ok().filter(|&version| version > 0)
+    }
+
+    pub fn call(&self, code: u32, parcel: &Parcel) -> Result<Message, Fault> {
+        self.manager.bus.call(self.handle, code, parcel, self.timeout)
+    }
+
+    pub fn send(&self, code: u32, parcel: &Parcel) -> Result<()> {
+        Ok(self.manager.bus.connection.send(self.handle, code, parcel)?)
+    }
+}

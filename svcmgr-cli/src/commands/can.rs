@@ -1,0 +1,69 @@
+//! `can`: what an image's policy would answer.
+
+use crate::common::{Common, Verdict};
+use crate::terminal::output::Output;
+use anyhow::Result;
+use std::path::PathBuf;
+
+/// Say whether a domain may add or find a name, or list, and which rule is missing
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  svcmgr can shell find storaged --root out/target/product/NAME\n\n\
+    Exit status: 0 allowed, 1 denied, 2 could not tell."
+)]
+pub struct Arguments {
+    /// A type such as shell, or a whole label. With -, each line of input is a question
+    domain: String,
+    #[arg(value_parser = ["add", "find", "list"])]
+    permission: Option<String>,
+    name: Option<String>,
+    /// A tree that holds system/, vendor/ and so on
+    #[arg(long, value_name = "DIR", default_value = "/")]
+    root: PathBuf,
+    /// A compiled policy, or a CIL file; repeatable [default: the tree's]
+    #[arg(long, value_name = "FILE")]
+    sepolicy: Vec<PathBuf>,
+    /// Take labels from FILE; repeatable [default: the tree's]
+    #[arg(long, value_name = "FILE")]
+    service_contexts: Vec<PathBuf>,
+    /// Answer as the vendor daemon
+    #[arg(long)]
+    vendor: bool,
+}
+
+#[cfg(target_os = "android")]
+pub fn run(_: &Arguments, _: &Common, _: &mut Output) -> Result<Verdict> {
+    anyhow::bail!("`can` needs libsepol: run it on a Linux host, with --root on the image")
+}
+
+#[cfg(not(target_os = "android"))]
+pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+    use crate::tree::{Oracle, Tree};
+    use binder_ipc::dialect::Partition;
+
+    let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
+    let tree = Tree::open(&arguments.root, partition, common)?;
+    let oracle = Oracle::new(&tree, &arguments.sepolicy, &arguments.service_contexts)?;
+    let answer = |words: &[&str], out: &mut Output| {
+        let answer = oracle.ask(words)?;
+        out.either(&answer, |out| {
+            out.line(&answer.text);
+            answer.fixes.iter().for_each(|fix| out.line(format!("    fix: {fix}")));
+        });
+        anyhow::Ok(Verdict::from(answer.allowed))
+    };
+    if arguments.domain != "-" {
+        let words =
+            [Some(&arguments.domain), arguments.permission.as_ref(), arguments.name.as_ref()];
+        return answer(&Vec::from_iter(words.into_iter().flatten().map(String::as_str)), out);
+    }
+    let mut worst = Verdict::Yes;
+    for line in std::io::stdin().lines() {
+        let line = line?;
+        let words = Vec::from_iter(line.split_whitespace());
+        if !words.is_empty() {
+            worst = worst.max(answer(&words, out).map_err(|error| error.context(line.clone()))?);
+        }
+    }
+    Ok(worst)
+}

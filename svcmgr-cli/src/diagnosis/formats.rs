@@ -1,0 +1,61 @@
+//! Callers that spoke another release's format, or another partition's.
+
+use super::case::Case;
+use super::finding::{Cause, Finding, SHOWN};
+use crate::client::manager::Manager;
+use crate::terminal::words::millis;
+use binder_ipc::dialect::Partition;
+use binder_ipc::report::Stranger;
+
+pub fn strangers(case: &Case) -> Vec<Finding> {
+    let scene = case.scene;
+    let since_added = case.known.service.as_ref().map_or(u64::MAX, |service| service.age_ms);
+    let is_relevant = |stranger: &&Stranger| {
+        stranger.last_ms_ago < since_added && stranger.name.as_deref() == Some(case.name)
+    };
+    let strangers = scene.overview.strangers.iter().filter(is_relevant).take(SHOWN);
+    let describe = |it: &Stranger| {
+        let who = scene.who(it.pid, it.uid, None, Some(it.last_ms_ago));
+        wrong_format(scene.manager, &who, it)
+    };
+    strangers.map(describe).collect()
+}
+
+pub fn wrong_format(manager: &Manager, who: &str, stranger: &Stranger) -> Finding {
+    let served = manager.own_protocol.dialect();
+    let Stranger { oldest, newest, .. } = stranger;
+    let age = millis(stranger.last_ms_ago);
+    if let Some(partition) =
+        stranger.partition.as_deref().filter(|&it| it != served.partition.name())
+    {
+        let own = served.partition.name();
+        let text = format!(
+            "{who} was turned away {age} ago: its libbinder is the {partition} partition's, and this \
+             daemon is the {own} partition's"
+        );
+        let fix = match partition {
+            _ if partition == Partition::Vendor.name() => {
+                "have it open the device of: servicemanager --vendor /dev/vndbinder"
+            }
+            _ if partition == Partition::Recovery.name() => {
+                "have it open the device of: servicemanager --recovery"
+            }
+            _ => "have it open the device of: servicemanager /dev/binder",
+        };
+        return Finding::new(Cause::WrongFormat, text).with_fix(fix.to_owned());
+    }
+    let spoken = if oldest == newest { oldest.clone() } else { format!("{oldest} to {newest}") };
+    let text = format!(
+        "{who} was turned away {age} ago: it spoke the format of Android {spoken}, and this daemon speaks \
+         Android {}'s. Change the client (ApiLevel in gbinder.conf, or its libbinder) or the daemon",
+        served.release
+    );
+    let fix = match oldest == newest {
+        true => format!("restart servicemanager with --android {oldest}"),
+        false => {
+            format!("restart servicemanager with the client's release, as in --android {newest}")
+        }
+    };
+    // On a device the daemon speaks as the image does, and the client is the one at fault.
+    Finding::new(Cause::WrongFormat, text).with_fix((!cfg!(target_os = "android")).then_some(fix))
+}

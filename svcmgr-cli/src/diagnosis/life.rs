@@ -1,0 +1,195 @@
+//! The service's own life: who has served it, who should, and who wants it.
+
+use super::case::Case;
+use super::finding::{Cause, Finding, SHOWN};
+use crate::client::state::State;
+use crate::terminal::words::{counted, millis, quoted, span};
+use crate::tree::Tree;
+use android_image::init;
+use android_image::sepolicy::type_of;
+use binder_ipc::report::{Event, Permission};
+
+pub fn history(case: &Case) -> Vec<Finding> {
+    let Ok(summary) = case.scene.manager.summary() else { return second_hand(case) };
+    if let Some(service) = &case.known.service {
+        let label = service.label.as_deref();
+        let owner = case.scene.who(service.pid, service.uid, label, Some(service.age_ms));
+        let text = format!("{owner} added it {} ago", millis(service.age_ms));
+        let mut findings = vec![Finding::new(Cause::Registered, text)];
+        findings.extend(departures(case));
+        return findings;
+    }
+    let mut findings = departures(case);
+    if findings.is_empty() {
+        let uptime = millis(summary.uptime_ms);
+        let text = format!("the daemon, up for {uptime}, has no record that it ever registered");
+        findings.push(Finding::new(Cause::NeverRegistered, text));
+    }
+    findings
+}
+
+fn departures(case: &Case) -> Vec<Finding> {
+    let mut findings = Vec::new();
+    for record in case.records(Event::Died).take(SHOWN) {
+        let (owner, age) = (case.actor(record), millis(record.last_ms_ago));
+        findings
+            .push(Finding::new(Cause::Died, format!("it died {age} ago; it belonged to {owner}")));
+    }
+    for record in case.records(Event::Unregistered).take(SHOWN) {
+        let (owner, age) = (case.actor(record), millis(record.last_ms_ago));
+        let text = format!("{owner} unregistered it {age} ago, as an idle lazy service does");
+        findings.push(Finding::new(Cause::Unregistered, text));
+    }
+    findings
+}
+
+fn second_hand(case: &Case) -> Vec<Finding> {
+    let scene = case.scene;
+    let mut findings = Vec::new();
+    if !case.is_found {
+        let text = match scene.registered.contains(case.name) {
+            true => "it is listed, but is dead or hidden from this caller",
+            false if scene.registered.is_empty() => {
+                "it is not registered, or is hidden from this caller"
+            }
+            false => "it is not registered",
+        };
+        findings.push(Finding::new(Cause::NotFound, text));
+    }
+    let unknown = match (scene.has_logs, scene.tree.is_some()) {
+        (true, true) => "no deaths",
+        (true, false) => "no deaths or labels (--root names an image)",
+        (false, true) => "no deaths or denials (--log names a log)",
+        (false, false) => "no deaths, denials or labels (see --root and --log)",
+    };
+    let why = scene.manager.summary().err().map(|why| why.to_string()).unwrap_or_default();
+    findings.push(Finding::new(Cause::NoDetails, format!("{unknown} are known: {why}")));
+    findings
+}
+
+/// Whether a service that is registered still answers.
+pub fn health(case: &Case) -> Option<Finding> {
+    let scene = case.scene;
+    if let Some(service) = &case.known.service {
+        if scene.processes.is_stopped(service.pid, Some(service.age_ms)) {
+            let finding = Finding::new(Cause::Stopped, "a signal has stopped its process");
+            return Some(finding.with_fix(format!("kill -CONT {}", service.pid)));
+        }
+    }
+    // A lookup that is bound to fail would only add a denial to the log.
+    if !case.is_found || case.known.is_hidden_from_caller {
+        return None;
+    }
+    let (cause, text) = match State::of(scene.manager, case.name, scene.patience())?.0 {
+        State::Hung => {
+            let patience = span(scene.patience());
+            (
+                Cause::Hung,
+                format!("it gave no answer within {patience}: all its threads are busy or blocked"),
+            )
+        }
+        State::Frozen => (Cause::Frozen, "its process is frozen, so calls to it fail".into()),
+        State::Dead => (Cause::Died, "its process has died".into()),
+        State::Alive | State::Hidden => return None,
+    };
+    Some(Finding::new(cause, text))
+}
+
+pub fn demand(case: &Case) -> Vec<Finding> {
+    let known = &case.known;
+    let mut findings = Vec::new();
+    if let Some(start) = &known.start {
+        let text = format!(
+            "a start was requested {}, first {} ago, and nothing came ({})",
+            counted(start.attempts.into(), "time"),
+            millis(start.first_ms_ago),
+            start.outcome.as_deref().unwrap_or("the last attempt is still running"),
+        );
+        findings.push(Finding::new(Cause::StartRequested, text));
+    }
+    for waiter in known.waiters.iter().take(SHOWN) {
+        let who = case.scene.who(waiter.pid, waiter.uid, None, Some(waiter.since_ms_ago));
+        let text = format!("{who} has been waiting for {}", millis(waiter.since_ms_ago));
+        findings.push(Finding::new(Cause::Waiting, text));
+    }
+    for record in case.records(Event::Missed).take(SHOWN) {
+        let (who, times) = (case.actor(record), counted(record.count, "time"));
+        let (first, last) = (millis(record.first_ms_ago), millis(record.last_ms_ago));
+        let when = if record.count == 1 { last } else { format!("from {first} to {last}") };
+        findings
+            .push(Finding::new(Cause::Asked, format!("{who} asked for it {times}, {when} ago")));
+    }
+    if case.scene.logs.wanted.contains(case.name) {
+        findings.push(Finding::new(Cause::Waiting, "a client has waited for it, by the log"));
+    }
+    findings
+}
+
+/// What init does about the services that should serve the name.
+pub fn providers(case: &Case) -> Vec<Finding> {
+    let Some(tree) = &case.scene.tree else { return Vec::new() };
+    let mut findings = Vec::new();
+    for service in candidates(case, tree).into_iter().take(2) {
+        findings.push(provider(case, tree, service));
+        let domain = tree.domain_of(service);
+        if let Some((domain, what)) =
+            domain.and_then(|it| case.scene.logs.cut_off.get_key_value(it))
+        {
+            let text = format!(
+                "its domain, {domain}, was refused `{what}` on the manager itself, by the log; \
+                 AOSP's binder_use({domain}) grants that"
+            );
+            findings.push(Finding::new(Cause::BinderDenied, text));
+        }
+    }
+    findings
+}
+
+pub fn names_interface(service: &init::Service, name: &str) -> bool {
+    service.interfaces.iter().any(|(interface, _)| interface == name)
+}
+
+/// By the best evidence that there is: an `interface` line, the name, or the domain.
+fn candidates<'a>(case: &Case, tree: &'a Tree) -> Vec<&'a init::Service> {
+    let chosen = |test: &dyn Fn(&init::Service) -> bool| {
+        let services = Vec::from_iter(tree.services().iter().filter(|it| test(it)));
+        (!services.is_empty()).then_some(services)
+    };
+    let is_namesake =
+        |it: &init::Service| it.name == case.name || it.name.strip_suffix('d') == Some(case.name);
+    let by_domain = || {
+        let label = case.known.label.as_ref().filter(|label| !label.is_default)?;
+        let target = type_of(&label.context)?;
+        let may_add = |domain: &str| tree.policy().grants(domain, Permission::Add, target);
+        chosen(&|it| tree.domain_of(it).is_some_and(may_add)).filter(|services| services.len() == 1)
+    };
+    let services = chosen(&|it| names_interface(it, case.name));
+    services.or_else(|| chosen(&is_namesake)).or_else(by_domain).unwrap_or_default()
+}
+
+fn provider(case: &Case, tree: &Tree, service: &init::Service) -> Finding {
+    let is_stated = names_interface(service, case.name);
+    let verb = if is_stated { "serves" } else { "seems to serve" };
+    let subject =
+        format!("init's {} ({}:{}) {verb} it", service.name, service.file.display(), service.line);
+    if tree.lacks_program(service) == Some(true) {
+        return Finding::new(
+            Cause::NoProgram,
+            format!("{subject}, but there is no {}", service.program),
+        );
+    }
+    let (state, fix) = match tree.image.property(&format!("init.svc.{}", service.name)).as_deref() {
+        Some("running") => (", and is running".into(), None),
+        Some("restarting") => (", but keeps exiting: see `logcat -b crash`".into(), None),
+        None if !tree.image.is_running() => (String::new(), None),
+        _ if is_stated && service.is_disabled => {
+            let fix = format!("svcmgr wait --start -- {}", quoted(case.name));
+            (", and starts when a client waits for it".into(), Some(fix))
+        }
+        state => {
+            let state = state.unwrap_or("not started");
+            (format!(", but is {state}"), Some(format!("start {}", quoted(&service.name))))
+        }
+    };
+    Finding::new(Cause::InitService, subject + &state).with_fix(fix)
+}

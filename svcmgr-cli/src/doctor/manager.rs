@@ -1,0 +1,154 @@
+//! Whether a manager answers, and what it is.
+
+use super::report::{Diagnosis, Report};
+use crate::client::bus::{Bus, Fault};
+use crate::client::manager::Manager;
+use crate::client::nodes::Purpose;
+use crate::client::processes::{stopped_managers, Processes};
+use crate::common::Common;
+use crate::diagnosis::{wrong_format, Finding};
+use crate::terminal::words::{counted, quoted, span};
+use android_image::vintf::Declarations;
+use android_image::Image;
+use binder_ipc::report::FormatMethod;
+use binder_ipc::{CallError, Handle};
+use std::time::Instant;
+
+const MAX_WARNINGS: usize = 5;
+
+pub fn examine(report: &mut Report, bus: Bus, common: &Common) {
+    let device = report.device.clone();
+    report.passed.push(format!("{device} opens, speaks protocol 8 and maps"));
+    let start = Instant::now();
+    match bus.ping(Handle::CONTEXT_MANAGER, common.call_timeout()) {
+        Ok(()) => report.passed.push(format!("a manager answers in {}", span(start.elapsed()))),
+        Err(Fault::Call(CallError::Status(_))) => {}
+        Err(Fault::Call(CallError::Dead)) => {
+            let problem = format!("no service manager is running on {device}");
+            return report.conclude(Diagnosis::NoManager, problem, way_to_start(&device));
+        }
+        Err(fault @ (Fault::Timeout(_) | Fault::Call(CallError::Frozen))) => {
+            let problem = format!("a manager holds {device} but is stuck: {fault}");
+            return report.conclude(Diagnosis::StuckManager, problem, way_to_wake());
+        }
+        Err(fault) => {
+            let problem = format!("cannot ping the manager: {fault}");
+            return report.conclude(Diagnosis::DeviceFailure, problem, "dmesg");
+        }
+    }
+    // The report is of what the daemon speaks, whatever svcmgr has been told to.
+    match Manager::greet(bus, &Common { android: None, ..common.clone() }) {
+        Ok(manager) => describe(report, &manager, common),
+        Err(error) => {
+            let next = match Purpose::of(device.as_ref()) {
+                Purpose::Hidl => "lshal".into(),
+                _ => format!("fuser -v {}   # shows who holds it", quoted(&device)),
+            };
+            report.conclude(Diagnosis::ForeignManager, format!("{error:#}"), next)
+        }
+    }
+}
+
+fn way_to_start(device: &str) -> String {
+    let is_on_device = Image::at("/".as_ref()).is_running();
+    match (Purpose::of(device.as_ref()), is_on_device) {
+        (Purpose::System, true) => "start servicemanager".into(),
+        (Purpose::Vendor, true) => "start vndservicemanager".into(),
+        (Purpose::Hidl, true) => "start hwservicemanager".into(),
+        (Purpose::System, false) => format!("servicemanager {}", quoted(device)),
+        (Purpose::Vendor, false) => format!("servicemanager --vendor {}", quoted(device)),
+        (Purpose::Hidl, false) => {
+            "hwservicemanager   # Android's own: this device is for HIDL".into()
+        }
+    }
+}
+
+fn way_to_wake() -> String {
+    let pids = Vec::from_iter(stopped_managers().iter().map(i32::to_string));
+    match pids.is_empty() {
+        true => "ps -A -o pid,stat,wchan,comm | grep servicemanager".into(),
+        false => format!("kill -CONT {}", pids.join(" ")),
+    }
+}
+
+fn describe(report: &mut Report, manager: &Manager, common: &Common) {
+    report.passed.push(match manager.summary() {
+        Ok(summary) => {
+            let services = counted(summary.services.into(), "service");
+            format!(
+                "it is servicemanager {}, pid {}, with {services}",
+                summary.version, summary.pid
+            )
+        }
+        Err(why) => why.to_string(),
+    });
+    report.warnings.extend(Processes::behind(manager).caveat().map(String::from));
+    report.our_daemon = Some(manager.is_ours());
+    report.next = match report.device.as_str() {
+        "/dev/binder" => "svcmgr list".into(),
+        device => format!("svcmgr --device {} list", quoted(device)),
+    };
+    describe_protocol(report, manager);
+    describe_selinux(report, manager);
+    let own = manager.dialect().release;
+    if let Some(release) =
+        common.android.filter(|&it| it != own && !manager.serves_several_releases())
+    {
+        report.warnings.push(format!("--android {release} is not the daemon's release"));
+    }
+    check_clients_and_manifests(report, manager);
+}
+
+fn describe_protocol(report: &mut Report, manager: &Manager) {
+    let protocol = &manager.own_protocol;
+    let release = protocol.dialect().release.to_string();
+    let partition = protocol.dialect().partition.name();
+    let releases = if manager.serves_several_releases() { "5 to 10 and 16" } else { &release };
+    let mut speaks = format!("it speaks the protocol of Android {releases} ({partition})");
+    if !protocol.is_as_released() {
+        speaks += &format!(" with the image's own {} methods", protocol.slots().len());
+    }
+    report.passed.push(speaks);
+    report.passed.push(format!("that is known from {}", manager.evidence));
+    report.evidence = Some(manager.evidence.clone());
+    report.methods = protocol.slots().iter().map(FormatMethod::from).collect();
+    report.android = Some(release);
+    report.partition = Some(partition);
+}
+
+fn describe_selinux(report: &mut Report, manager: &Manager) {
+    let kernel_mode = match std::fs::read("/sys/fs/selinux/enforce").as_deref() {
+        Ok(b"1") => "enforcing",
+        Ok(_) => "permissive",
+        // Android always has SELinux, but shows its mode to few.
+        Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => "on",
+        Err(_) => "off",
+    };
+    let (mode, whose) = match manager.summary() {
+        Ok(summary) => (summary.selinux.as_str(), "daemon"),
+        Err(_) => (kernel_mode, "kernel"),
+    };
+    report.passed.push(format!("SELinux is {mode} in the {whose}"));
+    report.selinux = Some(mode.into());
+}
+
+fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
+    let mut overview = manager.overview().unwrap_or_else(|| {
+        let image = Image::at("/".as_ref());
+        let declarations = image.is_running().then(|| Declarations::of(&image, manager.dialect()));
+        let errors = declarations.iter().flat_map(Declarations::errors);
+        binder_ipc::answer!(binder_ipc::report::Overview {
+            vintf_errors: errors.map(ToString::to_string).collect()
+        })
+    });
+    overview.strangers.dedup_by_key(|stranger| stranger.pid);
+    for stranger in overview.strangers.iter().take(MAX_WARNINGS) {
+        let who = format!("pid {} (uid {})", stranger.pid, stranger.uid);
+        let Finding { text, fix, .. } = wrong_format(manager, &who, stranger);
+        report.warnings.push(fix.map_or(text.clone(), |fix| format!("{text}: {fix}")));
+    }
+    if let Some(error) = overview.vintf_errors.first() {
+        let Finding { text, fix, .. } = Finding::void_manifest(error);
+        report.conclude(Diagnosis::VoidManifest, text, fix.unwrap_or("svcmgr declared".into()));
+    }
+}

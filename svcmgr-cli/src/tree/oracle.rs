@@ -1,0 +1,155 @@
+//! Access questions, answered from a policy by libsepol.
+
+use super::cures;
+use super::files::Tree;
+use super::policy::Policy;
+use crate::terminal::words::nearest;
+use android_image::contexts::Contexts;
+use android_image::sepolicy::{type_of, Compiled, Undecided};
+use anyhow::{bail, Context, Result};
+use binder_ipc::dialect::Partition;
+use binder_ipc::report::Permission;
+use serde::Serialize;
+use std::path::PathBuf;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Answer {
+    source: String,
+    permission: Permission,
+    name: Option<String>,
+    target: Option<String>,
+    /// Whether the call would go through, which in a permissive domain it does.
+    pub allowed: bool,
+    /// Whether the rules grant it.
+    granted: bool,
+    /// Whether the daemon would log an `avc:` line.
+    audited: bool,
+    pub text: String,
+    pub fixes: Vec<String>,
+}
+
+pub struct Oracle {
+    compiled: Compiled,
+    /// For the `neverallow` rules.
+    text: Policy,
+    contexts: Contexts,
+    partition: Partition,
+}
+
+impl Oracle {
+    pub fn new(
+        tree: &Tree,
+        policy_files: &[PathBuf],
+        contexts_files: &[PathBuf],
+    ) -> Result<Oracle> {
+        let root = [tree.image.root().to_owned()];
+        let compiled = Compiled::load(if policy_files.is_empty() { &root } else { policy_files })?;
+        Ok(Oracle {
+            text: Policy::read(&tree.image, compiled.files()).with_text_of(&tree.image),
+            compiled,
+            contexts: Contexts::load(contexts_files, tree.image.root(), tree.dialect),
+            partition: tree.dialect.partition,
+        })
+    }
+
+    /// `words` are a domain, a permission, and but for `list` a name.
+    pub fn ask(&self, words: &[&str]) -> Result<Answer> {
+        let (domain, permission, name) = match *words {
+            [domain, "add", name] => (domain, Permission::Add, Some(name)),
+            [domain, "find", name] => (domain, Permission::Find, Some(name)),
+            [domain, "list"] => (domain, Permission::List, None),
+            _ => bail!("a question is DOMAIN add NAME, DOMAIN find NAME or DOMAIN list"),
+        };
+        let source = if domain.contains(':') { domain.into() } else { format!("u:r:{domain}:s0") };
+        let target = self.target(name)?;
+        let mut answer = Answer {
+            source,
+            permission,
+            name: name.map(String::from),
+            target,
+            ..Answer::default()
+        };
+        let reason = self.decide(&mut answer)?;
+        let may = if answer.allowed { "may" } else { "may not" };
+        answer.text = format!("{domain} {may} {}: {reason}", words[1..].join(" "));
+        Ok(answer)
+    }
+
+    fn target(&self, name: Option<&str>) -> Result<Option<String>> {
+        let Some(name) = name else {
+            let vnd = if self.partition == Partition::Vendor { "vnd" } else { "" };
+            return Ok(Some(format!("u:r:{vnd}servicemanager:s0")));
+        };
+        if let Some(fault) = self.contexts.errors().first() {
+            bail!("{fault}");
+        }
+        Ok(self.contexts.context(name).map(|context| context.to_string()))
+    }
+
+    /// Fills in the decision and its cures, and returns the reason.
+    fn decide(&self, answer: &mut Answer) -> Result<String> {
+        let domain =
+            type_of(&answer.source).context("a label is written like u:r:shell:s0")?.to_owned();
+        self.check_source(&answer.source, &domain)?;
+        let name = answer.name.clone().unwrap_or_default();
+        let is_default = self.contexts.label(&name).is_some_and(|label| label.is_default);
+        let Some(target) = answer.target.clone() else {
+            return Ok(self.cure_label(answer, &domain, "it has no label"));
+        };
+        let kind = type_of(&target).unwrap_or_default();
+        let decision = match self.compiled.decide(&answer.source, &target, answer.permission) {
+            Err(fault @ Undecided::Target(_)) => {
+                answer.fixes.extend(cures::type_declaration(kind, self.partition));
+                answer.fixes.extend(cures::allow_rule(
+                    &domain,
+                    answer.permission,
+                    kind,
+                    &self.text,
+                ));
+                return Ok(fault.to_string());
+            }
+            decision => decision?,
+        };
+        answer.granted = decision.is_granted;
+        answer.allowed = decision.is_granted || decision.is_permissive;
+        answer.audited = decision.is_audited;
+        if decision.is_granted {
+            return Ok(format!("a rule grants it for {kind}"));
+        }
+        let permissive = if decision.is_permissive { "the domain is permissive, but " } else { "" };
+        let reason = if decision.is_constrained {
+            "a rule is there, but a constraint overrules it".into()
+        } else if is_default && answer.name.is_some() {
+            self.cure_label(answer, &domain, &format!("it falls to the default label {kind}"))
+        } else {
+            let rule = cures::allow_rule(&domain, answer.permission, kind, &self.text);
+            answer.fixes.extend(rule.clone());
+            rule.err().unwrap_or(format!("no rule grants it for {kind}"))
+        };
+        Ok(format!("{permissive}{reason}"))
+    }
+
+    fn check_source(&self, source: &str, domain: &str) -> Result<()> {
+        let Err(fault) = self.compiled.decide(source, source, Permission::List) else {
+            return Ok(());
+        };
+        match nearest(domain, self.compiled.types().types()) {
+            Some(near) if !self.compiled.types().has_type(domain) => {
+                bail!("{fault}; did you mean {near}?")
+            }
+            _ => bail!("{fault}"),
+        }
+    }
+
+    fn cure_label(&self, answer: &mut Answer, domain: &str, reason: &str) -> String {
+        let name = answer.name.as_deref().unwrap_or_default();
+        if let Some(near) = nearest(name, self.contexts.entries().map(|(name, _)| name)) {
+            return format!("{reason}; did you mean {near}?");
+        }
+        let label = cures::own_label(name, self.partition, &self.text);
+        let rule =
+            cures::allow_rule(domain, answer.permission, &cures::suggested_type(name), &self.text);
+        answer.fixes.extend(label.into_iter().chain(rule));
+        reason.into()
+    }
+}
