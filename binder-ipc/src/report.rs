@@ -73,7 +73,9 @@ answers! {
         /// What the daemon's choice rests on.
         evidence: String,
         /// The asker's pid as the daemon sees it, which shows whether they share a pid namespace.
-        caller_pid: Option<i32>
+        caller_pid: Option<i32>,
+        /// Whether any service has had [`Service::linux_header`].
+        has_linux_services: bool
     }
     FormatMethod {
         name: String,

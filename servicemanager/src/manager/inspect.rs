@@ -34,6 +34,7 @@ impl Manager<'_> {
             Inspect::Format => {
                 let mut format = self.served.format();
                 format.caller_pid = Some(who.pid.0);
+                format.has_linux_services = self.counters.linux_services > 0;
                 json(&format)
             }
             Inspect::Overview => json(&self.overview()),

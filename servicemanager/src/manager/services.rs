@@ -120,6 +120,8 @@ impl Manager<'_> {
         service.priority = add.priority;
         service.release = (call.dialect != self.served.dialect()).then_some(call.dialect.release);
         service.header = call.header;
+        self.counters.linux_services +=
+            u64::from(call.header == binder_ipc::dialect::Header::Linux);
         let old = self.registry.insert(service).map_err(|rule| refuse(self, rule))?;
         if let Object::Remote(handle) = add.binder.object {
             let commands = &mut self.link.commands;

@@ -48,6 +48,7 @@ pub struct Counters {
     pub malformed: u64,
     pub(super) denials: u64,
     pub(super) deaths: u64,
+    pub(super) linux_services: u64,
 }
 
 #[derive(Debug)]

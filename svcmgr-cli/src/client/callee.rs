@@ -27,10 +27,11 @@ impl<'a> Callee<'a> {
         common: &Common,
     ) -> Result<Option<Callee<'a>>> {
         let Some(handle) = manager.check(name)? else { return Ok(None) };
-        // Off a device one daemon serves several kinds of service, and each takes only its own token.
-        let known = (!cfg!(target_os = "android")).then(|| manager.explain(name).ok()?.service);
-        let known = known.flatten().unwrap_or_default();
+        // One daemon can serve several kinds of service, and each takes only its own token.
         let is_open = common.android.is_none() && manager.serves_several_releases();
+        let must_ask = is_open || manager.has_linux_services();
+        let known =
+            must_ask.then(|| manager.explain(name).ok()?.service).flatten().unwrap_or_default();
         let spoken = known.android.filter(|_| is_open).and_then(|release| release.parse().ok());
         let dialect =
             Dialect { release: spoken.unwrap_or(manager.dialect().release), ..manager.dialect() };

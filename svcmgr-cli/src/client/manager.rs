@@ -74,6 +74,10 @@ impl Manager {
         self.format.as_ref().is_some_and(|format| format.android.is_none())
     }
 
+    pub fn has_linux_services(&self) -> bool {
+        self.format.as_ref().is_some_and(|format| format.has_linux_services)
+    }
+
     /// The daemon's summary as of first asking, or the reason why it tells us nothing.
     pub fn summary(&self) -> Result<&Summary> {
         if !self.is_ours() {

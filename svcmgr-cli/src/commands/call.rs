@@ -39,7 +39,7 @@ pub struct Arguments {
     #[arg(value_name = "METHOD|CODE")]
     method: String,
     /// For a name, one word for each argument; for a code, pairs of type and value
-    #[arg(value_name = "ARGS", allow_negative_numbers = true)]
+    #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = values::unshielded)]
     words: Vec<String>,
     #[command(flatten)]
     paths: Paths,

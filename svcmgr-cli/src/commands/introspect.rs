@@ -47,8 +47,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
             out.line(format!("{:>4}  {method}", method.code));
         }
         schema.describe_types().iter().for_each(|line| out.line(line));
-        notes.iter().for_each(|note| out.note(note));
     });
+    notes.iter().filter(|_| !out.is_json).for_each(|note| out.note(note));
     Ok(Verdict::Yes)
 }
 

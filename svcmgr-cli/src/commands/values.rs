@@ -35,7 +35,8 @@ const WITH_OPERAND: [&str; 9] = ["i32", "i64", "f", "d", "s16", "bool", "fd", "a
 /// No real argument can hold this.
 const SHIELD: &str = "\0";
 
-/// In a `call` by number, marks each word after `s16` so that it is not taken for an option.
+/// In a `call`, marks each negative number and each word after `s16`, so that it is not taken for
+/// an option.
 pub fn shield_strings(mut words: Vec<OsString>) -> Vec<OsString> {
     const OPTIONS_WITH_VALUE: [&str; 7] =
         ["-d", "--device", "--android", "-t", "--timeout", "--reply", "--aidl"];
@@ -45,19 +46,22 @@ pub fn shield_strings(mut words: Vec<OsString>) -> Vec<OsString> {
     };
     let mut operands = Vec::new();
     let mut at = 1;
-    while at + 1 < words.len() && words[at] != "--" {
+    while at < words.len() && words[at] != "--" {
         let word = words[at].to_string_lossy().into_owned();
         at += 1;
-        if word.starts_with('-') {
+        let is_call = operands.first().is_some_and(|command| command == "call");
+        if is_call && operands.len() == 3 && word.starts_with('-') && word.parse::<f64>().is_ok() {
+            words[at - 1] = format!("{SHIELD}{word}").into();
+        } else if word.starts_with('-') {
             at += usize::from(OPTIONS_WITH_VALUE.contains(&&*word));
         } else if !is_call_by_number(&operands) {
-            operands.push(word.into());
-        } else if WITH_OPERAND.contains(&&*word) {
+            operands.extend((operands.len() < 3).then(|| word.into()));
+        } else if WITH_OPERAND.contains(&&*word) && at < words.len() {
             // `s16 -- -v` is another way to say `s16 -v`.
             if words[at] == "--" && at + 1 < words.len() {
                 break;
             }
-            if word == "s16" {
+            if ["s16", "f", "d"].contains(&&*word) {
                 words[at] = [OsStr::new(SHIELD), &words[at]].join(OsStr::new(""));
             }
             at += 1;
@@ -66,8 +70,12 @@ pub fn shield_strings(mut words: Vec<OsString>) -> Vec<OsString> {
     words
 }
 
+pub fn unshielded(word: &str) -> Result<String, std::convert::Infallible> {
+    Ok(word.strip_prefix(SHIELD).unwrap_or(word).into())
+}
+
 pub fn parse(words: &[String]) -> Result<Vec<Argument>> {
-    let mut words = words.iter().map(|word| word.strip_prefix(SHIELD).unwrap_or(word));
+    let mut words = words.iter().map(String::as_str);
     let mut arguments = Vec::new();
     while let Some(kind) = words.next() {
         arguments.push(match kind {

@@ -19,6 +19,7 @@ pub struct Output {
     has_colour: bool,
     has_printed: bool,
     failure: Option<io::Error>,
+    held: Option<Vec<u8>>,
 }
 
 impl Output {
@@ -26,15 +27,27 @@ impl Output {
         let unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
             || std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
         let has_colour = io::stdout().is_terminal() && !unwanted;
-        Output { is_json, has_colour, has_printed: false, failure: None }
+        Output { is_json, has_colour, has_printed: false, failure: None, held: None }
     }
 
     /// Writes bytes that the caller has made safe.
     pub fn raw(&mut self, bytes: &[u8]) {
-        if self.is_open() {
+        if let Some(held) = &mut self.held {
+            held.extend(bytes);
+        } else if self.is_open() {
             self.has_printed = true;
             let mut stdout = io::stdout().lock();
             self.failure = stdout.write_all(bytes).and_then(|()| stdout.flush()).err();
+        }
+    }
+
+    /// Prints in one write, so that `| tee FILE | head` loses none of it.
+    pub fn at_once(&mut self, print: impl FnOnce(&mut Output)) {
+        self.held = Some(Vec::new());
+        print(self);
+        let held = self.held.take().unwrap_or_default();
+        if !held.is_empty() {
+            self.raw(&held);
         }
     }
 
@@ -76,7 +89,7 @@ impl Output {
         if self.is_json {
             self.json(value)
         } else {
-            text(self)
+            self.at_once(text)
         }
     }
 

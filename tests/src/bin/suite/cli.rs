@@ -1,4 +1,4 @@
-//! `svcmgr`, command by command. `why` and `doctor` are in `diagnosis.rs`.
+//! `svcmgr`, command by command. `why` is in `diagnosis.rs`, and `doctor` and `lint` in their own.
 
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::client::{respond, Client, Reply, AIDL, LEGACY};
@@ -22,6 +22,8 @@ scenarios![
     call_sends_every_type,
     call_uses_the_token_of_the_services_own_release,
     call_decodes_replies,
+    call_takes_any_word_after_s16,
+    a_narrow_list_keeps_its_pids: Shim,
     wait_and_watch,
     stats_counts,
     label_and_declared_work_offline,
@@ -352,4 +354,24 @@ fn help_completions_and_manuals() {
     for page in ["svcmgr", "svcmgr-why", "servicemanager", "binder-shim-run"] {
         assert!(read(format!("man/{page}.1")).contains(".SH SYNOPSIS"), "{page}");
     }
+}
+
+fn call_takes_any_word_after_s16() {
+    let (_daemon, _service) = (daemon(""), echo_service("a"));
+    for word in ["-v", "--json", "-h", "--", "--reply", "-", "s16", "-5"] {
+        let answer = run(&format!("svcmgr --json call --reply s16 a 1 s16 {word}")).exits(0);
+        assert_eq!(answer.json()["values"], json!([word]));
+    }
+    let answer = run("svcmgr call a 1 s16 -d d -1e-3 --reply s16,d --json").exits(0);
+    assert_eq!(answer.json()["values"], json!(["-d", -0.001]));
+}
+
+fn a_narrow_list_keeps_its_pids() {
+    let name = "example.hardware.security.vault.IRemotelyManagedVaultComponent/default0";
+    let (_daemon, service) = (daemon(""), echo_service(name));
+    let list = |columns| {
+        run(&format!("script -qec 'stty cols {columns} rows 24; svcmgr list' /dev/null")).exits(0)
+    };
+    list(80).says(name).says("PID").says(&service.pid().to_string());
+    list(30).says(name).says("left out");
 }

@@ -89,12 +89,11 @@ fn a_listener_that_never_reads_delays_nobody() {
 }
 
 fn a_frozen_listener_delays_nobody() {
-    const FREEZE: u32 = 0x400c_620e;
     let (_daemon, service) = (daemon(""), echo_service("frozen"));
     let (mut waiter, mut server) = (Running::start("svcmgr wait a"), Client::new("16"));
     until("it listens", || limit_use("callbacks") == 1);
     let freeze = |client: &Client, pid: nix::unistd::Pid, on: i32| {
-        client.binder.ioctl(FREEZE, data().words(&[pid.as_raw(), on, 5000])).unwrap();
+        client.binder.ioctl(raw::FREEZE, data().words(&[pid.as_raw(), on, 5000])).unwrap();
     };
     waiter.signal(Signal::SIGSTOP);
     freeze(&server, waiter.pid(), 1);

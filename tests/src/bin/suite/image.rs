@@ -97,7 +97,7 @@ fn a_build_between_releases_gets_its_own_table() {
     }
     let _echo = echo_service("echo");
     run("svcmgr call echo 1 s16 hello --reply s16").exits(0).says("hello");
-    run("svcmgr doctor").says("the image's own 14 methods").says("the method table in root/system");
+    run("svcmgr doctor").says("the image's own 14 methods").says("root/system/lib64/libbinder.so");
     let report = run("svcmgr --json doctor").json();
     assert_eq!(
         report["methods"][1],

@@ -14,17 +14,22 @@ macro_rules! scenarios {
 
 mod access;
 mod aidl;
+mod by_name;
 mod cli;
 mod conformance;
 mod deaths;
 mod diagnosis;
+mod doctor;
 mod hostile;
 mod image;
 mod independent;
 mod lazy;
 mod legacy;
+mod lint;
 mod model;
+mod policy_files;
 mod rehearsal;
+mod rules;
 mod runner;
 mod samples;
 mod selinux;
@@ -58,7 +63,12 @@ fn main() -> std::process::ExitCode {
         model::SCENARIOS,
         selinux::SCENARIOS,
         cli::SCENARIOS,
+        by_name::SCENARIOS,
         diagnosis::SCENARIOS,
+        doctor::SCENARIOS,
+        lint::SCENARIOS,
+        rules::SCENARIOS,
+        policy_files::SCENARIOS,
         independent::SCENARIOS,
         samples::SCENARIOS,
         rehearsal::SCENARIOS,

@@ -72,7 +72,9 @@ impl Scenario {
             // This guest has another kernel version, which the transcripts must fit as well.
             Place::Selinux => {
                 let is_conformance = self.name().starts_with("conformance::");
-                needs(Need::Selinux) || (is_conformance && !needs(Need::NewDriver))
+                needs(Need::Selinux)
+                    || needs(Need::Labels)
+                    || (is_conformance && !needs(Need::NewDriver))
             }
         }
     }

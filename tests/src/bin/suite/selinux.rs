@@ -1,6 +1,7 @@
-//! SELinux, enforced by a real kernel under `tests/vm/policy.cil`.
+//! SELinux under `tests/vm/policy.cil`: enforced by a real kernel, and on the shim by `--sepolicy`.
 
 use crate::diagnosis::finding;
+use crate::runner::is_on_kernel;
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::client::{Client, Release, Reply, SECURITY};
 use black_box::parcel::data;
@@ -9,36 +10,42 @@ use black_box::selinux::*;
 use black_box::{raw, sys};
 
 scenarios![
-    add_find_and_list_in_every_format: Selinux,
-    the_order_of_checks_shows_in_the_audit_log: Selinux,
-    labels_match_prefixes_up_to_android_7: Selinux,
-    a_name_without_a_label_is_denied_even_when_permissive: Selinux,
-    permissive_domains_and_modes_are_followed_at_once: Selinux,
-    a_policy_reload_is_followed_at_once: Selinux,
-    contexts_are_reloaded_and_a_bad_file_keeps_the_old: Selinux,
-    the_vendor_daemon_keeps_its_own_contexts: Selinux,
-    the_label_is_the_kernels_on_both_nodes: Selinux,
+    add_find_and_list_in_every_format: Labels,
+    the_order_of_checks_shows_in_the_audit_log: Labels,
+    labels_match_prefixes_up_to_android_7: Labels,
+    a_name_without_a_label_is_denied_even_when_permissive: Labels,
+    permissive_domains_and_modes_are_followed_at_once: Labels,
+    a_policy_reload_is_followed_at_once: Labels,
+    contexts_are_reloaded_and_a_bad_file_keeps_the_old: Labels,
+    the_vendor_daemon_keeps_its_own_contexts: Labels,
+    the_label_is_the_kernels_on_both_nodes: Labels,
     labels_are_looked_up_by_pid_only_on_an_old_kernel: Selinux,
     a_closed_proc_causes_no_denial: Selinux,
     it_never_starts_unable_to_decide: Selinux,
-    every_aidl_method_is_checked: Selinux,
-    an_accessors_label_is_checked_too: Selinux,
-    check_service_access_answers_for_others: Selinux,
-    why_gives_the_line_that_mends_it: Selinux,
+    every_aidl_method_is_checked: Labels,
+    an_accessors_label_is_checked_too: Labels,
+    check_service_access_answers_for_others: Labels,
+    why_gives_the_line_that_mends_it: Labels,
     a_steady_lookup_allocates_nothing: Selinux,
     the_demonstration_runs: Selinux,
 ];
 
+const CONTEXTS: &str = include_str!("../../../vm/service_contexts");
 const PLAYER: &str = "media.player";
 
+fn write_contexts() {
+    write("./service_contexts", CONTEXTS);
+}
+
 pub fn start(arguments: &str) -> Running {
+    write_contexts();
     load_policy("base");
     set_enforcing(true);
     confined_daemon(arguments, 0)
 }
 
 fn labelled(release: &str) -> Running {
-    start(&format!("--android {release} --service-contexts /service_contexts"))
+    start(&format!("--android {release} --service-contexts service_contexts"))
 }
 
 fn client(domain: &str, release: &str) -> Client {
@@ -102,7 +109,7 @@ fn the_order_of_checks_shows_in_the_audit_log() {
 fn labels_match_prefixes_up_to_android_7() {
     write("./more", "media.player.own u:object_r:hal_service:s0");
     for (release, expected) in [("7", 0), ("8", -1)] {
-        let files = "--service-contexts /service_contexts --service-contexts more";
+        let files = "--service-contexts service_contexts --service-contexts more";
         let (_daemon, mut server) =
             (start(&format!("--android {release} {files}")), player(release));
         let names = ["media.player2", "media.player.own2", "media.play"];
@@ -113,17 +120,20 @@ fn labels_match_prefixes_up_to_android_7() {
 fn a_name_without_a_label_is_denied_even_when_permissive() {
     write("./contexts", "media.player u:object_r:mediaserver_service:s0\n");
     let _daemon = start("--service-contexts contexts");
-    set_enforcing(false);
-    let mut server = player("16");
-    assert_eq!(server.add("unknown", 0x10), SECURITY);
-    finding("unknown", "no_label");
+    if is_on_kernel() {
+        set_enforcing(false);
+    }
+    assert_eq!(client("lenient", "16").add("unknown", 0x10), SECURITY);
+    in_domain("shell", || finding("unknown", "no_label"));
 }
 
 fn permissive_domains_and_modes_are_followed_at_once() {
     let (daemon, _server) = (labelled("16"), player("16"));
     let (mut lenient, mut app) = (client("lenient", "16"), client("untrusted_app", "16"));
     assert!(lenient.has(PLAYER) && lenient.has(PLAYER));
-    for is_enforcing in [true, true, false, true] {
+    // `--sepolicy` has no permissive mode.
+    let modes = [true, true, !is_on_kernel(), true];
+    for is_enforcing in modes {
         set_enforcing(is_enforcing);
         assert_eq!(app.has(PLAYER), !is_enforcing);
     }
@@ -131,7 +141,7 @@ fn permissive_domains_and_modes_are_followed_at_once() {
         Vec::from_iter(audit_lines(&daemon).iter().map(|line| line.ends_with("permissive=1")));
     assert_eq!(
         modes,
-        [true, false, false, true, false],
+        [true, false, false, is_on_kernel(), false],
         "each real denial is logged, cached or not"
     );
 }
@@ -142,7 +152,7 @@ fn a_policy_reload_is_followed_at_once() {
     for (policy, is_allowed) in
         [("base", false), ("changed", true), ("base", false), ("changed", true)]
     {
-        load_policy(policy);
+        reload_policy(&daemon, policy);
         assert_eq!([app.has(PLAYER), app.has(PLAYER)], [is_allowed; 2], "{policy}");
     }
     assert!(!app.has("activity"));
@@ -153,17 +163,17 @@ fn a_policy_reload_is_followed_at_once() {
 
 fn contexts_are_reloaded_and_a_bad_file_keeps_the_old() {
     let path = "root/system/etc/selinux/plat_service_contexts";
-    write(path, read("/service_contexts"));
+    write(path, CONTEXTS);
     let (daemon, mut server) = (start("--root root"), player("16"));
     write(
         "root/vendor/etc/selinux/vendor_service_contexts",
         "new u:object_r:mediaserver_service:s0",
     );
     assert_eq!(server.add("new", 0x10), SECURITY);
-    load_policy("base");
+    reload_policy(&daemon, "base");
     assert_eq!(server.add("new", 0x10), 0);
     write(path, "\nlonely\n");
-    load_policy("base");
+    reload_policy(&daemon, "base");
     assert!(server.has(PLAYER) && server.has("new"));
     daemon.await_line("plat_service_contexts:2");
 }
@@ -171,11 +181,11 @@ fn contexts_are_reloaded_and_a_bad_file_keeps_the_old() {
 fn the_vendor_daemon_keeps_its_own_contexts() {
     write("root/system/etc/selinux/plat_service_contexts", "* u:object_r:mediaserver_service:s0");
     write("root/vendor/etc/selinux/vndservice_contexts", "* u:object_r:hal_service:s0");
-    let _daemon = start("--vendor --android 8 --root root /dev/vndbinder");
+    let daemon = start("--vendor --android 8 --root root /dev/vndbinder");
     let open = |domain| in_domain(domain, || Client::on("/dev/vndbinder", "8", 1 << 20));
     for _ in 0..2 {
         assert_eq!([open("hal").add("a", 0x10), open("mediaserver").add("a", 0x10)], [0, -1]);
-        load_policy("base");
+        reload_policy(&daemon, "base");
     }
 }
 
@@ -221,16 +231,15 @@ fn a_closed_proc_causes_no_denial() {
 }
 
 fn it_never_starts_unable_to_decide() {
-    daemon("--service-contexts /service_contexts").await_line("SELinux enforcing (");
+    write_contexts();
+    daemon("--service-contexts service_contexts").await_line("SELinux enforcing (");
     run("servicemanager --root .").exits(17).says("service_contexts");
     run("printf 'a b\\nc\\n' >bad; servicemanager --service-contexts bad").exits(17).says("bad:2");
-    run("servicemanager-plain --service-contexts /service_contexts")
-        .exits(16)
-        .says("--selinux off");
+    run("servicemanager-plain --service-contexts service_contexts").exits(16).says("--selinux off");
     Running::start("servicemanager-plain --selinux off").once_it_says("SELinux off");
     let hidden = "mount --bind /dev/null /sys/fs/selinux/access";
     let line =
-        format!("unshare -m sh -c '{hidden}; servicemanager --service-contexts /service_contexts'");
+        format!("unshare -m sh -c '{hidden}; servicemanager --service-contexts service_contexts'");
     run(&line).exits(16).says("no decisions");
 }
 
@@ -238,7 +247,7 @@ fn every_aidl_method_is_checked() {
     let hals = hal(r#"updatable-via-apex="x""#, "IFoo/one", "") + &hal("", "IFoo/two", "");
     write(DEVICE_MANIFEST, manifest("device", &hals));
     write("./more", "a.b.IFoo/one u:object_r:hal_service:s0");
-    let _daemon = start("--root root --service-contexts /service_contexts --service-contexts more");
+    let _daemon = start("--root root --service-contexts service_contexts --service-contexts more");
     let (mut app, name) = (client("untrusted_app", "16"), || data().str("a.b.IFoo/one"));
     let object = app.local(0x10);
     for (method, arguments) in [
@@ -266,7 +275,7 @@ fn an_accessors_label_is_checked_too() {
         manifest("device", &hal("", "IFoo/vm", "<accessor>activity</accessor>")),
     );
     write("./more", "a.b.IFoo/vm u:object_r:hal_service:s0\na.b.IFoo/x u:object_r:hal_service:s0");
-    let _daemon = start("--root root --service-contexts /service_contexts --service-contexts more");
+    let _daemon = start("--root root --service-contexts service_contexts --service-contexts more");
     let mut hal = client("hal", "16");
     assert_eq!([hal.add("a.b.IFoo/x", 0x10), hal.add("a.b.IFoo/vm", 0x10)], [0, SECURITY]);
 }
@@ -318,9 +327,10 @@ fn why_gives_the_line_that_mends_it() {
 
 fn a_steady_lookup_allocates_nothing() {
     use std::os::unix::fs::FileExt;
+    write_contexts();
     load_policy("base");
     set_enforcing(true);
-    let line = "counted-daemon --service-contexts /service_contexts";
+    let line = "counted-daemon --service-contexts service_contexts";
     let daemon = in_domain("servicemanager", || Running::start(line)).once_it_says("serving");
     let counter = daemon.log().lines().next().unwrap().parse().unwrap();
     let memory = std::fs::File::open(format!("/proc/{}/mem", daemon.pid())).unwrap();

@@ -1,4 +1,7 @@
-//! A lazy service and its client, written on the `rsbinder` crate: `serve NAME` and `call NAME`.
+//! Programs written on the `rsbinder` crate: a lazy service (`serve NAME`), its client (`call NAME`),
+//! and a service that takes every AIDL type (`echo NAME`).
+
+mod echo;
 
 use rsbinder::lazy_service::LazyServiceRegistrar;
 use rsbinder::{hub, BinderResult, Interface, ProcessState, Strong};
@@ -20,10 +23,15 @@ impl IAdder for Adder {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let [_, role, name] = &Vec::from_iter(std::env::args())[..] else {
-        return Err("usage: rsbinder-client serve|call NAME".into());
+        return Err("usage: rsbinder-client serve|call|echo NAME".into());
     };
     ProcessState::init_default()?;
     ProcessState::start_thread_pool();
+    if role == "echo" {
+        hub::add_service(name, echo::binder())?;
+        println!("serving");
+        return Ok(ProcessState::join_thread_pool()?);
+    }
     if role == "serve" {
         let service = BnAdder::new_binder(Adder).as_binder();
         LazyServiceRegistrar::instance().register_service(name, service)?;

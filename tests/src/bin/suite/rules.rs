@@ -1,0 +1,130 @@
+//! `servicemanager --rules`.
+
+use crate::diagnosis::fix;
+use black_box::client::{Client, SECURITY};
+use black_box::parcel::data;
+use black_box::process::*;
+use nix::sys::signal::Signal;
+
+scenarios![
+    version_1_means_what_it_meant: Root Shim,
+    every_format_is_held_to_the_rules,
+    a_bad_file_is_fatal_at_start_and_harmless_later,
+    the_line_that_why_prints_mends_it,
+    the_example_works_as_shipped: Root Shim,
+];
+
+/// Debian's `daemon` and `bin`, whose primary groups have their names.
+const DAEMON: u32 = 1;
+const BIN: u32 = 2;
+
+fn rules(lines: &str) -> String {
+    format!("version = 1\nallow = [\n{lines}\n]\n")
+}
+
+fn reload(daemon: &Running, text: impl AsRef<[u8]>) {
+    let answers = || daemon.log().matches(" rules").count();
+    let before = answers();
+    write("./rules", text);
+    daemon.signal(Signal::SIGHUP);
+    until("it has read them", || answers() > before);
+}
+
+fn version_1_means_what_it_meant() {
+    write("./rules", include_str!("../../../formats/rules-1.toml"));
+    let daemon = daemon("--rules rules");
+    let user = |uid| Client::with_uid("16", uid);
+    let (mut owner, mut dynamic) = (user(1000), user(61_234));
+    let added = ["exact", "media.", "media.a", "exact2", "media", "root.a"]
+        .map(|it| owner.add(it, 0x10) == 0);
+    assert_eq!(added, [true, true, true, false, false, false]);
+    assert_eq!([user(0).add("root.a", 0x10), user(0).add("other", 0x10)], [0, SECURITY]);
+    // Only a rule with its own name lifts the bar on an app's uid.
+    assert_eq!([dynamic.add("dynamic", 0x10), dynamic.add("open", 0x10)], [0, SECURITY]);
+    assert_eq!(user(1001).add("open", 0x10), 0);
+
+    let finds = |uid| ["exact", "media.a", "dynamic"].map(|name| user(uid).has(name));
+    assert_eq!(
+        [finds(0), finds(DAEMON), finds(1000)],
+        [[true; 3], [true, true, false], [true, false, false]]
+    );
+    assert_eq!(finds(99_000), [false; 3], "an isolated uid stays shut out");
+    let lists = |uid| user(uid).call("listServices", data().i32(15)).exception() == 0;
+    assert_eq!([0, BIN, DAEMON, 1000].map(lists), [true, true, false, false]);
+    daemon.await_line("rules:5, is for user root");
+}
+
+fn every_format_is_held_to_the_rules() {
+    write("./rules", rules(r#"{ everyone = true, add = ["a", "b"], find = ["a"] }"#));
+    for release in ["5", "9", "10", "11", "16"] {
+        let (daemon, mut client) =
+            (daemon(&format!("--rules rules --android {release}")), Client::new(release));
+        assert_eq!(["a", "b", "c"].map(|name| client.add(name, 0x10)), [0, 0, -1]);
+        assert_eq!(["a", "b"].map(|name| Client::new(release).has(name)), [true, false]);
+        run("svcmgr list").exits(2);
+        daemon.await_line("denied by default");
+    }
+}
+
+fn a_bad_file_is_fatal_at_start_and_harmless_later() {
+    let good = rules(r#"{ everyone = true, add = ["a"] }"#);
+    write("./rules", &good);
+    run("servicemanager --rules rules --check /dev/absent").exits(0);
+    let (daemon, mut client) = (daemon("--rules rules"), Client::new("16"));
+    for (text, complaint) in [
+        (String::new(), "rules:1: the file must begin with version = 1"),
+        ("\nversion = 2\nnovelty = 1".into(), "rules:2: this daemon reads version 1, not 2"),
+        (rules(r#"{ everyone = true, fnid = ["a"] }"#), "rules:3: unknown field `fnid`"),
+        (rules(r#"{ user = "no such user", list = true }"#), "no such user"),
+        (rules(r#"{ group = "no such group", list = true }"#), "no such group"),
+        (rules(r#"{ add = ["a"] }"#), "rules:3: a rule needs just one of"),
+        (rules(r#"{ everyone = false, add = ["a"] }"#), "rules:3: a rule needs just one of"),
+        (rules(r#"{ user = 0 }"#), "rules:3: the rule allows nothing"),
+        (rules(r#"{ user = -1, list = true }"#), "rules:3"),
+        (rules(r#"{ user = 0, add = ["a*b"] }"#), "rules:3: \"a*b\" is neither"),
+        (rules(r#"{ user = 0, add = "a" }"#), "rules:3"),
+    ] {
+        reload(&daemon, text);
+        daemon.await_line(complaint);
+        assert_eq!([client.add("a", 0x10), client.add("b", 0x10)], [0, SECURITY]);
+        run("servicemanager --rules rules --check").exits(19).says(complaint);
+        run("servicemanager --rules rules /dev/vndbinder").exits(19).says(complaint);
+    }
+    run("servicemanager --rules absent /dev/vndbinder").exits(19).says("absent");
+    reload(&daemon, format!("\u{feff}{}", good.replace("\"a\"", "\"b\"").replace('\n', "\r\n")));
+    assert_eq!([client.add("a", 0x10), client.add("b", 0x10)], [SECURITY, 0]);
+}
+
+fn the_line_that_why_prints_mends_it() {
+    let mut lines = String::from("{ everyone = true, list = true },\n");
+    write("./rules", rules(&lines));
+    let (daemon, mut client) = (daemon("--rules rules"), Client::new("16"));
+    assert_eq!(client.add("a", 0x10), SECURITY);
+    lines += &fix("a", "add_denied");
+    reload(&daemon, rules(&lines));
+    assert_eq!(client.add("a", 0x10), 0);
+    assert!(!client.has("a"));
+    run("svcmgr why").exits(1).says("a is denied");
+    lines += &fix("a", "find_denied");
+    reload(&daemon, rules(&lines));
+    assert!(client.has("a"));
+    run("svcmgr why").exits(0);
+
+    // A name must not become a wider rule, or a second one.
+    for name in ["*", r#"a"], add = ["b"#] {
+        assert!(!client.has(name));
+        assert!(!run(&format!("svcmgr why '{name}'"))
+            .exits(1)
+            .says("refused")
+            .out
+            .contains("{ user"));
+    }
+}
+
+fn the_example_works_as_shipped() {
+    write("./rules", include_str!("../../../../init/rules.toml"));
+    let (_daemon, _service) = (daemon("--rules rules"), echo_service("a"));
+    run("svcmgr list").exits(0);
+    let mut other = Client::with_uid("16", 1000);
+    assert!(other.has("manager") && !other.has("a") && other.add("b", 0x10) == SECURITY);
+}
