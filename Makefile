@@ -8,7 +8,7 @@ NEWER_KERNEL = linux-image-6.12-amd64
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
 .PHONY: run build install demo test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
-.PHONY: android test-android test-compilers packages build-checked build-measured
+.PHONY: android test-android bench-android test-compilers packages build-checked build-measured
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -53,6 +53,9 @@ test-compilers:
 
 bench: build-measured target/tools-measured/bin/rsb_hub
 	tests/bench
+
+bench-android:
+	@tests/android/bench "$(ROOT)"
 
 soak: build-measured
 	BIN=target/measured VM_TIMEOUT=3600 tests/vm/run --selinux 'soak $(CALLS)'

@@ -1,6 +1,6 @@
 //! Where a device's files are: in the running system, or in a tree whose partitions may be nested.
 
-use crate::layout::{Layout, PARTITIONS};
+use crate::layout::{holds_files, Layout, PARTITIONS};
 use crate::properties;
 use std::cell::OnceCell;
 use std::collections::HashMap;
@@ -44,7 +44,7 @@ impl Image {
     pub fn partitions(&self) -> Vec<(&'static str, Option<PathBuf>)> {
         let place = |name: &str| match self.is_own_root() {
             true => Some(self.root.join(name)).filter(|path| path.is_dir()),
-            false => self.layout().partition(name).map(PathBuf::from),
+            false => Some(self.path(name)).filter(|path| holds_files(path)),
         };
         PARTITIONS.iter().map(|&name| (name, place(name))).collect()
     }
@@ -212,10 +212,10 @@ mod tests {
     }
 
     #[test]
-    fn a_partition_can_be_linked_into_a_tree() {
+    fn a_partition_s_link_does_not_lead_out_either() {
         let elsewhere = tree(&["etc/a"]);
         let root = tree(&[&format!("vendor>{}", elsewhere.path().display())]);
-        assert_eq!(found(&root, "vendor/etc/a").as_deref(), Some("etc/a"));
+        assert_eq!(found(&root, "vendor/etc/a"), None);
     }
 
     #[test]

@@ -39,10 +39,10 @@ impl Layout {
         let host = if name == "odm" { "vendor" } else { "system" };
         candidates.extend(self.partition(host).map(|host| host.join(name)));
 
-        let places = Vec::from_iter(candidates.iter().filter_map(|path| partition_at(path)));
+        let places = Vec::from_iter(candidates.iter().filter(|path| holds_files(path)));
         // A directory that holds only links stands in for a partition that is elsewhere.
         let real = places.iter().find(|place| holds_files(&place.join("etc")));
-        real.or(places.first()).cloned()
+        real.or(places.first()).map(|&place| place.clone())
     }
 
     fn is_the_tree_itself(&self, name: &str) -> bool {
@@ -79,15 +79,6 @@ fn spellings(root: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
 }
 
 /// A mount point is an empty directory, and says nothing of where its partition is.
-fn holds_files(path: &Path) -> bool {
+pub fn holds_files(path: &Path) -> bool {
     !path.is_symlink() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
-}
-
-/// An image's own links lead to other partitions. One that leads elsewhere was made by the user,
-/// to bring a partition into the tree.
-fn partition_at(path: &Path) -> Option<PathBuf> {
-    let Ok(target) = path.read_link() else { return holds_files(path).then(|| path.into()) };
-    let target = target.strip_prefix("/").unwrap_or(&target);
-    let is_the_images = PARTITIONS.iter().any(|partition| target.starts_with(partition));
-    path.canonicalize().ok().filter(|path| !is_the_images && holds_files(path))
 }

@@ -35,3 +35,11 @@ daemon_interpreter() {
     head -c 4096 "$system/bin/servicemanager" | tr '\0' '\n' | grep -a -m1 -oE '/system/bin/(bootstrap/)?linker(64)?$' ||
         echo "/system/bin/linker${lib#lib}"
 }
+
+# The Debian packages that it takes to boot the image.
+need_emulator() {
+    local emulator=qemu-system-arm
+    [[ $target != x86_64* ]] || emulator=qemu-system-x86
+    "$(dirname "${BASH_SOURCE[0]}")/../need-packages" "$emulator" cpio e2fsprogs fakeroot policycoreutils secilc xz-utils ||
+        die "a package is missing, and could not be installed"
+}

@@ -373,5 +373,5 @@ fn a_narrow_list_keeps_its_pids() {
         run(&format!("script -qec 'stty cols {columns} rows 24; svcmgr list' /dev/null")).exits(0)
     };
     list(80).says(name).says("PID").says(&service.pid().to_string());
-    list(30).says(name).says("left out");
+    list(30).says("default0").says("no room for the columns");
 }
