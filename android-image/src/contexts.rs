@@ -5,7 +5,7 @@ use crate::Image;
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::report::Label;
 use binder_ipc::{answer, Release};
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -88,7 +88,7 @@ impl Contexts {
     pub fn add(&mut self, file: &Path, bytes: &[u8]) {
         let text = text_file::decode(bytes);
         self.files.push(file.into());
-        let mut shared: HashSet<Rc<str>> = HashSet::new();
+        let mut shared: HashSet<Rc<str>> = HashSet::default();
         for (number, line) in (1..).zip(text.lines()) {
             let fault = |message: String| FileError::at(file, number, message);
             let Entry { name, context, doubt } = match Entry::parse(line) {

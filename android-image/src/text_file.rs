@@ -1,5 +1,6 @@
 //! Reading the configuration files that people edit, however their editor saved them.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
@@ -55,7 +56,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>, FileError> {
 
 /// The file as text, whatever its encoding and line ends.
 pub fn read_text(path: &Path) -> Result<String, FileError> {
-    Ok(decode(&read(path)?))
+    Ok(decode(&read(path)?).into_owned())
 }
 
 pub fn read_at_most(path: &Path, mebibytes: u64) -> Result<Vec<u8>, FileError> {
@@ -72,7 +73,11 @@ pub fn read_at_most(path: &Path, mebibytes: u64) -> Result<Vec<u8>, FileError> {
 
 /// Gives text with `\n` line ends and no byte-order mark. Everything that matters in these files
 /// is ASCII, so a comment in some other code page does no harm.
-pub fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let is_plain = bytes.is_ascii() && !bytes.contains(&b'\r');
+    if let Some(text) = std::str::from_utf8(bytes).ok().filter(|_| is_plain) {
+        return text.into();
+    }
     let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = body.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect();
         String::from_utf16_lossy(&units)
@@ -85,7 +90,7 @@ pub fn decode(bytes: &[u8]) -> String {
     // Concatenated files carry marks in the middle too.
     let text = text.replace('\u{feff}', "");
     match text.contains('\n') {
-        true => text.replace("\r\n", "\n"),
-        false => text.replace('\r', "\n"),
+        true => text.replace("\r\n", "\n").into(),
+        false => text.replace('\r', "\n").into(),
     }
 }

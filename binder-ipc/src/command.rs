@@ -1,7 +1,8 @@
 //! The two streams of `BINDER_WRITE_READ`: commands out, events in.
 
 use crate::abi::{self, PtrCookie, TransactionData};
-use crate::{Device, Handle, Parcel, Reader, Received};
+use crate::sys::Mapping;
+use crate::{Handle, Parcel, Reader, Received};
 use zerocopy::{Immutable, IntoBytes};
 
 /// Commands that the driver has not taken yet.
@@ -76,7 +77,7 @@ pub enum Event<'d> {
 /// The events of one read. Codes that ask nothing of us, unknown ones too, are passed over.
 #[derive(Debug)]
 pub struct Events<'d, 'b> {
-    pub(crate) device: &'d Device,
+    pub(crate) mapping: &'d Mapping,
     pub(crate) stream: Reader<'b>,
 }
 
@@ -90,9 +91,11 @@ impl<'d> Iterator for Events<'d, '_> {
             return Some(match code {
                 abi::BR_TRANSACTION | abi::BR_TRANSACTION_SEC_CTX => {
                     let header = argument.value().ok()?;
-                    Event::Transaction(self.device.receive(header, argument.value().ok()))
+                    Event::Transaction(Received::new(self.mapping, header, argument.value().ok()))
                 }
-                abi::BR_REPLY => Event::Reply(self.device.receive(argument.value().ok()?, None)),
+                abi::BR_REPLY => {
+                    Event::Reply(Received::new(self.mapping, argument.value().ok()?, None))
+                }
                 abi::BR_TRANSACTION_COMPLETE
                 | abi::BR_ONEWAY_SPAM_SUSPECT
                 | abi::BR_TRANSACTION_PENDING_FROZEN => Event::Complete,

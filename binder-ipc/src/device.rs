@@ -1,13 +1,13 @@
 //! An open, mapped Binder device.
 
-use crate::abi::{self, FlatObject, NodeInfoForRef, TransactionData};
+use crate::abi::{self, FlatObject, NodeInfoForRef};
 use crate::sys::{self, Mapping};
-use crate::{Commands, Events, Handle, Pid, Reader, Uid};
+use crate::{Commands, Events, Handle, Reader};
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -119,19 +119,10 @@ impl Device {
         commands.0.drain(..written.min(commands.0.len()));
         match result {
             Ok(()) | Err(Errno::EINTR | Errno::EAGAIN) => {
-                Ok(Events { device: self, stream: Reader::new(&buffer[..read], &[]) })
+                Ok(Events { mapping: &self.mapping, stream: Reader::new(&buffer[..read], &[]) })
             }
             Err(errno) => Err(errno),
         }
-    }
-
-    pub(crate) fn receive(&self, header: TransactionData, label: Option<u64>) -> Received<'_> {
-        let bytes = |address, length| self.mapping.bytes(address, length).unwrap_or_default();
-        let data = bytes(header.buffer, header.data_size);
-        let offsets = bytes(header.offsets, header.offsets_size);
-        let descriptors = sys::adopt_descriptors(&Reader::new(data, offsets));
-        let label = label.and_then(|address| self.mapping.c_string(address));
-        Received { header, data, offsets, label, descriptors }
     }
 }
 
@@ -147,40 +138,5 @@ fn retry<T>(mut call: impl FnMut() -> nix::Result<T>) -> nix::Result<T> {
             Err(Errno::EINTR) => {}
             result => return result,
         }
-    }
-}
-
-/// A transaction or reply in the receive buffer, until [`Commands::free`] gives it back.
-#[derive(Debug)]
-#[must_use = "the buffer stays allocated until it is freed"]
-pub struct Received<'d> {
-    pub(crate) header: TransactionData,
-    pub(crate) data: &'d [u8],
-    pub(crate) offsets: &'d [u8],
-    label: Option<&'d [u8]>,
-    /// The descriptors that came with it.
-    pub descriptors: Vec<OwnedFd>,
-}
-
-impl Received<'_> {
-    pub fn code(&self) -> u32 {
-        self.header.code
-    }
-
-    pub fn is_one_way(&self) -> bool {
-        self.header.flags & abi::TF_ONE_WAY != 0
-    }
-
-    pub fn sender(&self) -> (Pid, Uid) {
-        (Pid(self.header.sender_pid), Uid(self.header.sender_euid))
-    }
-
-    /// The sender's security label, if the target asked for it.
-    pub fn label(&self) -> Option<&[u8]> {
-        self.label
-    }
-
-    pub fn reader(&self) -> Reader<'_> {
-        Reader::new(self.data, self.offsets)
     }
 }

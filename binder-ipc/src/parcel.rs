@@ -153,7 +153,11 @@ impl<'a> Str16<'a> {
     pub fn copy_to(self, out: &mut String, limit: usize) {
         out.clear();
         if self.0.len() <= 2 * limit && self.units().fold(0, |all, unit| all | unit) < 0x80 {
-            return out.extend(self.units().map(|unit| char::from(unit as u8 & 0x7f)));
+            // As bytes they are copied many at a time.
+            let mut bytes = std::mem::take(out).into_bytes();
+            bytes.extend(self.units().map(|unit| unit as u8));
+            *out = String::from_utf8(bytes).unwrap_or_default();
+            return;
         }
         let mut chars = self.chars();
         out.extend(chars.by_ref().take(limit));

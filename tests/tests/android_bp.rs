@@ -8,11 +8,12 @@ use std::process::Command;
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// Each crate's module. AOSP has all but our own.
-const MODULES: [(&str, &str); 11] = [
+const MODULES: [(&str, &str); 12] = [
     ("android-image", "libandroid_image"),
     ("android_logger", "libandroid_logger"),
     ("binder-ipc", "libbinder_ipc"),
     ("clap", "libclap"),
+    ("foldhash", "libfoldhash"),
     ("libc", "liblibc"),
     ("log", "liblog_rust"),
     ("nix", "libnix"),

@@ -22,6 +22,7 @@ pub fn is_compiled(file: &Path) -> bool {
 
 #[derive(Debug)]
 pub struct Types {
+    #[cfg_attr(target_os = "android", allow(dead_code))]
     pub(super) version: u32,
     /// Whether each is permissive.
     types: HashMap<String, bool>,

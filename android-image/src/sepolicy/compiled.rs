@@ -161,7 +161,7 @@ fn read_or_compile(
         match (bytes.starts_with(&MAGIC), files.len()) {
             (true, 1) => return Ok(bytes),
             (true, _) => return Err(FileError::whole(file, "a compiled policy must stand alone")),
-            (false, _) => texts.push((file.as_path(), text_file::decode(&bytes))),
+            (false, _) => texts.push((file.as_path(), text_file::decode(&bytes).into_owned())),
         }
     }
     crate::sys::libsepol::compile(&texts).map_err(fault)

@@ -8,7 +8,7 @@ use android_image::contexts::Contexts;
 use android_image::FileError;
 use binder_ipc::report::{Permission, Rule};
 use binder_ipc::{Escaped, Pid, Release, Uid};
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 use std::rc::Rc;
 
 /// The most caller labels, and the most decisions, that are kept. A full cache is emptied.
@@ -47,6 +47,8 @@ pub struct Policy {
     contexts: Contexts,
     own_label: Rc<str>,
     labels: HashSet<Rc<str>>,
+    /// Calls come in runs from one caller.
+    latest_label: Rc<str>,
     decisions: HashMap<[usize; 3], (Question, Decision)>,
 }
 
@@ -61,8 +63,9 @@ impl Policy {
             authority,
             contexts: source.load()?,
             source,
-            labels: HashSet::new(),
-            decisions: HashMap::new(),
+            labels: HashSet::default(),
+            latest_label: "".into(),
+            decisions: HashMap::default(),
         })
     }
 
@@ -105,16 +108,23 @@ impl Policy {
     }
 
     pub fn intern(&mut self, label: &[u8]) -> Option<Rc<str>> {
-        let label = std::str::from_utf8(label.strip_suffix(b"\0").unwrap_or(label)).ok()?;
+        let label = label.strip_suffix(b"\0").unwrap_or(label);
+        if self.latest_label.as_bytes() != label {
+            self.latest_label = self.shared(std::str::from_utf8(label).ok()?);
+        }
+        Some(self.latest_label.clone())
+    }
+
+    fn shared(&mut self, label: &str) -> Rc<str> {
         if let Some(known) = self.labels.get(label) {
-            return Some(known.clone());
+            return known.clone();
         }
         if self.labels.len() >= CACHE_LIMIT {
             self.labels.clear();
         }
         let label: Rc<str> = label.into();
         self.labels.insert(label.clone());
-        Some(label)
+        label
     }
 
     /// As [`Self::check`], but with no audit line.

@@ -7,7 +7,7 @@ use crate::tables::name::ServiceName;
 use crate::tables::references::Role;
 use crate::tables::registry::{Order, Service};
 use crate::wire::{Add, Failure, Found, Reply};
-use binder_ipc::dialect::{LookupShape, Priority, Stability};
+use binder_ipc::dialect::{Header, LookupShape, Priority, Stability};
 use binder_ipc::report::{Event, Permission, Rule};
 use binder_ipc::{abi, Exception, Object, Parcel, Release};
 
@@ -120,8 +120,7 @@ impl Manager<'_> {
         service.priority = add.priority;
         service.release = (call.dialect != self.served.dialect()).then_some(call.dialect.release);
         service.header = call.header;
-        self.counters.linux_services +=
-            u64::from(call.header == binder_ipc::dialect::Header::Linux);
+        self.counters.linux_services += u64::from(call.header == Header::Linux);
         let old = self.registry.insert(service).map_err(|rule| refuse(self, rule))?;
         if let Object::Remote(handle) = add.binder.object {
             let commands = &mut self.link.commands;

@@ -8,8 +8,8 @@ use crate::system::clock::Moment;
 use binder_ipc::answer;
 use binder_ipc::report::{Denial, Event, Permission, Record};
 use binder_ipc::{Pid, Uid};
-use std::collections::hash_map::RandomState;
-use std::collections::HashMap;
+use foldhash::quality::RandomState;
+use foldhash::HashMap;
 use std::hash::BuildHasher;
 
 const SHELF_SIZE: usize = 128;

@@ -4,7 +4,7 @@ use crate::access::is_app;
 use binder_ipc::answer;
 use binder_ipc::report::{LimitUse, Rule};
 use binder_ipc::Uid;
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 #[derive(Debug)]
 pub struct Quota {
@@ -17,7 +17,7 @@ pub struct Quota {
 impl Quota {
     /// Apps get their own, lower limit because a device has hundreds of app uids.
     pub fn new(what: &'static str, limit: u32, app_limit: u32) -> Quota {
-        Quota { what, limit, app_limit, used: HashMap::new() }
+        Quota { what, limit, app_limit, used: HashMap::default() }
     }
 
     fn limit(&self, uid: Uid) -> u32 {

@@ -7,7 +7,7 @@
 use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Stability;
 use binder_ipc::{abi, Commands, Handle};
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Role {

@@ -7,9 +7,9 @@ use crate::tables::quota::Quota;
 use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::Rule;
 use binder_ipc::{Object, Release};
+use foldhash::HashMap;
 use std::cell::OnceCell;
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::time::Duration;
 
 const NAMES_PER_UID: u32 = 16_384;
@@ -90,7 +90,7 @@ impl Registry {
     pub fn new() -> Registry {
         // An app gets this far only if the rules name it.
         let quota = Quota::new("names", NAMES_PER_UID, NAMES_PER_UID);
-        Registry { services: HashMap::new(), quota, next_serial: 0, listings: Vec::new() }
+        Registry { services: HashMap::default(), quota, next_serial: 0, listings: Vec::new() }
     }
 
     pub fn get(&self, name: &str) -> Option<&Service> {

@@ -2,7 +2,8 @@
 
 use binder_ipc::report::Permission;
 use binder_ipc::Uid;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use foldhash::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::Arc;
 

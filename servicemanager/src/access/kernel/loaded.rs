@@ -1,7 +1,10 @@
 //! The policy that the kernel has loaded.
 
 use super::class::Class;
-use super::route;
+#[cfg(not(any(feature = "_selinuxfs", target_os = "android")))]
+use super::libselinux as route;
+#[cfg(any(feature = "_selinuxfs", target_os = "android"))]
+use super::selinuxfs as route;
 use super::vectors::Error;
 use crate::access::authority::{Answer, Authority, Status, Undecided, SELINUXFS};
 use crate::sys::selinux_status::StatusPage;

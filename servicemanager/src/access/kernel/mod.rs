@@ -4,10 +4,11 @@
 //! Debian's does without `/etc/selinux/config`), logs with no limit, and never forgets a label.
 
 mod class;
+#[cfg(not(any(feature = "_selinuxfs", target_os = "android")))]
+mod libselinux;
 mod loaded;
-#[cfg_attr(not(any(feature = "_selinuxfs", target_os = "android")), path = "libselinux.rs")]
-#[cfg_attr(any(feature = "_selinuxfs", target_os = "android"), path = "selinuxfs.rs")]
-mod route;
+#[cfg(any(feature = "_selinuxfs", target_os = "android"))]
+mod selinuxfs;
 mod vectors;
 
 pub use loaded::KernelPolicy;
