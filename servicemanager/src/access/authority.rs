@@ -23,6 +23,9 @@ pub struct Answer {
     pub is_constrained: bool,
 }
 
+/// For each permission, by its number. The kernel gives them all for the price of one.
+pub type Answers = [Answer; Permission::ALL.len()];
+
 #[derive(Debug)]
 pub struct Undecided {
     /// What the caller is told.
@@ -35,8 +38,7 @@ pub trait Authority: std::fmt::Debug {
 
     fn own_label(&self) -> &str;
 
-    fn decide(&mut self, source: &str, target: &str, what: Permission)
-        -> Result<Answer, Undecided>;
+    fn decide(&mut self, source: &str, target: &str) -> Result<Answers, Undecided>;
 
     /// Whether reading the /proc directory of a process with this label would cause no denial.
     fn may_read_proc(&self, _label: &str) -> bool {

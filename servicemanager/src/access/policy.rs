@@ -1,6 +1,6 @@
 //! SELinux decisions for the `service_manager` class: their cache, and their audit lines.
 
-use super::authority::{Authority, Status, Undecided};
+use super::authority::{Answer, Authority, Status, Undecided};
 use super::caller::{Caller, Denied};
 use super::settings::ContextsSource;
 use crate::system::logging::{self, Topic};
@@ -9,9 +9,10 @@ use android_image::FileError;
 use binder_ipc::report::{Permission, Rule};
 use binder_ipc::{Escaped, Pid, Release, Uid};
 use foldhash::{HashMap, HashSet};
+use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
-/// The most caller labels, and the most decisions, that are kept. A full cache is emptied.
+/// The most caller labels, and the most pairs of labels, that are kept. A full cache is emptied.
 const CACHE_LIMIT: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
@@ -24,18 +25,33 @@ struct Decision {
     rule: Rule,
 }
 
-/// A question for the policy. Labels are shared, so their addresses stand for their text, which is
-/// slow to hash. A cached question keeps its labels, and so those addresses, from being reused.
+type Decisions = [Decision; Permission::ALL.len()];
+
+/// Two labels. They are shared, so their addresses stand for their text, which is slow to hash.
+/// A cached pair keeps those addresses from being reused.
 #[derive(Clone, Debug)]
-struct Question {
+struct Pair {
     source: Rc<str>,
     target: Rc<str>,
-    what: Permission,
 }
 
-impl Question {
-    fn identity(&self) -> [usize; 3] {
-        [self.source.as_ptr() as usize, self.target.as_ptr() as usize, self.what as usize]
+impl Pair {
+    fn addresses(&self) -> (*const u8, *const u8) {
+        (self.source.as_ptr(), self.target.as_ptr())
+    }
+}
+
+impl PartialEq for Pair {
+    fn eq(&self, other: &Pair) -> bool {
+        self.addresses() == other.addresses()
+    }
+}
+
+impl Eq for Pair {}
+
+impl Hash for Pair {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.addresses().hash(hasher);
     }
 }
 
@@ -49,7 +65,7 @@ pub struct Policy {
     labels: HashSet<Rc<str>>,
     /// Calls come in runs from one caller.
     latest_label: Rc<str>,
-    decisions: HashMap<[usize; 3], (Question, Decision)>,
+    decisions: HashMap<Pair, Decisions>,
 }
 
 impl Policy {
@@ -72,7 +88,7 @@ impl Policy {
     /// Shows that decisions are real, or says why they are not.
     pub fn try_a_decision(&mut self) -> Result<(), String> {
         let own = &self.own_label;
-        self.authority.decide(own, own, Permission::List).map(drop).map_err(|fault| fault.why)
+        self.authority.decide(own, own).map(drop).map_err(|fault| fault.why)
     }
 
     /// Runs before every decision, so that none outlives the policy or the mode that made it.
@@ -129,25 +145,25 @@ impl Policy {
 
     /// As [`Self::check`], but with no audit line.
     pub fn would_allow(&mut self, asker: Uid, who: &Caller, what: Permission, name: &str) -> bool {
-        let Ok(question) = self.question(who, what, name) else { return false };
-        let decision = self.decision(asker, &question);
+        let Ok(pair) = self.pair(who, what, name) else { return false };
+        let decision = self.decision(asker, &pair, what);
         decision.granted || decision.tolerated
     }
 
-    fn question(&mut self, who: &Caller, what: Permission, name: &str) -> Result<Question, Rule> {
+    fn pair(&mut self, who: &Caller, what: Permission, name: &str) -> Result<Pair, Rule> {
         self.follow_changes();
         let source = who.label.clone().ok_or(Rule::UnlabelledCaller)?;
         let target = match what {
             Permission::List => self.own_label.clone(),
             _ => self.contexts.context(name).ok_or(Rule::UnlabelledName)?.clone(),
         };
-        Ok(Question { source, target, what })
+        Ok(Pair { source, target })
     }
 
-    fn decision(&mut self, asker: Uid, question: &Question) -> Decision {
-        match self.decisions.get(&question.identity()) {
-            Some(&(_, decision)) => decision,
-            None => self.decide(asker, question),
+    fn decision(&mut self, asker: Uid, pair: &Pair, what: Permission) -> Decision {
+        match self.decisions.get(pair) {
+            Some(decisions) => decisions[what as usize],
+            None => self.decide(asker, pair)[what as usize],
         }
     }
 
@@ -158,55 +174,60 @@ impl Policy {
         what: Permission,
         name: &str,
     ) -> Result<(), Denied> {
-        let question = self.question(who, what, name)?;
-        let decision = self.decision(asker, &question);
+        let pair = self.pair(who, what, name)?;
+        let decision = self.decision(asker, &pair, what);
         if decision.audit && logging::admit(Topic::Audit, asker) {
-            self.audit(who, &question, name, decision);
+            self.audit(who, &pair, what, name, decision);
             // As in libselinux, a tolerated denial is logged once.
-            if let Some((_, cached)) = self.decisions.get_mut(&question.identity()) {
-                cached.audit = !decision.tolerated;
+            if let Some(cached) = self.decisions.get_mut(&pair) {
+                cached[what as usize].audit = !decision.tolerated;
             }
         }
         if decision.granted || decision.tolerated {
             return Ok(());
         }
-        Err(Denied { rule: decision.rule, target: Some(question.target) })
+        Err(Denied { rule: decision.rule, target: Some(pair.target) })
     }
 
-    fn decide(&mut self, asker: Uid, question: &Question) -> Decision {
-        let Question { source, target, what } = question;
+    #[cold]
+    fn decide(&mut self, asker: Uid, pair: &Pair) -> Decisions {
+        let Pair { source, target } = pair;
         let enforcing = self.status.enforcing;
-        let answer = match self.authority.decide(source, target, *what) {
-            Ok(answer) => answer,
+        let answers = match self.authority.decide(source, target) {
+            Ok(answers) => answers,
             // Not cached: it may be passing.
             Err(Undecided { rule, why }) => {
                 if logging::admit(Topic::Failure, asker) {
                     log::warn!("no SELinux decision for {source} on {target}: {why}");
                 }
-                return Decision { granted: false, tolerated: !enforcing, audit: false, rule };
+                let decision =
+                    Decision { granted: false, tolerated: !enforcing, audit: false, rule };
+                return Permission::ALL.map(|_| decision);
             }
         };
-        let decision = Decision {
+        let decisions = answers.map(|answer: Answer| Decision {
             granted: answer.is_granted,
             tolerated: !answer.is_granted && (!enforcing || answer.is_permissive),
             audit: answer.is_audited,
             rule: if answer.is_constrained { Rule::Constraint } else { Rule::Policy },
-        };
+        });
         if self.decisions.len() >= CACHE_LIMIT {
             self.decisions.clear();
         }
-        self.decisions.insert(question.identity(), (question.clone(), decision));
-        decision
+        self.decisions.insert(pair.clone(), decisions);
+        decisions
     }
 
+    #[cold]
     fn audit(
         &self,
         Caller { pid, uid, .. }: &Caller,
-        Question { source, target, what }: &Question,
+        Pair { source, target }: &Pair,
+        what: Permission,
         name: &str,
         decision: Decision,
     ) {
-        let is_list = *what == Permission::List;
+        let is_list = what == Permission::List;
         let name = Escaped::word(if is_list { "service_manager" } else { name });
         let details = match self.source.dialect.release {
             release if release >= Release::V11 => format!("pid={pid} uid={uid} name={name}"),

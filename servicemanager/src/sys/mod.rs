@@ -5,5 +5,7 @@ pub mod accounts;
 #[cfg(target_os = "android")]
 pub mod android;
 pub mod files;
+#[cfg(feature = "small-heap")]
+mod heap;
 #[cfg(any(feature = "selinux", target_os = "android"))]
 pub mod selinux_status;

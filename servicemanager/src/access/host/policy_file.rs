@@ -1,7 +1,7 @@
 //! SELinux decisions from an Android policy that no kernel has loaded.
 
 use super::reload::{Reloaded, Reloader};
-use crate::access::authority::{Answer, Authority, Status, Undecided};
+use crate::access::authority::{Answer, Answers, Authority, Status, Undecided};
 use android_image::sepolicy::{self, Compiled};
 use android_image::FileError;
 use binder_ipc::dialect::Partition;
@@ -42,23 +42,8 @@ impl PolicyFile {
         }
         Ok(PolicyFile { policy, own_label })
     }
-}
 
-impl Authority for PolicyFile {
-    fn status(&mut self) -> Status {
-        Status { enforcing: true, policy_serial: self.policy.refresh() }
-    }
-
-    fn own_label(&self) -> &str {
-        self.own_label
-    }
-
-    fn decide(
-        &mut self,
-        source: &str,
-        target: &str,
-        what: Permission,
-    ) -> Result<Answer, Undecided> {
+    fn answer(&self, source: &str, target: &str, what: Permission) -> Result<Answer, Undecided> {
         let decision = self.policy.value().decide(source, target, what).map_err(|fault| {
             let rule = match fault {
                 sepolicy::Undecided::Source(_) => Rule::UnlabelledCaller,
@@ -73,6 +58,21 @@ impl Authority for PolicyFile {
             is_permissive: decision.is_permissive,
             is_constrained: decision.is_constrained,
         })
+    }
+}
+
+impl Authority for PolicyFile {
+    fn status(&mut self) -> Status {
+        Status { enforcing: true, policy_serial: self.policy.refresh() }
+    }
+
+    fn own_label(&self) -> &str {
+        self.own_label
+    }
+
+    fn decide(&mut self, source: &str, target: &str) -> Result<Answers, Undecided> {
+        let [add, find, list] = Permission::ALL.map(|what| self.answer(source, target, what));
+        Ok([add?, find?, list?])
     }
 
     fn files(&self) -> &[PathBuf] {

@@ -6,7 +6,7 @@ use super::libselinux as route;
 #[cfg(any(feature = "_selinuxfs", target_os = "android"))]
 use super::selinuxfs as route;
 use super::vectors::Error;
-use crate::access::authority::{Answer, Authority, Status, Undecided, SELINUXFS};
+use crate::access::authority::{Answer, Answers, Authority, Status, Undecided, SELINUXFS};
 use crate::sys::selinux_status::StatusPage;
 use binder_ipc::report::{Permission, Rule};
 use binder_ipc::Pid;
@@ -43,7 +43,7 @@ impl KernelPolicy {
 
     /// The kernel refuses a question without saying which label it dislikes.
     fn blame(&self, class: Class<3>, source: &str) -> Rule {
-        let knows = |source| ask(class, source, &self.own_label, Permission::List).is_ok();
+        let knows = |source| ask(class, source, &self.own_label).is_ok();
         if knows(source) {
             Rule::UndefinedLabel
         } else if knows(&self.own_label) {
@@ -72,17 +72,12 @@ impl Authority for KernelPolicy {
         &self.own_label
     }
 
-    fn decide(
-        &mut self,
-        source: &str,
-        target: &str,
-        what: Permission,
-    ) -> Result<Answer, Undecided> {
+    fn decide(&mut self, source: &str, target: &str) -> Result<Answers, Undecided> {
         let class = self.class().map_err(|error| Undecided {
             rule: Rule::Policy,
             why: format!("the service_manager class: {error}"),
         })?;
-        ask(class, source, target, what).map_err(|error| Undecided {
+        ask(class, source, target).map_err(|error| Undecided {
             rule: self.blame(class, source),
             why: format!("the kernel gives no decisions: {error}"),
         })
@@ -98,19 +93,21 @@ impl Authority for KernelPolicy {
     }
 }
 
-fn ask(class: Class<3>, source: &str, target: &str, what: Permission) -> Result<Answer, Error> {
+fn ask(class: Class<3>, source: &str, target: &str) -> Result<Answers, Error> {
     // The kernel's request is split at white space, and `checkServiceAccess` takes any label.
     if !source.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err("not a context".into());
     }
-    let bit = class.bits[what as usize];
-    let vectors = route::compute_access(source, target, class.number, bit)?;
-    let is_granted = vectors.allowed & bit != 0;
-    let audited = if is_granted { vectors.audit_if_allowed } else { vectors.audit_if_denied };
-    Ok(Answer {
-        is_granted,
-        is_audited: audited & bit != 0,
-        is_permissive: vectors.flags & AVD_FLAGS_PERMISSIVE != 0,
-        is_constrained: false,
-    })
+    let wanted = class.bits.iter().fold(0, |all, bit| all | bit);
+    let vectors = route::compute_access(source, target, class.number, wanted)?;
+    Ok(class.bits.map(|bit| {
+        let is_granted = vectors.allowed & bit != 0;
+        let audited = if is_granted { vectors.audit_if_allowed } else { vectors.audit_if_denied };
+        Answer {
+            is_granted,
+            is_audited: audited & bit != 0,
+            is_permissive: vectors.flags & AVD_FLAGS_PERMISSIVE != 0,
+            is_constrained: false,
+        }
+    }))
 }

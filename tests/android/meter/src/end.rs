@@ -6,15 +6,22 @@ use binder_ipc::{abi, Commands, Device, Event, Handle, Parcel, Received};
 
 pub const SERVICES: usize = 300;
 
-/// The image's own names, as far as they go.
-pub fn names(dialect: Dialect) -> Vec<String> {
+/// The first letter of the names that are made up, and so share the default label.
+pub const MADE_UP: char = 'L';
+
+pub fn made_up_names() -> Vec<String> {
+    (0..SERVICES).map(|number| format!("{MADE_UP}ab.service.{number:04}")).collect()
+}
+
+/// The image's own names, as far as they go. Nearly each has a label of its own.
+pub fn real_names(dialect: Dialect) -> Vec<String> {
     let contexts = Contexts::load(&[], "/".as_ref(), dialect);
     let mut names = Vec::from_iter(contexts.entries().map(|(name, _)| name.to_owned()));
     let is_plain =
-        |name: &str| name.bytes().all(|it| it.is_ascii_alphanumeric() || b"._".contains(&it));
+        |name: &str| name.bytes().all(|it| it.is_ascii_lowercase() || b"._".contains(&it));
     names.retain(|name| is_plain(name) && name != "manager");
     names.sort();
-    names.extend((0..SERVICES).map(|number| format!("lab.service.{number}")));
+    names.extend(made_up_names());
     names.truncate(SERVICES);
     names
 }

@@ -1,4 +1,4 @@
-//! `meter measure SERVICE` starts that init service as the manager, and prints what it costs.
+//! `meter measure SERVICE NAMES` starts that init service as the manager, and prints what it costs.
 //! `meter limit` is a manager that does nothing.
 
 mod end;
@@ -14,7 +14,10 @@ fn main() {
     let words = Vec::from_iter(std::env::args().skip(1));
     match Vec::from_iter(words.iter().map(String::as_str))[..] {
         ["limit"] => limit::respond(&protocol),
-        ["measure", service] => measure::run(&protocol, service),
-        _ => panic!("usage: meter limit | meter measure SERVICE"),
+        ["measure", service, "real"] => {
+            measure::run(&protocol, service, &end::real_names(protocol.dialect()))
+        }
+        ["measure", service, "made-up"] => measure::run(&protocol, service, &end::made_up_names()),
+        _ => panic!("usage: meter limit | meter measure SERVICE real|made-up"),
     }
 }

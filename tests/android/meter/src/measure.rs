@@ -1,6 +1,6 @@
 //! One row of figures, for one manager. Under `--icount` a nanosecond is an instruction.
 
-use crate::end::{names, open, End, SERVICES};
+use crate::end::{open, End, SERVICES};
 use binder_ipc::dialect::{meta, Method, Priority, DESCRIPTOR};
 use binder_ipc::{Object, Parcel, Protocol};
 use std::process::Command;
@@ -30,7 +30,7 @@ fn figure(pid: &str, file: &str, key: &str) -> u64 {
     text.split_once(key).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 
-pub fn run(protocol: &Protocol, service: &str) {
+pub fn run(protocol: &Protocol, service: &str, names: &[String]) {
     let dialect = protocol.dialect();
     let code = |method| protocol.find(method).map(|(code, _)| code);
     let [check, add, list] = [Method::Check, Method::Add, Method::List].map(|it| code(it).unwrap());
@@ -40,7 +40,6 @@ pub fn run(protocol: &Protocol, service: &str) {
         parcel
     };
     let about = |name: &str| request(&|parcel| _ = parcel.str(name));
-    let names = names(dialect);
     let hits = Vec::from_iter(names.iter().map(|name| about(name)));
     let misses = Vec::from_iter(names.iter().map(|name| about(&format!("{MISSING}{name}"))));
     let addition = |(name, id): (&String, u64)| {
