@@ -2,12 +2,13 @@
 CARGO ?= cargo
 PREFIX ?= /usr/local
 PRODUCT = -p servicemanager -p svcmgr -p binder-shim
-VM_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config
+TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
+	adb checkpolicy m4 shellcheck systemd clang lld
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
-.PHONY: run build install demo test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
+.PHONY: run build install demo check test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
 .PHONY: android test-android bench-android test-compilers packages build-checked build-measured
 
 run: build
@@ -26,7 +27,16 @@ android:
 demo: build-checked
 	tests/vm/run --selinux 'sh /bin/demo'
 
-test: test-unit test-shim test-kernel test-selinux test-shipping
+# Enough for most changes, with no virtual machine.
+check: packages target/tools/bin/rsb_hub
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --workspace --all-targets --features servicemanager/selinux -- -D warnings
+	$(MAKE) test-unit
+	SAMPLES="$(SAMPLES)" ONCE=yes tests/on-shim $(ONLY)
+
+# The unit tests go first: they replace the programs that the others run.
+test: test-unit
+	$(MAKE) -j2 --output-sync=target test-kernel test-shipping test-selinux test-shim
 
 test-unit: packages
 	$(CARGO) test --locked --profile checked --workspace --features servicemanager/selinux
@@ -64,7 +74,7 @@ dist:
 	scripts/dist
 
 packages:
-	@scripts/need-packages $(VM_PACKAGES)
+	@scripts/need-packages $(TEST_PACKAGES)
 
 # Other people's programs: unoptimised for the tests, to build sooner, and optimised to be measured.
 RSBINDER_TOOLS = --locked --version '^0.12' --bin rsb_hub --bin rsb_service rsbinder-tools
@@ -78,9 +88,11 @@ target/tools-measured/bin/rsb_hub:
 build-checked: packages target/tools/bin/rsb_hub
 	$(CARGO) build --locked --profile checked -p servicemanager
 	install -D target/checked/servicemanager target/plain/servicemanager
-	$(CARGO) build --locked --profile checked -p servicemanager --features _selinuxfs
+	$(CARGO) build --locked --profile checked --workspace --bin servicemanager --features servicemanager/_selinuxfs
 	install -D target/checked/servicemanager target/selinuxfs/servicemanager
 	$(CARGO) build --locked --profile checked --workspace --features servicemanager/selinux
 
 build-measured: build-checked
+	$(CARGO) build --locked --profile measured -p servicemanager
+	install -D target/measured/servicemanager target/plain-measured/servicemanager
 	$(CARGO) build --locked --profile measured --workspace --features servicemanager/selinux

@@ -39,8 +39,24 @@ pub fn compare() {
             measure("limit", &format!("bench limit {release}"), release, count);
             measure("servicemanager", &ours, release, count);
         }
+        write_rules(count);
+        let plain = "servicemanager-plain --android 16 --selinux off";
+        measure("no SELinux", plain, "16", count);
+        measure("no SELinux, 1,000 rules", &format!("{plain} --rules rules"), "16", count);
         measure("rsb_hub", "rsb_hub --insecure-allow-all", "16", count);
     }
+}
+
+/// Exact names and prefixes for other users, among which ours must be found.
+fn write_rules(count: usize) {
+    let rule = |index: usize| {
+        let star = if index % 2 == 0 { "*" } else { "" };
+        format!("{{ user = {index}, find = [\"{}{star}\"] }},\n", name(index * count / 1000))
+    };
+    let others: String = (1..1000).map(rule).collect();
+    let own =
+        format!(r#"{{ user = 0, add = ["*"], find = ["service.*", "{MISSING}*"], list = true }}"#);
+    write("./rules", format!("version = 1\nallow = [\n{others}{own}\n]\n"));
 }
 
 fn measure(title: &str, command: &str, release: &str, count: usize) {
