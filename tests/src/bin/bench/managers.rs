@@ -50,7 +50,7 @@ pub fn compare() {
 /// Exact names and prefixes for other users, among which ours must be found.
 fn write_rules(count: usize) {
     let rule = |index: usize| {
-        let star = if index % 2 == 0 { "*" } else { "" };
+        let star = ["*", ""][index % 2];
         format!("{{ user = {index}, find = [\"{}{star}\"] }},\n", name(index * count / 1000))
     };
     let others: String = (1..1000).map(rule).collect();
