@@ -184,7 +184,8 @@ impl Keeper {
         while let Some(Ok(length)) = self.front.as_mut().map(|front| front.read(&mut signal)) {
             if length == 0 {
                 // Only a signal that it cannot pass on ends the front before COMMAND.
-                (self.front, signal) = (None, [Signal::SIGKILL as u8]);
+                self.front = None;
+                signal = [Signal::SIGKILL as u8];
             }
             let _ = kill(self.child, Signal::try_from(i32::from(signal[0])).ok());
         }

@@ -89,7 +89,8 @@ impl Namespace {
     }
 
     pub fn enter(devices: &Devices) -> Result<Namespace> {
-        let (uid, gid) = (geteuid(), getegid());
+        let uid = geteuid();
+        let gid = getegid();
         let kind = if uid.is_root() { Kind::Mount } else { Kind::UserAndMount };
         unshare(kind.flags()).context("unshare")?;
         if kind == Kind::UserAndMount {

@@ -169,7 +169,8 @@ pub fn answer_request(driver: BorrowedFd) -> nix::Result<bool> {
 fn answer(message: &[u8]) -> nix::Result<(Vec<u8>, Option<OwnedFd>)> {
     let (request, bytes) = Request::read_from_prefix(message).map_err(|_| Errno::EINVAL)?;
     let pid = Pid::from_raw(request.pid);
-    let (mut answer, mut fd) = (vec![0], None);
+    let mut answer = vec![0];
+    let mut fd = None;
     match request.action {
         READ => {
             answer.resize(1 + CHUNK.min(request.length as usize), 0);

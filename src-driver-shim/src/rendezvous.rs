@@ -88,7 +88,8 @@ pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {
 
 fn only_running() -> Result<Name> {
     let sockets = std::fs::read("/proc/net/unix").context("cannot list shims: give --name")?;
-    let (sockets, marker) = (String::from_utf8_lossy(&sockets), format!(" @{}", prefix()));
+    let sockets = String::from_utf8_lossy(&sockets);
+    let marker = format!(" @{}", prefix());
     let name = |line: &str| line.split_once(&marker)?.1.parse().ok();
     let names: BTreeSet<Name> = sockets.lines().filter_map(name).collect();
     match Vec::from_iter(names.iter().map(Name::as_str))[..] {

@@ -28,13 +28,16 @@ impl Tracer {
                 let to = to.map_or("nobody".into(), process);
                 let call = self.call(header.code, &start);
                 let way = if header.flags & TF_ONE_WAY != 0 { " one-way" } else { "" };
-                let (from, handle, size) = (process(from), header.target as u32, header.data_size);
+                let from = process(from);
+                let handle = header.target as u32;
+                let size = header.data_size;
                 let text = format!("{device} {from} -> {to} handle {handle}{way} {call} {size} B");
                 self.open.insert(id, (Instant::now(), text));
             }
             Traced::Ended(id, ending) => {
                 let Some((sent, text)) = self.open.remove(&id) else { return };
-                let (at, took) = ((sent - self.started).as_secs_f64(), sent.elapsed().as_micros());
+                let at = (sent - self.started).as_secs_f64();
+                let took = sent.elapsed().as_micros();
                 let line = format!("{at:11.6} {text}: {} in {took} us\n", result(ending));
                 let _ = std::io::stderr().write_all(line.as_bytes());
             }

@@ -142,7 +142,8 @@ impl Client {
     }
 
     pub fn on(device: &str, release: &str, mapping: usize) -> Client {
-        let (binder, release) = (Binder::open(device, mapping), Release::named(release));
+        let binder = Binder::open(device, mapping);
+        let release = Release::named(release);
         binder.write(&data().u32(raw::BC_ENTER_LOOPER));
         Client { binder, release, header: SYST, uid: None, inbox: Vec::new() }
     }
@@ -221,8 +222,8 @@ impl Client {
     }
 
     pub fn call(&mut self, method: &str, arguments: Data) -> Reply {
-        let (code, parcel) =
-            (self.release.code(method).expect(method), self.token().then(&arguments));
+        let code = self.release.code(method).expect(method);
+        let parcel = self.token().then(&arguments);
         self.transact(0, code, raw::ACCEPT_FDS, &parcel)
     }
 
@@ -345,7 +346,8 @@ impl Client {
 
 /// Answers every call with the flags and the parcel that `answer` gives.
 pub fn respond(binder: &Binder, mut answer: impl FnMut(&Incoming) -> (u32, Data)) -> ! {
-    let (mut commands, mut reply) = (data().u32(raw::BC_ENTER_LOOPER), data());
+    let mut commands = data().u32(raw::BC_ENTER_LOOPER);
+    let mut reply = data();
     loop {
         let events = binder.talk(&commands);
         commands = data();

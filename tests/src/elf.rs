@@ -96,7 +96,8 @@ impl Library {
 
     /// The table, and the dynamic tag of its address. That of its size is the next.
     fn relocation_table(&self) -> (Vec<u8>, u64) {
-        let (word, is_wide) = (self.word, self.word == 8);
+        let word = self.word;
+        let is_wide = self.word == 8;
         let count = if self.relocations == Relocations::InPlace { 0 } else { self.targets().len() };
         let info = |index: usize| (index as u64 + 1) << if is_wide { 32 } else { 8 } | 2;
         let first = VTABLE_AT + 3 * word as u64;
@@ -199,7 +200,8 @@ impl Library {
         put(&mut out, &[(3, 2), (machine, 2), (1, 4), (0, word), (header_size, word), (0, word)]);
         put(&mut out, &[(0, 4), (header_size, 2), (segment_size, 2), (2, 2), (0, 6)]);
         for (kind, offset) in [(1, 0), (2, dynamic_at)] {
-            let (address, size) = (BASE + offset, file_size - offset);
+            let address = BASE + offset;
+            let size = file_size - offset;
             // The flags come second in the wide form, and next to last in the other.
             put(&mut out, &[(kind, 4), (6, word - 4), (offset, word), (address, word)]);
             put(&mut out, &[(address, word), (size, word), (size, word), (6, 8 - word), (8, word)]);

@@ -225,10 +225,16 @@ impl Binder {
     }
 
     fn incoming(&self, stream: &mut Cursor) -> Incoming {
-        let (ptr, cookie, code, flags) = (stream.u64(), stream.u64(), stream.u32(), stream.u32());
-        let (pid, euid, size, offsets_size) =
-            (stream.i32(), stream.u32(), stream.u64(), stream.u64());
-        let (buffer, mapping) = (stream.u64(), self.mapping.as_ref().unwrap());
+        let ptr = stream.u64();
+        let cookie = stream.u64();
+        let code = stream.u32();
+        let flags = stream.u32();
+        let pid = stream.i32();
+        let euid = stream.u32();
+        let size = stream.u64();
+        let offsets_size = stream.u64();
+        let buffer = stream.u64();
+        let mapping = self.mapping.as_ref().unwrap();
         let offsets = mapping.copy(stream.u64(), offsets_size);
         let offsets = offsets.chunks(8).map(|entry| Cursor(entry).u64()).collect();
         let data = Data { bytes: mapping.copy(buffer, size), offsets };

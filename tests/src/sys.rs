@@ -28,7 +28,8 @@ pub struct Mapping {
 
 impl Mapping {
     pub fn new(fd: BorrowedFd, size: usize, protection: i32) -> nix::Result<Mapping> {
-        let (anywhere, fd) = (std::ptr::null_mut(), fd.as_raw_fd());
+        let anywhere = std::ptr::null_mut();
+        let fd = fd.as_raw_fd();
         // SAFETY: the kernel picks an address that is not in use.
         let address = unsafe { libc::mmap(anywhere, size, protection, libc::MAP_PRIVATE, fd, 0) };
         Errno::result(address).map(|address| Mapping { address: address as u64, size })

@@ -88,6 +88,10 @@ impl Starter {
 
     /// Ends the back-off, once the service has come. Returns how often, and since when, it was tried.
     pub fn forget(&mut self, name: &str) -> Option<(u32, Moment)> {
+        // Most adds follow no start, and `remove` would hash the name even then.
+        if self.attempts.is_empty() {
+            return None;
+        }
         let attempts = self.attempts.remove(name)?;
         self.quota.refund(attempts.uid);
         Some((attempts.count, attempts.first))

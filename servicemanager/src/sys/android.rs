@@ -12,7 +12,8 @@ extern "C" {
 
 /// Blocks until init answers.
 pub fn set_property(name: &str, value: &str) -> io::Result<()> {
-    let (name, value) = (CString::new(name)?, CString::new(value)?);
+    let name = CString::new(name)?;
+    let value = CString::new(value)?;
     // SAFETY: both are C strings that outlive the call.
     match unsafe { libc::__system_property_set(name.as_ptr(), value.as_ptr()) } {
         0 => Ok(()),

@@ -12,7 +12,9 @@ pub fn is_pipe(fd: BorrowedFd) -> bool {
 
 /// Moves what fits of `length` bytes between two pipes, whatever their flags say.
 pub fn splice_now(from: BorrowedFd, to: BorrowedFd, length: usize) -> nix::Result<()> {
-    let (from, to, flags) = (from.as_raw_fd(), to.as_raw_fd(), libc::SPLICE_F_NONBLOCK);
+    let from = from.as_raw_fd();
+    let to = to.as_raw_fd();
+    let flags = libc::SPLICE_F_NONBLOCK;
     // SAFETY: pipes have no offsets, so both pointers are null.
     Errno::result(unsafe { libc::splice(from, null_mut(), to, null_mut(), length, flags) })
         .map(drop)

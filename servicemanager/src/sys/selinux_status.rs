@@ -17,7 +17,8 @@ impl StatusPage {
     pub fn open(path: &Path) -> io::Result<StatusPage> {
         let page =
             sysconf(SysconfVar::PAGE_SIZE)?.and_then(|size| NonZeroUsize::new(size as usize));
-        let (page, file) = (page.ok_or(io::ErrorKind::Unsupported)?, File::open(path)?);
+        let page = page.ok_or(io::ErrorKind::Unsupported)?;
+        let file = File::open(path)?;
         // SAFETY: the kernel picks an address that is not in use.
         let start =
             unsafe { mmap(None, page, ProtFlags::PROT_READ, MapFlags::MAP_SHARED, file, 0) };

@@ -86,13 +86,16 @@ impl Shelf {
         let now = Moment::now();
         if let Some(repeat) = share.keys.iter().position(|&known| known == key) {
             let entry = &mut share.entries[repeat];
-            (entry.count, entry.last, entry.serial) = (entry.count + 1, now, serial);
+            entry.count += 1;
+            entry.last = now;
+            entry.serial = serial;
             return;
         }
         let entry = |mut name: String| {
             name.clear();
             name.push_str(what.name);
-            let (event, who) = (what.event, what.who.clone());
+            let event = what.event;
+            let who = what.who.clone();
             let denial = what.denial.map(|(permission, denied)| (permission, denied.clone()));
             Entry { event, name, who, denial, count: 1, first: now, last: now, serial }
         };

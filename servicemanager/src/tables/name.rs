@@ -10,9 +10,9 @@ pub const MAX_LENGTH: usize = 127;
 pub struct ServiceName(Rc<str>);
 
 impl ServiceName {
-    /// The rule from Android 11 on.
+    /// The rule from Android 11 on: letters, digits and `_-./`. The last three precede the digits.
     pub fn strict(text: &str) -> Option<ServiceName> {
-        Self::made_of(text, |byte| byte.is_ascii_alphanumeric() || b"_-./".contains(&byte))
+        Self::made_of(text, |byte| matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'-'..=b'9' | b'_'))
     }
 
     /// Legacy clients use more punctuation. A NUL or a wide character would be another name to any

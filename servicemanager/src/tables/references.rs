@@ -98,7 +98,8 @@ mod tests {
 
     #[test]
     fn a_late_notice_does_not_reach_the_next_user_of_a_handle() {
-        let (mut references, commands) = (References::default(), &mut Commands::new());
+        let mut references = References::default();
+        let commands = &mut Commands::new();
         references.hold(commands, Handle(1), None, Role::Watcher);
         let first = references.held[&Handle(1)].cookie;
         assert_eq!(references.linked(first), Some(Handle(1)));

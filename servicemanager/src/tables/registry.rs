@@ -12,6 +12,8 @@ use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::time::Duration;
 
+/// What a phone has. Room for them spares the table its growing during a boot.
+const USUAL_COUNT: usize = 400;
 const NAMES_PER_UID: u32 = 16_384;
 /// Legacy clients fetch a listing one index at a time, and several may be at it at once.
 const CACHED_LISTINGS: usize = 8;
@@ -90,7 +92,8 @@ impl Registry {
     pub fn new() -> Registry {
         // An app gets this far only if the rules name it.
         let quota = Quota::new("names", NAMES_PER_UID, NAMES_PER_UID);
-        Registry { services: HashMap::default(), quota, next_serial: 0, listings: Vec::new() }
+        let services = HashMap::with_capacity_and_hasher(USUAL_COUNT, Default::default());
+        Registry { services, quota, next_serial: 0, listings: Vec::new() }
     }
 
     pub fn get(&self, name: &str) -> Option<&Service> {

@@ -116,7 +116,8 @@ impl Decoder {
             Method::DebugInfo => Request::DebugInfo,
             Method::CheckAccess => {
                 let (pid, uid) = caller_context(label, parcel)?;
-                let (name, permission) = (text(name, parcel)?, text(permission, parcel)?);
+                let name = text(name, parcel)?;
+                let permission = text(permission, parcel)?;
                 Request::CheckAccess { label, pid, uid, name, permission }
             }
             _ => return Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),

@@ -117,7 +117,8 @@ impl Buffers {
         if let Some(sender) = buffer.sender {
             self.refund(sender, buffer.size);
         }
-        let (mut start, mut end) = (offset, offset + buffer.size);
+        let mut start = offset;
+        let mut end = offset + buffer.size;
         if let Some(&size) = self.gaps.get(&end) {
             self.remove_gap(end, size);
             end += size;

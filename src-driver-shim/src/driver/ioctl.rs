@@ -153,7 +153,8 @@ impl Driver {
         flat: FlatObject,
         host: &mut impl Host,
     ) -> nix::Result<()> {
-        let (context, uid) = (self.context_of(process), host.euid());
+        let context = self.context_of(process);
+        let uid = host.euid();
         if context.manager.is_some() {
             return Err(Errno::EBUSY);
         }

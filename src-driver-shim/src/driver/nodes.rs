@@ -70,7 +70,8 @@ impl Driver {
         let manager = self.context_of(holder).manager;
         let reference = self.process(holder).handles.get(handle, Strength::Weak);
         let reference = reference.ok_or(Errno::EINVAL)?;
-        let (id, is_first) = (reference.node, *reference.count(strength) == 0);
+        let id = reference.node;
+        let is_first = *reference.count(strength) == 0;
         let node = self.node(id);
         let is_untold = node.side(strength).told == Told::Nothing;
         match (is_first, strength, sender) {
@@ -98,7 +99,8 @@ impl Driver {
     /// A count that is already zero stays so.
     pub(super) fn count_down(&mut self, holder: ProcessId, handle: Handle, strength: Strength) {
         let Some(reference) = self.process(holder).handles.get(handle, strength) else { return };
-        let (id, count) = (reference.node, reference.count(strength));
+        let id = reference.node;
+        let count = reference.count(strength);
         let Some(left) = count.checked_sub(1) else { return };
         *count = left;
         if left == 0 && strength == Strength::Strong {
@@ -168,7 +170,8 @@ impl Driver {
         let node = self.node(id);
         node.queued = None;
         let wanted = |strength| (strength, node.is_wanted(strength));
-        let (weak, strong) = (wanted(Strength::Weak), wanted(Strength::Strong));
+        let weak = wanted(Strength::Weak);
+        let strong = wanted(Strength::Strong);
         let mut notices = Vec::new();
         for ((strength, is_wanted), code) in [(weak, abi::BR_INCREFS), (strong, abi::BR_ACQUIRE)] {
             let side = node.side(strength);

@@ -114,7 +114,8 @@ impl<H: Host> Translation<'_, H> {
     /// The sizes fit the image, since the receiver had room for them.
     fn run(&mut self, outgoing: &Outgoing) -> nix::Result<()> {
         let sent = &outgoing.header;
-        let (data_size, offsets_size) = (sent.data_size as usize, sent.offsets_size as usize);
+        let data_size = sent.data_size as usize;
+        let offsets_size = sent.offsets_size as usize;
         let offsets = data_size.next_multiple_of(8);
         self.copy_in(sent.offsets, offsets, offsets_size)?;
         if offsets_size % 8 != 0 || outgoing.extra % 8 != 0 {
@@ -206,7 +207,8 @@ impl<H: Host> Translation<'_, H> {
         if node.owner == Some(to) {
             node.side(strength).local += 1;
             self.held.push(Held::Local(id, strength));
-            let (value, cookie) = (node.object.ptr, node.object.cookie);
+            let value = node.object.ptr;
+            let cookie = node.object.cookie;
             return Ok(FlatObject { kind: local, value, cookie, ..flat });
         }
         let handle = self.driver.add_reference(to, id, strength, is_own.then_some(from))?;
@@ -231,7 +233,8 @@ impl<H: Host> Translation<'_, H> {
         if object.length > self.free_extra.len() as u64 {
             return Err(Errno::EINVAL);
         }
-        let (at, length) = (self.free_extra.start, object.length as usize);
+        let at = self.free_extra.start;
+        let length = object.length as usize;
         self.free_extra.start += length.next_multiple_of(8);
         self.copy_in(object.buffer, at, length).map_err(|_| Errno::EINVAL)?;
         if object.flags & abi::BINDER_BUFFER_FLAG_HAS_PARENT != 0 {
@@ -269,7 +272,8 @@ impl<H: Host> Translation<'_, H> {
             if child.flags & abi::BINDER_BUFFER_FLAG_HAS_PARENT == 0 {
                 return Err(Errno::EINVAL);
             }
-            (index, lowest) = (child.parent as usize, child.parent_offset + 8);
+            index = child.parent as usize;
+            lowest = child.parent_offset + 8;
         }
         let parent = placed(parent)?;
         match offset.checked_add(size) {

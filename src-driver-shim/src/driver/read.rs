@@ -35,7 +35,8 @@ impl Driver {
             if !process.has_work_for(thread) {
                 return false;
             }
-            let (is_free, must_return) = (thread.is_free(), thread.must_return);
+            let is_free = thread.is_free();
+            let must_return = thread.must_return;
             while self.has_next(id, is_free) {
                 if output.0.len() as u64 + LARGEST_ITEM > room {
                     return true;

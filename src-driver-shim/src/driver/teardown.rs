@@ -81,8 +81,10 @@ impl Driver {
     fn bury(&mut self, id: NodeId) {
         self.unqueue(id);
         let node = self.node(id);
-        (node.owner, node.one_way) = (None, None);
-        (node.strong.local, node.weak.local) = (0, 0);
+        node.owner = None;
+        node.one_way = None;
+        node.strong.local = 0;
+        node.weak.local = 0;
         if node.holders.is_empty() {
             return self.remove_node(id);
         }

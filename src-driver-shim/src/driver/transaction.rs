@@ -78,8 +78,8 @@ impl Driver {
         let mut delivery = self.prepare(kind, route, outgoing, host)?;
         let target = self.node(node);
         target.strong.local += 1;
-        (delivery.header.target, delivery.header.cookie) =
-            (target.object.ptr, target.object.cookie);
+        delivery.header.target = target.object.ptr;
+        delivery.header.cookie = target.object.cookie;
         if let Some(buffer) = self.process(to).buffers.get(delivery.offset) {
             buffer.target = Some(node);
         }
@@ -254,7 +254,8 @@ impl Driver {
         let readable = host.read(header.buffer, &mut start);
         start.truncate(readable);
         let to = to.map(|to| self.process(to).pid);
-        let (context, from) = (self.process(from).context, self.process(from).pid);
+        let context = self.process(from).context;
+        let from = self.process(from).pid;
         self.note(Traced::Sent { id: id.0, context, from, to, header, start });
     }
 }

@@ -42,7 +42,8 @@ fn replace(call: &Call, fd: RawFd, old: &OwnedFd, new: &OwnedFd) -> nix::Result<
 
 fn address_of(file: FileId, tid: Pid) -> Option<u64> {
     let maps = std::fs::read(format!("/proc/{tid}/maps")).ok()?;
-    let (maps, inode) = (String::from_utf8_lossy(&maps), file.1.to_string());
+    let maps = String::from_utf8_lossy(&maps);
+    let inode = file.1.to_string();
     let mut ours = maps.lines().filter(|line| line.contains(NAME) && line.contains("/memfd:"));
     let line = ours.find(|line| line.split_whitespace().nth(4) == Some(&inode))?;
     u64::from_str_radix(line.split_once('-')?.0, 16).ok()
@@ -172,7 +173,8 @@ impl Supervisor {
             let Some(process) = self.by_watch.remove(&event.wd) else { continue };
             let _ = self.unmappings.rm_watch(event.wd);
             if let Some(mapping) = self.opens.get_mut(&process).and_then(|it| it.mapping.as_mut()) {
-                (mapping.watch, mapping.swap) = (None, None);
+                mapping.watch = None;
+                mapping.swap = None;
                 self.driver.unmap(process);
                 self.release_if_unused(process);
             }

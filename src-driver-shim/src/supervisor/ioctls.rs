@@ -35,7 +35,9 @@ impl Supervisor {
             self.driver.release_thread(thread);
         }
         let Some(open) = self.opens.get_mut(&found.process) else { return Some(Answer::Continue) };
-        let (spares, file, was_disturbed) = (&self.spares, Some(&found.file), found.was_swapped);
+        let spares = &self.spares;
+        let file = Some(&found.file);
+        let was_disturbed = found.was_swapped;
         let mut caller =
             Caller { call, program: &found.program, open, spares, file, was_disturbed };
         let outcome = self.driver.ioctl(thread, request as u32, address, &mut caller);
@@ -85,7 +87,9 @@ impl Supervisor {
         let Some(open) = self.opens.get_mut(&thread.process).filter(|_| call.is_waiting()) else {
             return self.driver.release_thread(thread);
         };
-        let (spares, file, was_disturbed) = (&self.spares, None, false);
+        let spares = &self.spares;
+        let file = None;
+        let was_disturbed = false;
         let mut caller =
             Caller { call: &call, program: &program, open, spares, file, was_disturbed };
         let outcome = step(&mut self.driver, wait, &mut caller);

@@ -66,7 +66,8 @@ impl Supervisor {
     }
 
     fn entry(&mut self, call: &Call, at: bool) -> Option<Entry> {
-        let (tid, args) = (call.trap.tid, call.trap.args);
+        let tid = call.trap.tid;
+        let args = call.trap.args;
         let mut bytes = [0; LONGEST_PATH + 1];
         let length = call.read(args[usize::from(at)], &mut bytes).inspect_err(|&errno| {
             if errno == Errno::EPERM && !std::mem::replace(&mut self.has_warned, true) {

@@ -105,8 +105,10 @@ pub fn raw_stat(path: &CStr, extended: bool) -> nix::Result<Vec<u8>> {
     const STATX_SIZE: usize = 256;
     const STATX_BASIC_STATS: u32 = 0x7ff;
     let mut bytes = vec![0u8; if extended { STATX_SIZE } else { size_of::<libc::stat>() }];
-    let (here, flags) = (AT_FDCWD.as_raw_fd(), AtFlags::empty().bits());
-    let (path, out) = (path.as_ptr(), bytes.as_mut_ptr());
+    let here = AT_FDCWD.as_raw_fd();
+    let flags = AtFlags::empty().bits();
+    let path = path.as_ptr();
+    let out = bytes.as_mut_ptr();
     // SAFETY: `path` ends in NUL, and `bytes` has the size of what each call writes.
     Errno::result(unsafe {
         match extended {
@@ -120,7 +122,8 @@ pub fn raw_stat(path: &CStr, extended: bool) -> nix::Result<Vec<u8>> {
 pub fn send_with_fd(socket: BorrowedFd, bytes: &[u8], fd: Option<BorrowedFd>) -> nix::Result<()> {
     let fds = fd.map(|fd| [fd.as_raw_fd()]);
     let rights = fds.as_ref().map(|fds| ControlMessage::ScmRights(fds));
-    let (data, flags) = ([IoSlice::new(bytes)], MsgFlags::MSG_NOSIGNAL);
+    let data = [IoSlice::new(bytes)];
+    let flags = MsgFlags::MSG_NOSIGNAL;
     sendmsg::<()>(socket.as_raw_fd(), &data, rights.as_slice(), flags, None).map(drop)
 }
 

@@ -19,7 +19,9 @@ pub fn clone_tree(path: &Path) -> nix::Result<OwnedFd> {
 pub fn make_read_only(tree: &OwnedFd) -> nix::Result<()> {
     // `struct mount_attr`: what to set, what to clear, and two fields that stay zero.
     let attributes = [libc::MOUNT_ATTR_RDONLY, 0, 0, 0];
-    let (fd, flags, size) = (tree.as_raw_fd(), libc::AT_EMPTY_PATH, size_of_val(&attributes));
+    let fd = tree.as_raw_fd();
+    let flags = libc::AT_EMPTY_PATH;
+    let size = size_of_val(&attributes);
     // SAFETY: the path ends in NUL, and the kernel reads `size` bytes of `attributes`.
     let result = unsafe {
         libc::syscall(libc::SYS_mount_setattr, fd, c"".as_ptr(), flags, &attributes, size)
@@ -28,7 +30,8 @@ pub fn make_read_only(tree: &OwnedFd) -> nix::Result<()> {
 }
 
 pub fn attach(tree: &OwnedFd, path: &Path) -> nix::Result<()> {
-    let (fd, flags) = (tree.as_raw_fd(), libc::MOVE_MOUNT_F_EMPTY_PATH);
+    let fd = tree.as_raw_fd();
+    let flags = libc::MOVE_MOUNT_F_EMPTY_PATH;
     // SAFETY: both paths end in NUL.
     let result = path.with_nix_path(|path| unsafe {
         libc::syscall(libc::SYS_move_mount, fd, c"".as_ptr(), AT_FDCWD, path.as_ptr(), flags)

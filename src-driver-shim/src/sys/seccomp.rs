@@ -100,8 +100,8 @@ impl Listener {
             Slot::Result => (libc::SECCOMP_ADDFD_FLAG_SEND as u32, 0),
             Slot::Replace(number) => (libc::SECCOMP_ADDFD_FLAG_SETFD as u32, number as u32),
         };
-        let (srcfd, newfd_flags) =
-            (fd.as_raw_fd() as u32, if cloexec { libc::O_CLOEXEC as u32 } else { 0 });
+        let srcfd = fd.as_raw_fd() as u32;
+        let newfd_flags = if cloexec { libc::O_CLOEXEC as u32 } else { 0 };
         let mut request = libc::seccomp_notif_addfd { id, flags, srcfd, newfd, newfd_flags };
         // This waits for the other thread, and an interruption could leave it half done.
         alarm::undisturbed(|| self.ioctl(1, 3, &mut request))

@@ -114,7 +114,8 @@ fn binary(left: Literal, operator: &str, right: Literal) -> Result<Literal> {
         return Ok(Literal::Text(format!("{left}{right}")));
     }
     let is_long = matches!(left, Literal::Long(_)) || matches!(right, Literal::Long(_));
-    let (a, b) = (integer(&left)?, integer(&right)?);
+    let a = integer(&left)?;
+    let b = integer(&right)?;
     let number = match operator {
         "|" => a | b,
         "^" => a ^ b,

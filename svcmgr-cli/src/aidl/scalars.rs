@@ -41,7 +41,8 @@ pub fn integer(
             (true, _) => enumerator(enumerators, part)?.into(),
         };
         let half = 1i128 << (width as u32 - 1);
-        let (least, most) = (-half, half - 1);
+        let least = -half;
+        let most = half - 1;
         ensure!((least..=most).contains(&value), "{part} is not from {least} to {most}");
         number |= value as i64;
     }

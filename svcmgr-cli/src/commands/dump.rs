@@ -100,7 +100,8 @@ pub fn run(
         }
         let dump = dumper.one(&name, handle, out);
         let end = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-        let (seconds, end) = (dump.duration_ms as f64 / 1000.0, end[..19].replace('T', " "));
+        let seconds = dump.duration_ms as f64 / 1000.0;
+        let end = end[..19].replace('T', " ");
         let footer = format!("{seconds:.3}s was the duration of dumpsys {name}, ending at: {end}");
         say(out, format!("--------- {footer}"));
         dumps.push(dump);
@@ -132,7 +133,8 @@ struct Dumper<'a> {
 impl Dumper<'_> {
     /// Prints a dump as it comes, or holds it for JSON.
     fn one(&self, name: &str, handle: Handle, out: &mut Output) -> Dump {
-        let (mut dump, start) = (Dump { name: name.into(), ..Dump::default() }, Instant::now());
+        let mut dump = Dump { name: name.into(), ..Dump::default() };
+        let start = Instant::now();
         let mut held = Vec::new();
         let outcome = if self.arguments.pid {
             let pid = self.manager.bus.debug_pid(handle, self.timeout);
@@ -187,7 +189,9 @@ impl Dumper<'_> {
     /// Hands `sink` each piece until the service is done, or `sink` says false.
     fn fetch(&self, handle: Handle, sink: &mut dyn FnMut(&[u8]) -> Result<bool>) -> Result<()> {
         let (pipe, far_end) = nix::unistd::pipe()?;
-        let (bus, timeout, mut parcel) = (&self.manager.bus, self.timeout, Parcel::new());
+        let bus = &self.manager.bus;
+        let timeout = self.timeout;
+        let mut parcel = Parcel::new();
         parcel.object(Object::Fd(far_end.as_raw_fd())).i32(self.words.len() as i32);
         self.words.iter().for_each(|word| _ = parcel.str(word));
         std::thread::scope(|scope| {
@@ -207,7 +211,8 @@ fn read_until(
     timeout: Duration,
     sink: &mut dyn FnMut(&[u8]) -> Result<bool>,
 ) -> Result<()> {
-    let (mut buffer, start) = (vec![0; 64 << 10], Instant::now());
+    let mut buffer = vec![0; 64 << 10];
+    let start = Instant::now();
     while let Some(left) = timeout.checked_sub(start.elapsed()) {
         let left = PollTimeout::try_from(left).unwrap_or(PollTimeout::MAX);
         match poll(&mut [PollFd::new(pipe.as_fd(), PollFlags::POLLIN)], left) {

@@ -79,7 +79,9 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
         errors.iter().for_each(|error| out.note(error.to_string()));
         match &label {
             Some(label) => {
-                let (context, file, line) = (&label.context, &label.file, label.line);
+                let context = &label.context;
+                let file = &label.file;
+                let line = label.line;
                 let default = if label.is_default { ", the default" } else { "" };
                 out.line(format!("{name}: {context} ({file}:{line}{default})"))
             }

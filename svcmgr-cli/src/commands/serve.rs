@@ -40,7 +40,8 @@ pub fn run(manager: &Manager, arguments: &Arguments, out: &mut Output) -> Result
             out.line(format!("serving {name} as pid {pid}"))
         });
     }
-    let (connection, mut echoed) = (&manager.bus.connection, 0);
+    let connection = &manager.bus.connection;
+    let mut echoed = 0;
     loop {
         let Some(call) = manager.receive(Duration::MAX)? else { continue };
         let name = arguments.names.get(((call.header.target / STRIDE) as usize).wrapping_sub(1));

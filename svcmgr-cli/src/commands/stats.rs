@@ -10,7 +10,9 @@ use anyhow::Result;
 pub fn run(manager: &Manager, out: &mut Output) -> Result<Verdict> {
     let summary = manager.summary()?;
     out.either(summary, |out| {
-        let (version, pid, uptime) = (&summary.version, summary.pid, millis(summary.uptime_ms));
+        let version = &summary.version;
+        let pid = summary.pid;
+        let uptime = millis(summary.uptime_ms);
         out.line(format!("servicemanager {version}, pid {pid}, up {uptime}"));
         let counts = [
             counted(summary.services.into(), "service"),

@@ -98,7 +98,8 @@ impl Refusal<'_> {
             ),
             false => ", by the log".into(),
         };
-        let (who, what) = (case.actor(record), denial.permission.name());
+        let who = case.actor(record);
+        let what = denial.permission.name();
         let mut text = format!("{who} was refused `{what}`{when}: {}", denial.rule.describe());
         if let (Rule::NoRule, Some(file)) = (denial.rule, &case.scene.overview.rules) {
             text += &format!(". The line below goes into `allow` in {file}; then send SIGHUP");

@@ -31,12 +31,14 @@ pub fn history(case: &Case) -> Vec<Finding> {
 fn departures(case: &Case) -> Vec<Finding> {
     let mut findings = Vec::new();
     for record in case.records(Event::Died).take(SHOWN) {
-        let (owner, age) = (case.actor(record), millis(record.last_ms_ago));
+        let owner = case.actor(record);
+        let age = millis(record.last_ms_ago);
         findings
             .push(Finding::new(Cause::Died, format!("it died {age} ago; it belonged to {owner}")));
     }
     for record in case.records(Event::Unregistered).take(SHOWN) {
-        let (owner, age) = (case.actor(record), millis(record.last_ms_ago));
+        let owner = case.actor(record);
+        let age = millis(record.last_ms_ago);
         let text = format!("{owner} unregistered it {age} ago, as an idle lazy service does");
         findings.push(Finding::new(Cause::Unregistered, text));
     }
@@ -113,8 +115,10 @@ pub fn demand(case: &Case) -> Vec<Finding> {
         findings.push(Finding::new(Cause::Waiting, text));
     }
     for record in case.records(Event::Missed).take(SHOWN) {
-        let (who, times) = (case.actor(record), counted(record.count, "time"));
-        let (first, last) = (millis(record.first_ms_ago), millis(record.last_ms_ago));
+        let who = case.actor(record);
+        let times = counted(record.count, "time");
+        let first = millis(record.first_ms_ago);
+        let last = millis(record.last_ms_ago);
         let when = if record.count == 1 { last } else { format!("from {first} to {last}") };
         findings
             .push(Finding::new(Cause::Asked, format!("{who} asked for it {times}, {when} ago")));

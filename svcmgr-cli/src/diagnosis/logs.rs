@@ -93,7 +93,8 @@ impl Logs {
         {
             return None;
         }
-        let (source, target) = (field("scontext=")?, field("tcontext=")?);
+        let source = field("scontext=")?;
+        let target = field("tcontext=")?;
         let class = field("tclass=")?.trim_end_matches('\'');
         if class == "binder" && type_of(target)?.ends_with("servicemanager") {
             if self.cut_off.len() < MAX_ENTRIES {

@@ -50,7 +50,8 @@ impl Memory {
 
     /// Returns the bytes of the data and of the offsets.
     fn put_objects(&mut self, objects: &[Option<[u8; 5]>], skew: u8) -> [u64; 2] {
-        let (mut size, mut count) = (8, 0);
+        let mut size = 8;
+        let mut count = 0;
         for [kind, a, b, c, d] in objects.iter().flatten().map(|it| it.map(u64::from)) {
             let head = |kind: u32, flags: u64| u64::from(kind) | flags << 32;
             let binders = [
@@ -67,7 +68,8 @@ impl Memory {
             };
             self.put(DATA + size, &words);
             self.put(OFFSETS + 8 * count, &[size as u64 + u64::from(skew.saturating_sub(240))]);
-            (size, count) = (size + 8 * words.len(), count + 1);
+            size = size + 8 * words.len();
+            count = count + 1;
         }
         [size as u64, 8 * count as u64]
     }
@@ -160,7 +162,8 @@ fn open(driver: &mut Driver, index: usize) -> ProcessId {
 }
 
 libfuzzer_sys::fuzz_target!(|steps: Vec<(u8, Step)>| {
-    let (mut driver, mut memory) = (Driver::default(), Memory(vec![0; 2048]));
+    let mut driver = Driver::default();
+    let mut memory = Memory(vec![0; 2048]);
     driver.start_tracing();
     let mut processes = [0, 1, 2].map(|index| open(&mut driver, index));
     let mut parked: HashMap<ThreadId, Wait> = HashMap::new();

@@ -38,7 +38,8 @@ fn send_oversized() {
 
 fn send_descriptors() {
     let mut shell = client("shell", "16", 2000);
-    let (manager, files) = (shell.get("manager"), (0..100).fold(data(), |all, _| all.fd(0)));
+    let manager = shell.get("manager");
+    let files = (0..100).fold(data(), |all, _| all.fd(0));
     shell.transact(manager, raw::DUMP, 0, &files);
 }
 
@@ -75,10 +76,12 @@ fn sample(daemon: Pid) -> (u64, usize) {
 fn behave(calls: u64, daemon: Pid) -> Vec<u64> {
     let mut clients = ["16", "10"].map(|release| client("system_server", release, 1000));
     assert_eq!(clients[0].add("steady", 0x10), 0);
-    let (mut rng, mut memory, mut slowest) =
-        (fastrand::Rng::with_seed(1), Vec::new(), Duration::ZERO);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut memory = Vec::new();
+    let mut slowest = Duration::ZERO;
     for call in 1..=calls {
-        let (start, client) = (Instant::now(), &mut clients[rng.usize(..2)]);
+        let start = Instant::now();
+        let client = &mut clients[rng.usize(..2)];
         match rng.u8(..20) {
             _ if call % CALLS_PER_DEATH == 0 => {
                 let mut mortal = self::client("system_server", "16", 1000);
@@ -111,14 +114,18 @@ fn measure_starvation() {
     // The daemon's mapping, less the room that the caller's label takes.
     let size = (1 << 20) - 8192 - 24;
     let _hog = fork(|| {
-        let (mut app, large) = (client("untrusted_app", "16", 10_004), vec![0; size]);
+        let mut app = client("untrusted_app", "16", 10_004);
+        let large = vec![0; size];
         let large = data().raw(&large);
         loop {
             app.transact(0, PING, 0, &large);
         }
     });
     std::thread::sleep(Duration::from_secs(1));
-    let (mut victim, start, mut failed, mut made) = (Client::new("16"), Instant::now(), 0, 0);
+    let mut victim = Client::new("16");
+    let start = Instant::now();
+    let mut failed = 0;
+    let mut made = 0;
     while start.elapsed() < Duration::from_secs(10) {
         failed += u32::from(victim.transact(0, PING, 0, &data()) == Reply::Failed);
         made += 1;
@@ -151,7 +158,8 @@ fn main() {
     for process in ill_behaved {
         assert!(!read(format!("/proc/{}/stat", process.0)).contains(") Z"), "one of them gave up");
     }
-    let (halfway, end) = (peaks[peaks.len() / 2 - 1], peaks[peaks.len() - 1]);
+    let halfway = peaks[peaks.len() / 2 - 1];
+    let end = peaks[peaks.len() - 1];
     println!("peak memory: {halfway} KiB halfway, {end} KiB at the end");
     assert!(end <= halfway + halfway / 20, "memory grew");
 

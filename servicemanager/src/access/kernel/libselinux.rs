@@ -14,7 +14,8 @@ pub fn label_of(pid: Pid) -> Result<Vec<u8>, Error> {
 }
 
 pub fn compute_access(source: &str, target: &str, class: u16, bit: u32) -> Result<Vectors, Error> {
-    let (source, target) = (CString::new(source)?, CString::new(target)?);
+    let source = CString::new(source)?;
+    let target = CString::new(target)?;
     let [source, target] = [&source, &target].map(|it| SecurityContext::from_c_str(it, true));
     let answer = source.query_access_decision(&target, SecurityClass::new(class)?, bit)?;
     Ok(Vectors {

@@ -26,7 +26,8 @@ pub fn respond(protocol: &Protocol) -> ! {
     };
     let listings = [listing(&real_names(dialect)), listing(&made_up_names())];
     let mut pages = &listings[0];
-    let (miss, empty) = (lookup(Object::Null), Parcel::new());
+    let miss = lookup(Object::Null);
+    let empty = Parcel::new();
     let done = Parcel::new().i32(0).clone();
     let token = dialect.write_token(&mut Parcel::new(), DESCRIPTOR).data().len();
     let code = |method| protocol.find(method).unwrap().0;
@@ -36,7 +37,9 @@ pub fn respond(protocol: &Protocol) -> ! {
     device.become_context_manager_with_labels().unwrap();
     let mut end = End::new(&device);
     end.commands.push(abi::BC_ENTER_LOOPER, ());
-    let (mut added, mut found, mut listed) = (0, 0, 0);
+    let mut added = 0;
+    let mut found = 0;
+    let mut listed = 0;
     let next = |counter: &mut usize| std::mem::replace(counter, (*counter + 1) % SERVICES);
     loop {
         let Some(call) = end.receive() else { continue };

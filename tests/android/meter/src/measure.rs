@@ -57,8 +57,11 @@ pub fn run(protocol: &Protocol, service: &str, names: &[String]) {
         false => (0..SERVICES as i32).map(page).collect(),
     };
 
-    let (client_device, server_device, empty) = (open(), open(), Parcel::new());
-    let (mut client, mut server) = (End::new(&client_device), End::new(&server_device));
+    let client_device = open();
+    let server_device = open();
+    let empty = Parcel::new();
+    let mut client = End::new(&client_device);
+    let mut server = End::new(&server_device);
     output_of("start", service);
     while client.call(meta::PING, &empty).is_none() {
         sleep(Duration::from_millis(20));

@@ -70,8 +70,12 @@ impl Lean {
     }
 
     fn arrival(&mut self, mut header: Cursor) -> Arrival {
-        let (code, flags, _sender) = (header.u32(), header.u32(), header.u64());
-        let (size, objects, buffer) = (header.u64(), header.u64() / 8, header.u64());
+        let code = header.u32();
+        let flags = header.u32();
+        let _sender = header.u64();
+        let size = header.u64();
+        let objects = header.u64() / 8;
+        let buffer = header.u64();
         self.push(raw::BC_FREE_BUFFER, &buffer.to_le_bytes());
         Arrival { code, flags, size, objects, buffer }
     }

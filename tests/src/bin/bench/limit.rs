@@ -11,14 +11,20 @@ const WANTS_LABELS: u32 = 0x1000;
 
 pub fn respond(release: &str) -> ! {
     let client = Client::new(release);
-    let (release, token) = (client.release, client.token().bytes.len());
+    let release = client.release;
+    let token = client.token().bytes.len();
     let [check, add] = ["checkService", "addService"].map(|method| release.code(method).unwrap());
     let head = if release.is_aidl() { data().i32(0) } else { data() };
-    let (mut hit, handle_at) = (head.clone().then(&client.remote(0)), head.bytes.len() + 8);
+    let mut hit = head.clone().then(&client.remote(0));
+    let handle_at = head.bytes.len() + 8;
     let miss = if release.is_aidl() { head.u32(BINDER).words(&[0; 6]) } else { data().i32(0) };
-    let (empty, done, refused, entry) =
-        (data(), data().i32(0), data().i32(-1), data().str(&name(0)));
-    let (mut listing, mut count, mut next) = (data(), 0u32, 0u32);
+    let empty = data();
+    let done = data().i32(0);
+    let refused = data().i32(-1);
+    let entry = data().str(&name(0));
+    let mut listing = data();
+    let mut count = 0u32;
+    let mut next = 0u32;
     client.binder.become_manager(WANTS_LABELS);
     let mut lean = Lean::new(client.binder);
     loop {

@@ -73,12 +73,15 @@ fn measure(title: &str, command: &str, release: &str, count: usize) {
         format!("{each:.1} ({:.1})", (cpu_time(manager.pid()) - before) / count as f64)
     };
 
-    let (release, token) = (client.release, client.token());
+    let release = client.release;
+    let token = client.token();
     let code = |method| release.code(method).unwrap();
     let lookups = |name: fn(usize) -> String| {
         Vec::from_iter((0..count).map(|it| token.clone().str(&name(it))))
     };
-    let (hits, misses, empty) = (lookups(name), lookups(missing_name), data());
+    let hits = lookups(name);
+    let misses = lookups(missing_name);
+    let empty = data();
     let add = |index: usize| {
         hits[index].clone().then(&server.local(16 + 16 * index as u64)).words(&[0, 8])
     };
@@ -88,7 +91,8 @@ fn measure(title: &str, command: &str, release: &str, count: usize) {
         false => (0..=count as u32).map(|index| token.clone().u32(index).i32(15)).collect(),
     };
     let [add_code, check, list_code] = ["addService", "checkService", "listServices"].map(code);
-    let (mut client, mut server) = (Lean::new(client.binder), Lean::new(server.binder));
+    let mut client = Lean::new(client.binder);
+    let mut server = Lean::new(server.binder);
 
     let add = timed(count, &mut |index| assert_eq!(server.call(add_code, &adds[index]).size, 4));
     let ping = timed(CALLS, &mut |_| assert_eq!(client.call(PING, &empty).size, 0));
@@ -102,7 +106,8 @@ fn measure(title: &str, command: &str, release: &str, count: usize) {
         let size: u64 = replies.filter(|it| it.flags & STATUS_CODE == 0).map(|it| it.size).sum();
         assert!(size >= 44 * count as u64);
     };
-    let (first_list, list) = (timed(1, &mut list), timed(10, &mut list));
+    let first_list = timed(1, &mut list);
+    let list = timed(10, &mut list);
     let memory = status_figure(manager.pid(), "RssAnon");
     let before = cpu_time(manager.pid());
     drop(server);

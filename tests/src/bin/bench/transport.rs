@@ -40,10 +40,12 @@ pub fn measure() {
     // The supervisor lets an ioctl on no descriptor go on at once, without looking at anything.
     let floor = median(|_| (0..3).for_each(|_| black_box::sys::ioctl_on_nothing(VERSION)));
 
-    let (_daemon, empty) = (daemon("--selinux off"), data());
+    let _daemon = daemon("--selinux off");
+    let empty = data();
     let mut client = Lean::new(Client::new("16").binder);
     let mut ping = || median(|_| _ = client.call(PING, &empty));
-    let (alone, alone_load) = (ping(), idle_load());
+    let alone = ping();
+    let alone_load = idle_load();
     let idle = |index| {
         fork(move || {
             let mut server = Client::new("16");
@@ -51,9 +53,11 @@ pub fn measure() {
             respond(&server.binder, |_| (0, data()))
         })
     };
-    let (_idle, mut observer) = (Vec::from_iter((0..IDLE_PROCESSES).map(idle)), Client::new("16"));
+    let _idle = Vec::from_iter((0..IDLE_PROCESSES).map(idle));
+    let mut observer = Client::new("16");
     until("all are attached", || observer.list().len() > IDLE_PROCESSES);
-    let (crowded_load, crowded) = (idle_load(), ping());
+    let crowded_load = idle_load();
+    let crowded = ping();
     println!(
         "{socket:.1} | {floor:.1} | {alone:.1} | {crowded:.1} | {alone_load} | {crowded_load} |"
     );

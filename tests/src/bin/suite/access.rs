@@ -58,7 +58,8 @@ fn isolated_callers_find_only_what_allows_them() {
 fn isolated_callers_cannot_get_a_binder_by_listening() {
     for release in ["11", "16"] {
         let _daemon = daemon(&format!("--android {release}"));
-        let (mut server, mut isolated) = (Client::new(release), Client::with_uid(release, 99_000));
+        let mut server = Client::new(release);
+        let mut isolated = Client::with_uid(release, 99_000);
         assert_eq!(isolated.listen("a", 0x50), SECURITY);
         assert_eq!(server.add("a", 0x10), 0);
         assert_eq!(isolated.callbacks(), []);

@@ -46,7 +46,8 @@ fn lookups_have_each_releases_shape() {
         for method in methods.into_iter().filter(|method| release.code(method).is_some()) {
             let is_service =
                 method.ends_with('2') || (method == "checkService" && release.1 / 10 == 15);
-            let (hit, miss) = (client.remote(1), null_binder(release));
+            let hit = client.remote(1);
+            let miss = null_binder(release);
             for (name, binder, is_lazy) in [("a", &hit, 0), ("lazy", &hit, 1), ("b", &miss, 0)] {
                 let expected = match release.1 {
                     151 if is_service => data().words(&[0, 1, 0]).then(binder),
@@ -72,7 +73,8 @@ fn listings() {
         assert_eq!(client.call("listServices", data().i32(15)), Reply::Data(all));
         assert_eq!(client.list_with(1), ["z"]);
         if release.code("getServiceDebugInfo").is_some() {
-            let (own, theirs) = (std::process::id() as i32, daemon.pid().as_raw());
+            let own = std::process::id() as i32;
+            let theirs = daemon.pid().as_raw();
             let entries = [("B", own), ("manager", theirs), ("none", own), ("z", own)];
             let expected = entries.iter().fold(data().words(&[0, 4]), |all, &(name, pid)| {
                 let fields = data().str(name).i32(pid);
@@ -111,8 +113,8 @@ fn registration_callbacks() {
 fn malformed_requests() {
     for release in AIDL {
         let (_daemon, mut client) = pinned(release, "");
-        let (check, last) =
-            (release.code("checkService").unwrap(), release.code("tryUnregisterService"));
+        let check = release.code("checkService").unwrap();
+        let last = release.code("tryUnregisterService");
         let wrong_descriptor = client.token_for("android.os.IOther").str("a");
         assert_eq!(client.transact(0, check, 0, &wrong_descriptor), Reply::Status(BAD_TYPE));
         let last = ["checkServiceAccess", "getServiceDebugInfo"]

@@ -52,7 +52,8 @@ fn service(name: &str, descriptor: &str, answer: impl Fn(&Incoming) -> parcel::D
 
 fn it_finds_every_releases_dialect() {
     for release in LEGACY.into_iter().chain(AIDL) {
-        let (daemon, _service) = (daemon(&format!("--android {}", release.0)), echo_service("a"));
+        let daemon = daemon(&format!("--android {}", release.0));
+        let _service = echo_service("a");
         assert_eq!(json("call a 1 i32 7 --reply i32", 0)["values"], json!([7]), "{release:?}");
         assert_eq!(json("list", 0)[0]["interface"], "svcmgr.IEcho");
         assert_eq!(daemon.log().lines().count(), 1, "its probes are harmless");
@@ -64,10 +65,11 @@ fn it_finds_the_dialect_by_probing_alone() {
     let same_wire = [("6", "8"), ("12l", "12"), ("15", "14"), ("17", "16")];
     let distinct = ["9", "10", "11", "13", "15-qpr1", "15-qpr2"].map(|release| (release, release));
     for (release, expected) in same_wire.into_iter().chain(distinct) {
-        let (_daemon, _service) = (daemon(&format!("--android {release}")), echo_service("a"));
+        let _daemon = daemon(&format!("--android {release}"));
+        let _service = echo_service("a");
         let _relay = fork(|| {
-            let (mut inner, outer) =
-                (Client::new(release), raw::Binder::open("/dev/vndbinder", 1 << 20));
+            let mut inner = Client::new(release);
+            let outer = raw::Binder::open("/dev/vndbinder", 1 << 20);
             outer.become_manager(0);
             write("./ready", "");
             respond(&outer, |call| {
@@ -86,14 +88,16 @@ fn it_finds_the_dialect_by_probing_alone() {
 }
 
 fn an_apps_lookups_leave_no_denial() {
-    let (daemon, _service) = (daemon("--android 14"), echo_service("a"));
+    let daemon = daemon("--android 14");
+    let _service = echo_service("a");
     let mut as_app = shell("svcmgr check a && svcmgr wait a && svcmgr ping a && svcmgr call a 1");
     finish(std::os::unix::process::CommandExt::uid(&mut as_app, 10_001)).exits(0);
     assert_eq!(daemon.log().lines().count(), 1);
 }
 
 fn list_shows_and_filters() {
-    let (_daemon, media) = (daemon(""), echo_service("media.a media.b"));
+    let _daemon = daemon("");
+    let media = echo_service("media.a media.b");
     let _urgent = echo_service("--priority critical --allow-isolated urgent");
     let entry = &json("list media.a", 0)[0];
     assert_eq!(
@@ -110,7 +114,8 @@ fn list_shows_and_filters() {
 fn check_info_and_ping() {
     run("svcmgr -d /dev/none check a").exits(2).says("does not exist");
     assert!(json("-d /dev/none check a", 2)["error"].is_string());
-    let (_daemon, service) = (daemon(""), echo_service("a"));
+    let _daemon = daemon("");
+    let service = echo_service("a");
     assert_eq!(run("svcmgr check a").exits(0).out, "a: found\n");
     assert_eq!(json("check b", 1)["found"], false);
     assert_eq!(json("info a", 0)["pid"], service.pid().as_raw());
@@ -123,7 +128,9 @@ fn check_info_and_ping() {
 }
 
 fn a_hung_service_hangs_no_command() {
-    let (_daemon, _healthy, mut hung) = (daemon(""), echo_service("healthy"), Client::new("16"));
+    let _daemon = daemon("");
+    let _healthy = echo_service("healthy");
+    let mut hung = Client::new("16");
     (0..300).for_each(|index| assert_eq!(hung.add(&format!("hung{index}"), 16 + 16 * index), 0));
     // One after another, these would outlast the scenario's time limit.
     let listing = json("list", 0);
@@ -148,7 +155,8 @@ fn looking_starts_no_lazy_service() {
 }
 
 fn dump_does_what_dumpsys_does() {
-    let (_daemon, plain) = (daemon(""), echo_service("plain"));
+    let _daemon = daemon("");
+    let plain = echo_service("plain");
     let _urgent = echo_service("--priority critical urgent");
     let mut proto = Client::new("16");
     let handle = proto.get("urgent");
@@ -220,7 +228,8 @@ fn call_uses_the_token_of_the_services_own_release() {
 }
 
 fn call_decodes_replies() {
-    let (_daemon, _echo) = (daemon(""), echo_service("echo"));
+    let _daemon = daemon("");
+    let _echo = echo_service("echo");
     let typed = json("call echo 1 i32 7 s16 hi d 0.5 --reply i32,s16,d", 0);
     assert_eq!(typed["values"], json!([7, "hi", 0.5]));
     assert_eq!(json("call echo 1 i32 258", 0)["hex"], "0000000002010000");
@@ -330,7 +339,8 @@ fn on_terminal(line: &str, columns: u16) -> String {
 
 fn output_suits_terminals_and_pipes() {
     let long = "android.hardware.security.keymint.IKeyMintDevice/default";
-    let (_daemon, _service) = (daemon(""), echo_service(long));
+    let _daemon = daemon("");
+    let _service = echo_service(long);
     let table = on_terminal("NO_COLOR=1 svcmgr list", 80);
     assert!(
         table.lines().all(|line| line.chars().count() <= 80) && table.contains(long),
@@ -357,7 +367,8 @@ fn help_completions_and_manuals() {
 }
 
 fn call_takes_any_word_after_s16() {
-    let (_daemon, _service) = (daemon(""), echo_service("a"));
+    let _daemon = daemon("");
+    let _service = echo_service("a");
     for word in ["-v", "--json", "-h", "--", "--reply", "-", "s16", "-5"] {
         let answer = run(&format!("svcmgr --json call --reply s16 a 1 s16 {word}")).exits(0);
         assert_eq!(answer.json()["values"], json!([word]));
@@ -368,7 +379,8 @@ fn call_takes_any_word_after_s16() {
 
 fn a_narrow_list_keeps_its_pids() {
     let name = "example.hardware.security.vault.IRemotelyManagedVaultComponent/default0";
-    let (_daemon, service) = (daemon(""), echo_service(name));
+    let _daemon = daemon("");
+    let service = echo_service(name);
     let list = |columns| {
         run(&format!("script -qec 'stty cols {columns} rows 24; svcmgr list' /dev/null")).exits(0)
     };

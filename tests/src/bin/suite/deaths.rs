@@ -17,7 +17,8 @@ scenarios![
 fn a_killed_service_leaves_under_all_its_names() {
     for release in ["8", "10", "16"] {
         let _daemon = daemon(&format!("--android {release}"));
-        let (service, _other) = (echo_service("a b c"), echo_service("other"));
+        let service = echo_service("a b c");
+        let _other = echo_service("other");
         let mut client = Client::new(release);
         assert!(client.has("b"));
         service.signal(Signal::SIGKILL);

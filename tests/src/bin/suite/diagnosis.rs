@@ -74,7 +74,8 @@ fn why_names_who_is_asking() {
 }
 
 fn why_explains_the_uid_rules() {
-    let (_daemon, _service) = (daemon(""), echo_service("closed"));
+    let _daemon = daemon("");
+    let _service = echo_service("closed");
     assert_ne!(Client::with_uid("16", 10_001).add("a", 0x10), 0);
     assert!(!Client::with_uid("16", 99_000).has("closed"));
     assert_finding("a", "add_denied", "below 10000");
@@ -124,7 +125,8 @@ fn why_puts_a_void_manifest_first() {
     let name = "a.b.IFoo/default";
     write(DEVICE_MANIFEST, manifest("device", &hal("", "IFoo/default", "")));
     write("root/vendor/etc/vintf/manifest/broken.xml", "<manifest");
-    let (_daemon, mut client) = (daemon("--root root"), Client::new("16"));
+    let _daemon = daemon("--root root");
+    let mut client = Client::new("16");
     assert_ne!(add_stable(&mut client, name), 0);
     let answer = run(&format!("svcmgr why {name}")).exits(1);
     assert!(answer.out.lines().nth(1).unwrap().contains("broken.xml:1"));
@@ -184,7 +186,8 @@ fn why_looks_on_the_other_devices() {
 }
 
 fn why_knows_the_services_state() {
-    let (_daemon, service) = (daemon(""), echo_service("a"));
+    let _daemon = daemon("");
+    let service = echo_service("a");
     service.signal(Signal::SIGSTOP);
     until("it has stopped", || read(format!("/proc/{}/stat", service.pid())).contains(") T"));
     run(&fix("a", "stopped")).exits(0);

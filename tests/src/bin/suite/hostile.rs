@@ -67,7 +67,8 @@ fn the_start_limit_binds_one_uid() {
 
 fn a_listing_too_large_fails_that_call_alone() {
     let _daemon = daemon("");
-    let (mut server, mut small) = (Client::new("16"), Client::on("/dev/binder", "16", 4096));
+    let mut server = Client::new("16");
+    let mut small = Client::on("/dev/binder", "16", 4096);
     (0..40).for_each(|index| assert_eq!(server.add(&format!("{index:0100}"), 0x10), 0));
     assert_eq!(small.call("listServices", data().i32(15)), Reply::Failed);
     assert!(small.has("manager"));
@@ -89,8 +90,10 @@ fn a_listener_that_never_reads_delays_nobody() {
 }
 
 fn a_frozen_listener_delays_nobody() {
-    let (_daemon, service) = (daemon(""), echo_service("frozen"));
-    let (mut waiter, mut server) = (Running::start("svcmgr wait a"), Client::new("16"));
+    let _daemon = daemon("");
+    let service = echo_service("frozen");
+    let mut waiter = Running::start("svcmgr wait a");
+    let mut server = Client::new("16");
     until("it listens", || limit_use("callbacks") == 1);
     let freeze = |client: &Client, pid: nix::unistd::Pid, on: i32| {
         client.binder.ioctl(raw::FREEZE, data().words(&[pid.as_raw(), on, 5000])).unwrap();
@@ -128,7 +131,8 @@ fn a_blocked_log_pipe_delays_nobody() {
 fn a_full_dump_pipe_delays_nobody() {
     let _daemon = daemon("");
     let (mut client, (reader, writer)) = (Client::new("16"), full_pipe());
-    let (manager, request) = (client.get("manager"), data().fd(writer.as_raw_fd()).i32(0));
+    let manager = client.get("manager");
+    let request = data().fd(writer.as_raw_fd()).i32(0);
     assert_eq!(client.transact(manager, raw::DUMP, 0, &request), Reply::Data(data()));
     drop(reader);
     assert_eq!(client.transact(manager, raw::DUMP, 0, &request), Reply::Data(data()));
@@ -136,8 +140,10 @@ fn a_full_dump_pipe_delays_nobody() {
 
 fn unwanted_descriptors_are_closed() {
     let daemon = daemon("");
-    let (mut client, file) = (Client::new("16"), std::fs::File::open("/dev/null").unwrap());
-    let (manager, before) = (client.get("manager"), descriptor_count(daemon.pid()));
+    let mut client = Client::new("16");
+    let file = std::fs::File::open("/dev/null").unwrap();
+    let manager = client.get("manager");
+    let before = descriptor_count(daemon.pid());
     let files = (0..50).fold(data(), |all, _| all.fd(file.as_raw_fd()));
     for code in [1, 5, 99, raw::PING, raw::DUMP].repeat(10) {
         client.transact(manager, code, 0, &client.token().str("a").then(&files));

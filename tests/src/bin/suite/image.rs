@@ -73,7 +73,8 @@ fn every_release_is_read_from_every_kind_of_library() {
         let daemon = daemon(&format!("--root {name}"));
         let expected = format!("serving Android {name} (system) on");
         assert!(daemon.log().contains(&expected), "{relocations:?}: {}", daemon.log());
-        let (mut server, mut client) = (Client::new(name), Client::new(name));
+        let mut server = Client::new(name);
+        let mut client = Client::new(name);
         assert_eq!(server.add("a", 0x10), 0);
         assert!(client.has("a") && client.list() == ["a", "manager"]);
         let padded = client.call("listServices", data().i32(15).i32(0)).exception();
@@ -89,7 +90,8 @@ fn a_build_between_releases_gets_its_own_table() {
     }
     write(SYSTEM_LIBRARY, library.bytes());
     let _daemon = daemon("--root root");
-    let (mut server, mut client) = (Client::new("15"), Client::new("15"));
+    let mut server = Client::new("15");
+    let mut client = Client::new("15");
     assert_eq!(server.add("a", 0x10), 0);
     for code in [1, 2] {
         let expected = data().words(&[0, 1, 0]).then(&client.remote(1));

@@ -13,8 +13,8 @@ fn rsb_service_uses_our_daemon() {
     let inet = r#"<transport ip="10.0.0.1" port="99">inet</transport>"#;
     write(DEVICE_MANIFEST, manifest("device", &hal("", "IFoo/net", inet)));
     for arguments in ["", "--android 16", "--android 17"] {
-        let (_daemon, service) =
-            (daemon(&format!("--root root {arguments}")), echo_service("echo"));
+        let _daemon = daemon(&format!("--root root {arguments}"));
+        let service = echo_service("echo");
         assert_eq!(run("rsb_service list").exits(0).out, "echo\nmanager\n");
         run("rsb_service check echo").exits(0);
         assert_ne!(run("rsb_service check other").code, 0);

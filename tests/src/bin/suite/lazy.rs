@@ -77,7 +77,8 @@ fn assert_is_not_the_owner(other: &mut Client) {
 
 fn the_timer_reports_the_last_client_leaving() {
     let _daemon = daemon("");
-    let (mut server, mut client) = (lazy_server("16"), Client::new("16"));
+    let mut server = lazy_server("16");
+    let mut client = Client::new("16");
     let handle = client.get("a");
     assert!(Client::new("10").has("a"));
     assert_eq!(server.client_news(), [true]);
@@ -106,7 +107,8 @@ fn a_short_lived_client_is_reported_and_blocks_unregistering() {
 
 fn adding_again_never_repeats_a_value() {
     let _daemon = daemon("");
-    let (mut server, mut client) = (lazy_server("16"), Client::new("16"));
+    let mut server = lazy_server("16");
+    let mut client = Client::new("16");
     assert_eq!(client.listen("a", 0x70), 0);
     for _ in 0..3 {
         client.get("a");
@@ -159,7 +161,8 @@ fn starts_are_checked_single_and_backed_off() {
     let mut client = Client::new("16");
     let mut get = |name: &str| client.call("getService", data().str(name)).exception();
     let count = |name| read("starts").lines().filter(|&line| line == name).count();
-    let (start, mut gets) = (std::time::Instant::now(), 0);
+    let start = std::time::Instant::now();
+    let mut gets = 0;
     until("a failed start is tried again", || {
         for name in ["stuck", "failing", "a;b", "$(x)", "-rf", "../a", "/a", ""] {
             assert_eq!(get(name), 0);
@@ -178,7 +181,8 @@ pub fn wake_ups(pid: Pid) -> u64 {
 
 fn the_idle_daemon_never_wakes() {
     let daemon = daemon("");
-    let (lazy, mut plain) = (lazy_server("16"), Client::new("16"));
+    let lazy = lazy_server("16");
+    let mut plain = Client::new("16");
     assert_eq!(plain.add("plain", SERVICE), 0);
     drop(lazy);
     until("the lazy service is gone", || plain.list() == ["manager", "plain"]);

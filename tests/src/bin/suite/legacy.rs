@@ -30,7 +30,8 @@ fn hex(text: &str) -> Vec<u8> {
 fn wire_bytes() {
     for release in LEGACY {
         let _daemon = daemon(&format!("--android {}", release.0));
-        let (mut server, mut client) = (Client::new(release.0), Client::new(release.0));
+        let mut server = Client::new(release.0);
+        let mut client = Client::new(release.0);
         client.ping();
         let priority = if release.1 >= 90 { data().i32(8) } else { data() };
         let add = server.token().str("ab").local(0x10).i32(0).then(&priority);
@@ -92,7 +93,8 @@ fn adding_again_replaces_the_flags_too() {
 
 fn the_longest_names_can_be_listed() {
     let _daemon = daemon("--android 8");
-    let (mut client, longest) = (Client::new("8"), "n".repeat(127));
+    let mut client = Client::new("8");
+    let longest = "n".repeat(127);
     assert_eq!([&longest, "", &"n".repeat(128)].map(|name| client.add(name, 0x10)), [0, -1, -1]);
     assert_eq!(client.list(), [longest]);
     assert!(!client.has(&"n".repeat(128)));

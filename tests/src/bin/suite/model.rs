@@ -38,9 +38,12 @@ struct World {
 impl World {
     /// Returns the listeners that should now hear of a registration.
     fn step(&mut self, rng: &mut Rng) -> Vec<Object> {
-        let (who, name) = (rng.usize(..self.processes.len()), rng.choice(NAMES).unwrap());
-        let (ptr, listener) = (rng.choice(SERVICES).unwrap(), rng.choice(LISTENERS).unwrap());
-        let (process, model) = (&mut self.processes[who], &mut self.model);
+        let who = rng.usize(..self.processes.len());
+        let name = rng.choice(NAMES).unwrap();
+        let ptr = rng.choice(SERVICES).unwrap();
+        let listener = rng.choice(LISTENERS).unwrap();
+        let process = &mut self.processes[who];
+        let model = &mut self.model;
         let own = model.services.get(name).filter(|it| it.0 == who).map_or(ptr, |it| it.1);
         let is_owner = model.services.get(name) == Some(&(who, own));
         match rng.u8(..20) {

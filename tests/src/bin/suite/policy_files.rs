@@ -85,7 +85,8 @@ fn what_cannot_be_decided_is_denied() {
 
 fn constraints_are_honoured() {
     write_image("(mlsconstrain (service_manager (find)) (eq l1 l2))");
-    let (_daemon, mut server) = (start(), client("mediaserver"));
+    let _daemon = start();
+    let mut server = client("mediaserver");
     assert_eq!(server.add("media.player", 0x10), 0);
     assert!(client("shell").has("media.player"));
     assert!(!with_shim_label("u:r:shell:s0:c0", || Client::new("14")).has("media.player"));
@@ -130,7 +131,8 @@ fn each_printed_rule_and_label_mends() {
         cured.iter().for_each(|it| apply(it["fix"].as_str().unwrap()));
         hang_up(&daemon);
     };
-    let (mut hal, mut app) = (client("hal"), client("untrusted_app"));
+    let mut hal = client("hal");
+    let mut app = client("untrusted_app");
     for (name, causes) in [
         ("media.player", &["add_denied"][..]),
         ("3d.new", &["default_label", "add_denied"]),

@@ -25,7 +25,8 @@ fn servers() -> Vec<Server> {
     let mut servers =
         vec![Server { domain: "system_server", uid: 1000, names: names("system", 250) }];
     for index in 0..15 {
-        let (media, hals) = (format!("media{index}."), format!("a.b.IHal{index}/"));
+        let media = format!("media{index}.");
+        let hals = format!("a.b.IHal{index}/");
         servers.push(Server { domain: "mediaserver", uid: 1013, names: names(&media, 5) });
         servers.push(Server { domain: "hal", uid: 1050 + index, names: names(&hals, 5) });
     }
@@ -33,8 +34,9 @@ fn servers() -> Vec<Server> {
 }
 
 fn write_tree(servers: &[Server]) {
-    let (mut system, mut vendor, mut hals) =
-        (read("/service_contexts"), String::new(), String::new());
+    let mut system = read("/service_contexts");
+    let mut vendor = String::new();
+    let mut hals = String::new();
     for (server, name) in servers.iter().flat_map(|it| it.names.iter().map(move |name| (it, name)))
     {
         let kind = server.domain.trim_end_matches("_server");

@@ -34,7 +34,8 @@ fn version_1_means_what_it_meant() {
     write("./rules", include_str!("../../../formats/rules-1.toml"));
     let daemon = daemon("--rules rules");
     let user = |uid| Client::with_uid("16", uid);
-    let (mut owner, mut dynamic) = (user(1000), user(61_234));
+    let mut owner = user(1000);
+    let mut dynamic = user(61_234);
     let added = ["exact", "media.", "media.a", "exact2", "media", "root.a"]
         .map(|it| owner.add(it, 0x10) == 0);
     assert_eq!(added, [true, true, true, false, false, false]);
@@ -57,8 +58,8 @@ fn version_1_means_what_it_meant() {
 fn every_format_is_held_to_the_rules() {
     write("./rules", rules(r#"{ everyone = true, add = ["a", "b"], find = ["a"] }"#));
     for release in ["5", "9", "10", "11", "16"] {
-        let (daemon, mut client) =
-            (daemon(&format!("--rules rules --android {release}")), Client::new(release));
+        let daemon = daemon(&format!("--rules rules --android {release}"));
+        let mut client = Client::new(release);
         assert_eq!(["a", "b", "c"].map(|name| client.add(name, 0x10)), [0, 0, -1]);
         assert_eq!(["a", "b"].map(|name| Client::new(release).has(name)), [true, false]);
         run("svcmgr list").exits(2);
@@ -70,7 +71,8 @@ fn a_bad_file_is_fatal_at_start_and_harmless_later() {
     let good = rules(r#"{ everyone = true, add = ["a"] }"#);
     write("./rules", &good);
     run("servicemanager --rules rules --check /dev/absent").exits(0);
-    let (daemon, mut client) = (daemon("--rules rules"), Client::new("16"));
+    let daemon = daemon("--rules rules");
+    let mut client = Client::new("16");
     for (text, complaint) in [
         (String::new(), "rules:1: the file must begin with version = 1"),
         ("\nversion = 2\nnovelty = 1".into(), "rules:2: this daemon reads version 1, not 2"),
@@ -98,7 +100,8 @@ fn a_bad_file_is_fatal_at_start_and_harmless_later() {
 fn the_line_that_why_prints_mends_it() {
     let mut lines = String::from("{ everyone = true, list = true },\n");
     write("./rules", rules(&lines));
-    let (daemon, mut client) = (daemon("--rules rules"), Client::new("16"));
+    let daemon = daemon("--rules rules");
+    let mut client = Client::new("16");
     assert_eq!(client.add("a", 0x10), SECURITY);
     lines += &fix("a", "add_denied");
     reload(&daemon, rules(&lines));
@@ -123,7 +126,8 @@ fn the_line_that_why_prints_mends_it() {
 
 fn the_example_works_as_shipped() {
     write("./rules", include_str!("../../../../init/rules.toml"));
-    let (_daemon, _service) = (daemon("--rules rules"), echo_service("a"));
+    let _daemon = daemon("--rules rules");
+    let _service = echo_service("a");
     run("svcmgr list").exits(0);
     let mut other = Client::with_uid("16", 1000);
     assert!(other.has("manager") && !other.has("a") && other.add("b", 0x10) == SECURITY);

@@ -93,7 +93,8 @@ impl Scenario {
         let directory = tempfile::tempdir().unwrap();
         std::fs::set_permissions(&directory, Permissions::from_mode(0o777)).unwrap();
         let log = directory.path().join("scenario.log");
-        let (suite, output) = (std::env::current_exe().unwrap(), File::create(&log).unwrap());
+        let suite = std::env::current_exe().unwrap();
+        let output = File::create(&log).unwrap();
         let mut command = Command::new(&suite);
         if place == Place::Shim && !self.needs.contains(&Need::OwnShim) {
             command = Command::new("binder-shim");
@@ -101,7 +102,8 @@ impl Scenario {
         }
         command.args(["--one", self.name()]).current_dir(&directory).process_group(0);
         command.stdin(Stdio::null()).stdout(output.try_clone().unwrap()).stderr(output);
-        let (mut child, start) = (command.spawn().unwrap(), Instant::now());
+        let mut child = command.spawn().unwrap();
+        let start = Instant::now();
         while child.try_wait().unwrap().is_none() && start.elapsed() < TIME_LIMIT {
             std::thread::sleep(Duration::from_millis(10));
         }
@@ -114,7 +116,8 @@ impl Scenario {
 }
 
 pub fn main(groups: &[&[Scenario]]) -> ExitCode {
-    let (all, arguments) = (groups.concat(), Vec::from_iter(std::env::args().skip(1)));
+    let all = groups.concat();
+    let arguments = Vec::from_iter(std::env::args().skip(1));
     let place = match arguments.first().map(String::as_str) {
         Some("shim") => Place::Shim,
         Some("kernel") => Place::Kernel,

@@ -65,8 +65,10 @@ fn audit_lines(daemon: &Running) -> Vec<String> {
 fn add_find_and_list_in_every_format() {
     let pid = std::process::id();
     for release in ["5", "7", "9", "10", "11", "16"] {
-        let (daemon, mut server) = (labelled(release), player(release));
-        let (mut shell, mut app) = (client("shell", release), client("untrusted_app", release));
+        let daemon = labelled(release);
+        let mut server = player(release);
+        let mut shell = client("shell", release);
+        let mut app = client("untrusted_app", release);
         assert!(shell.has(PLAYER) && shell.list().contains(&PLAYER.into()));
         assert_eq!(audit_lines(&daemon), [""; 0]);
         assert!(!app.has(PLAYER));
@@ -110,8 +112,8 @@ fn labels_match_prefixes_up_to_android_7() {
     write("./more", "media.player.own u:object_r:hal_service:s0");
     for (release, expected) in [("7", 0), ("8", -1)] {
         let files = "--service-contexts service_contexts --service-contexts more";
-        let (_daemon, mut server) =
-            (start(&format!("--android {release} {files}")), player(release));
+        let _daemon = start(&format!("--android {release} {files}"));
+        let mut server = player(release);
         let names = ["media.player2", "media.player.own2", "media.play"];
         assert_eq!(names.map(|name| server.add(name, 0x10)), [expected, -1, -1]);
     }
@@ -128,8 +130,10 @@ fn a_name_without_a_label_is_denied_even_when_permissive() {
 }
 
 fn permissive_domains_and_modes_are_followed_at_once() {
-    let (daemon, _server) = (labelled("16"), player("16"));
-    let (mut lenient, mut app) = (client("lenient", "16"), client("untrusted_app", "16"));
+    let daemon = labelled("16");
+    let _server = player("16");
+    let mut lenient = client("lenient", "16");
+    let mut app = client("untrusted_app", "16");
     assert!(lenient.has(PLAYER) && lenient.has(PLAYER));
     // `--sepolicy` has no permissive mode.
     let modes = [true, true, !is_on_kernel(), true];
@@ -147,7 +151,8 @@ fn permissive_domains_and_modes_are_followed_at_once() {
 }
 
 fn a_policy_reload_is_followed_at_once() {
-    let (daemon, _server) = (labelled("16"), player("16"));
+    let daemon = labelled("16");
+    let _server = player("16");
     let mut app = client("untrusted_app", "16");
     for (policy, is_allowed) in
         [("base", false), ("changed", true), ("base", false), ("changed", true)]
@@ -164,7 +169,8 @@ fn a_policy_reload_is_followed_at_once() {
 fn contexts_are_reloaded_and_a_bad_file_keeps_the_old() {
     let path = "root/system/etc/selinux/plat_service_contexts";
     write(path, CONTEXTS);
-    let (daemon, mut server) = (start("--root root"), player("16"));
+    let daemon = start("--root root");
+    let mut server = player("16");
     write(
         "root/vendor/etc/selinux/vendor_service_contexts",
         "new u:object_r:mediaserver_service:s0",
@@ -191,7 +197,8 @@ fn the_vendor_daemon_keeps_its_own_contexts() {
 
 /// Each client's label is the one it opened the device with; its pid would give `kernel`.
 fn the_label_is_the_kernels_on_both_nodes() {
-    let (_daemon, _server) = (labelled("11"), player("11"));
+    let _daemon = labelled("11");
+    let _server = player("11");
     let mut shell = client("shell", "11");
     for handle in [0, shell.get("manager")] {
         let found = shell.transact(handle, 2, 0, &shell.token().str(PLAYER));
@@ -204,7 +211,8 @@ fn the_label_is_the_kernels_on_both_nodes() {
 fn labels_are_looked_up_by_pid_only_on_an_old_kernel() {
     assert!(!labelled("9").log().contains("by pid"));
     sys::fake_syscall(libc::SYS_ioctl, Some(raw::SET_CONTEXT_MGR_EXT), libc::EINVAL);
-    let (daemon, mut client) = (labelled("9"), Client::new("9"));
+    let daemon = labelled("9");
+    let mut client = Client::new("9");
     daemon.await_line("looking them up by pid");
     assert_eq!(in_domain("shell", || client.add(PLAYER, 0x10)), -1);
     // A one-way call has no pid, and must not get the daemon's own label.
@@ -215,7 +223,8 @@ fn labels_are_looked_up_by_pid_only_on_an_old_kernel() {
 }
 
 fn a_closed_proc_causes_no_denial() {
-    let (_daemon, mut server) = (labelled("16"), player("16"));
+    let _daemon = labelled("16");
+    let mut server = player("16");
     load_policy("closed");
     run("echo 0 >/proc/sys/kernel/printk_ratelimit; dmesg -c").exits(0);
     in_domain("mediaserver", || {
@@ -248,7 +257,8 @@ fn every_aidl_method_is_checked() {
     write(DEVICE_MANIFEST, manifest("device", &hals));
     write("./more", "a.b.IFoo/one u:object_r:hal_service:s0");
     let _daemon = start("--root root --service-contexts service_contexts --service-contexts more");
-    let (mut app, name) = (client("untrusted_app", "16"), || data().str("a.b.IFoo/one"));
+    let mut app = client("untrusted_app", "16");
+    let name = || data().str("a.b.IFoo/one");
     let object = app.local(0x10);
     for (method, arguments) in [
         ("registerForNotifications", name().then(&object)),
@@ -334,8 +344,8 @@ fn a_steady_lookup_allocates_nothing() {
     let daemon = in_domain("servicemanager", || Running::start(line)).once_it_says("serving");
     let counter = daemon.log().lines().next().unwrap().parse().unwrap();
     let memory = std::fs::File::open(format!("/proc/{}/mem", daemon.pid())).unwrap();
-    let (_server, mut clients) =
-        (player("16"), ["8", "16"].map(|release| client("shell", release)));
+    let _server = player("16");
+    let mut clients = ["8", "16"].map(|release| client("shell", release));
     let mut allocations_after_lookups = || {
         for client in &mut clients {
             for _ in 0..50 {

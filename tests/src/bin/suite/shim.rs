@@ -75,8 +75,8 @@ fn the_terminal_passes_through() {
         "exec setsid sh -c 'exec binder-shim run sh -c \"$0\" <>{} >&0' '{script}'",
         name.display()
     );
-    let (mut shim, mut keyboard) =
-        (Running::spawn(&mut shell(&line)), std::fs::File::from(terminal.master));
+    let mut shim = Running::spawn(&mut shell(&line));
+    let mut keyboard = std::fs::File::from(terminal.master);
     keyboard.read_exact(&mut [0; 5]).unwrap();
     keyboard.write_all(b"typed\n").unwrap();
     until("it reads the keyboard", || std::fs::exists("typed").unwrap());

@@ -90,7 +90,8 @@ fn hand_over(client: &mut Client, handle: u32, server: &Client, objects: Range<u
 fn objects_and_handles() {
     const HALF: u64 = 1 << 16;
     let _daemon = daemon("");
-    let (mut owner, mut other) = (Client::new("16"), Client::new("16"));
+    let mut owner = Client::new("16");
+    let mut other = Client::new("16");
     let (full, to_full) = serve(&mut owner, "full");
     let (spare, to_spare) = serve(&mut owner, "spare");
     assert!(hand_over(&mut owner, to_full, &full, 0..HALF));

@@ -70,7 +70,8 @@ fn the_legacy_vendor_daemon_sleeps_without_a_device() {
 }
 
 fn readiness_is_announced_once_handle_zero_is_held() {
-    let (socket, mut message) = (UnixDatagram::bind("notify").unwrap(), [0; 64]);
+    let socket = UnixDatagram::bind("notify").unwrap();
+    let mut message = [0; 64];
     let _daemon = Running::start("env NOTIFY_SOCKET=notify servicemanager");
     let length = socket.recv(&mut message).unwrap();
     assert_eq!(&message[..length], b"READY=1");

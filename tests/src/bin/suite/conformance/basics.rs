@@ -100,7 +100,8 @@ fn context_manager() {
         note(&format!("{} asks {words:?}", actor.name), answer.map(|it| it.bytes[..12].to_vec()));
     };
     let call = || {
-        let (caller, parcel) = (Binder::open(DEVICE, 4096), data().local(0x30));
+        let caller = Binder::open(DEVICE, 4096);
+        let parcel = data().local(0x30);
         caller.talk(&raw::transaction(BC_TRANSACTION, 0, 1, 0, &parcel));
     };
     let caller = fork(call);
@@ -149,7 +150,8 @@ fn calls() {
     client.die();
     server.reply(&data());
 
-    let (mut served, mut queued) = (Actor::looper("served"), Actor::looper("queued"));
+    let mut served = Actor::looper("served");
+    let mut queued = Actor::looper("queued");
     let handles = [served.meet(&server, 0x20), queued.meet(&server, 0x30)];
     server.read();
     served.send("calls", handles[0], 0, &data());
@@ -165,7 +167,8 @@ fn calls() {
 fn nested_calls() {
     let (_manager, mut a, mut b) = pair();
     let mut c = Actor::looper("third");
-    let (b_to_c, c_to_a) = (b.meet(&c, 0x20), c.meet(&a, 0x30));
+    let b_to_c = b.meet(&c, 0x20);
+    let c_to_a = c.meet(&a, 0x30);
     for dies in [false, true] {
         a.send("calls the server", 1, 0, &data());
         b.read();
@@ -214,13 +217,12 @@ fn one_way_order() {
 
 fn bad_commands() {
     let (_manager, mut client, mut server) = pair();
-    let (empty, good) = (data(), count(BC_ACQUIRE, 1));
+    let empty = data();
+    let good = count(BC_ACQUIRE, 1);
     client.step("writes an unknown command", good.clone().u32(0x1234).then(&good));
     client.step("attempts to acquire", data().u32(0x4008_630a).u64(0));
-    let (failing, one_way) = (
-        transaction(BC_TRANSACTION, 9, 0, 0, &empty),
-        transaction(BC_TRANSACTION, 1, 0, 1, &empty),
-    );
+    let failing = transaction(BC_TRANSACTION, 9, 0, 0, &empty);
+    let one_way = transaction(BC_TRANSACTION, 1, 0, 1, &empty);
     client.write("goes on after a failure", failing.then(&one_way));
     client.write("writes before reading of it", good);
     client.read();
@@ -287,8 +289,10 @@ fn polling() {
 
 fn sender_uid_is_the_current_one() {
     let _manager = introducer();
-    let (client, server) = (Actor::looper("client"), Actor::looper("server"));
-    let (handle, empty) = (client.meet(&server, 0x10), data());
+    let client = Actor::looper("client");
+    let server = Actor::looper("server");
+    let handle = client.meet(&server, 0x10);
+    let empty = data();
     let send =
         || drop(client.binder.talk(&transaction(BC_TRANSACTION, handle, 0, ONE_WAY, &empty)));
     let seen_uid = |server: &Actor| loop {

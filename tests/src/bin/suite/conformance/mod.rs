@@ -163,7 +163,8 @@ impl Actor {
             if it.pid == std::process::id() as i32 { "ours".into() } else { it.pid.to_string() };
         assert_eq!(it.euid, nix::unistd::geteuid().as_raw());
         let Incoming { ptr, cookie, code, flags, .. } = it;
-        let (at, size) = (it.buffer - self.base(), bytes.len());
+        let at = it.buffer - self.base();
+        let size = bytes.len();
         format!(
             "{kind}(to {ptr:x}/{cookie:x} code {code} flags {flags:x} pid {pid} at {at} \
              size {size} {words:x?} objects {:?})",
@@ -212,7 +213,8 @@ impl Actor {
         drop(self);
         // The kernel releases processes later, in one queue: when two more have been, so has this.
         for _ in 0..2 {
-            let (witness, other) = (Actor::looper(""), Actor::looper(""));
+            let witness = Actor::looper("");
+            let other = Actor::looper("");
             let link = data().u32(raw::BC_REQUEST_DEATH).u32(witness.meet(&other, 1)).u64(0);
             witness.binder.write(&link);
             drop(other);
@@ -226,7 +228,9 @@ impl Actor {
 /// Starts the manager, which has to be another process. Do this before opening anything.
 fn introducer() -> Forked {
     let manager = fork(|| {
-        let (binder, mut held, mut given) = (Binder::open(DEVICE, 16 << 10), 0, None);
+        let binder = Binder::open(DEVICE, 16 << 10);
+        let mut held = 0;
+        let mut given = None;
         binder.become_manager(0);
         std::fs::write("introducer", "").unwrap();
         respond(&binder, |call| {
@@ -249,7 +253,8 @@ fn introducer() -> Forked {
 /// A manager, a client, and a server whose object 0x10 is the client's handle 1.
 fn pair() -> (Forked, Actor, Actor) {
     let manager = introducer();
-    let (client, server) = (Actor::looper("client"), Actor::looper("server"));
+    let client = Actor::looper("client");
+    let server = Actor::looper("server");
     assert_eq!(client.meet(&server, 0x10), 1);
     (manager, client, server)
 }

@@ -77,7 +77,8 @@ fn bad_objects() {
 fn descriptors() {
     let (_manager, mut client, mut server) = pair();
     let closed_door = client.meet_object(&server, &data().object(BINDER, 0).u64(0x20).u64(0));
-    let (one, two) = (file_holding("one"), file_holding("two"));
+    let one = file_holding("one");
+    let two = file_holding("two");
     let both = data().fd(one.as_raw_fd()).fd(two.as_raw_fd());
     let take = |actor: &Actor| {
         for (_, fd) in actor.received.last().unwrap().data.objects() {
@@ -120,15 +121,19 @@ fn send_sg(client: &mut Actor, what: &str, parcel: &Data, extra: u64) {
 
 fn scatter_gather() {
     let (_manager, mut client, mut server) = pair();
-    let (root, text) = ([0x11; 24], *b"hello");
+    let root = [0x11; 24];
+    let text = *b"hello";
     let start = || buffer(data().i32(0), &root, None);
     let child = |parcel, parent, offset| buffer(parcel, &text, Some((parent, offset)));
     send_sg(&mut client, "sends a tree", &child(child(start(), 0, 0), 0, 16), 40);
     server.read();
-    let (mapping, call) = (server.binder.mapping.as_ref().unwrap(), &server.received[0]);
+    let mapping = server.binder.mapping.as_ref().unwrap();
+    let call = &server.received[0];
     let copied = mapping.copy(call.data.objects()[0].1, 24);
     let mut copied = Cursor(&copied);
-    let (first, untouched, second) = (copied.u64(), copied.u64(), copied.u64());
+    let first = copied.u64();
+    let untouched = copied.u64();
+    let second = copied.u64();
     note("  root", (first - mapping.address, untouched, second - mapping.address));
     note("  child", mapping.copy(second, 5));
     server.free_last();
@@ -156,7 +161,8 @@ fn scatter_gather() {
 
 fn descriptor_arrays() {
     let (_manager, mut client, mut server) = pair();
-    let (one, two) = (file_holding("one"), file_holding("two"));
+    let one = file_holding("one");
+    let two = file_holding("two");
     let list = data().words(&[-1, one.as_raw_fd(), two.as_raw_fd(), 999]).bytes;
     let array = |count, offset| {
         buffer(data().i32(0), &list, None).object(FDA, 0).u64(count).u64(0).u64(offset)

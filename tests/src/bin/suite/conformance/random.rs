@@ -62,7 +62,9 @@ fn parcel(rng: &mut Rng) -> Data {
 }
 
 fn act(actor: &mut Actor, rng: &mut Rng) {
-    let (handle, cookie, parcel) = (rng.u32(1..4), rng.u64(..2), parcel(rng));
+    let handle = rng.u32(1..4);
+    let cookie = rng.u64(..2);
+    let parcel = parcel(rng);
     let ptr = 0x10 * rng.u64(1..5);
     let (what, commands) = match rng.u32(..32) {
         0..4 => ("calls", transaction(BC_TRANSACTION, handle, 0, 0, &parcel)),

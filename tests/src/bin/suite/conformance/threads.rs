@@ -58,7 +58,8 @@ fn thread_pool() {
 
 fn a_nested_call_returns_to_the_thread_that_waits() {
     let (_manager, client, server) = pair();
-    let (back, empty) = (server.meet(&client, 0x20), data());
+    let back = server.meet(&client, 0x20);
+    let empty = data();
     client.binder.set_nonblocking(false);
     let next_call = || loop {
         if let Some(Event::Transaction(call)) = client.binder.talk(&data()).pop() {
@@ -108,7 +109,8 @@ fn a_signal_interrupts_a_read() {
 fn signals_neither_repeat_nor_lose_a_call() {
     let _manager = introducer();
     let _server = fork(|| {
-        let (server, mut calls) = (Actor::looper("server"), 0);
+        let server = Actor::looper("server");
+        let mut calls = 0;
         server.ask_manager(PUT, &data().local(0x10));
         server.binder.set_nonblocking(false);
         std::fs::write("ready", "").unwrap();
@@ -119,7 +121,9 @@ fn signals_neither_repeat_nor_lose_a_call() {
         })
     });
     until("the server runs", || std::fs::exists("ready").unwrap());
-    let (client, caller, empty) = (Actor::looper("client"), Pid::this(), data());
+    let client = Actor::looper("client");
+    let caller = Pid::this();
+    let empty = data();
     let handle = client.ask_manager(TAKE, &data()).unwrap();
     client.binder.set_nonblocking(false);
     sys::catch(Signal::SIGUSR1, SaFlags::empty());
@@ -130,7 +134,8 @@ fn signals_neither_repeat_nor_lose_a_call() {
             thread::sleep(Duration::from_micros(fastrand::u64(..500)));
         }
     });
-    let (mut commands, mut interruptions) = (data(), 0);
+    let mut commands = data();
+    let mut interruptions = 0;
     for expected in 1..=1000 {
         commands = commands.then(&transaction(BC_TRANSACTION, handle, 0, 0, &empty));
         let reply = loop {
@@ -161,7 +166,8 @@ fn a_server_killed_mid_call_gives_a_dead_reply() {
         })
     });
     until("the server runs", || std::fs::exists("ready").unwrap());
-    let (client, empty) = (Actor::looper("client"), data());
+    let client = Actor::looper("client");
+    let empty = data();
     let handle = client.ask_manager(TAKE, &data()).unwrap();
     client.binder.set_nonblocking(false);
     let events = client.binder.talk(&transaction(BC_TRANSACTION, handle, 0, 0, &empty));
