@@ -68,8 +68,8 @@ impl Memory {
             };
             self.put(DATA + size, &words);
             self.put(OFFSETS + 8 * count, &[size as u64 + u64::from(skew.saturating_sub(240))]);
-            size = size + 8 * words.len();
-            count = count + 1;
+            size += 8 * words.len();
+            count += 1;
         }
         [size as u64, 8 * count as u64]
     }
