@@ -4,9 +4,9 @@ use crate::manager::{Call, Manager};
 use crate::system::descriptors::Closer;
 use crate::system::link::Work;
 use crate::system::logging::{self, Topic};
-use crate::wire::{self, Decoder, Failure, Served};
+use crate::wire::{self, Decoder, Failure, Outbox, Served};
 use binder_ipc::report::Stranger;
-use binder_ipc::{answer, Parcel, Received};
+use binder_ipc::{answer, Received};
 use nix::errno::Errno;
 use std::time::{Duration, Instant};
 
@@ -22,7 +22,7 @@ pub struct Server<'d> {
     served: &'d Served,
     decoder: Decoder,
     /// The driver reads this when it takes the reply, which is before it brings the next call.
-    reply: Parcel,
+    reply: Outbox,
     closer: Closer,
     /// The codes of the image's methods that were already reported as unknown.
     unknown_methods: Vec<u32>,
@@ -34,7 +34,7 @@ impl<'d> Server<'d> {
             manager,
             served,
             decoder: Decoder::default(),
-            reply: Parcel::new(),
+            reply: Outbox::default(),
             closer: Closer::default(),
             unknown_methods: Vec::new(),
         }
@@ -96,7 +96,7 @@ impl<'d> Server<'d> {
         let commands = &mut self.manager.link.commands;
         commands.free(received);
         if !is_one_way {
-            commands.reply(flags, &self.reply);
+            commands.reply(flags, self.reply.parcel());
         }
     }
 

@@ -6,10 +6,11 @@ use crate::tables::name::ServiceName;
 use crate::tables::quota::Quota;
 use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::Rule;
-use binder_ipc::{Object, Release};
+use binder_ipc::{Object, Parcel, Release};
 use foldhash::HashMap;
 use std::cell::OnceCell;
 use std::cmp::Reverse;
+use std::rc::Rc;
 use std::time::Duration;
 
 /// What a phone has. Room for them spares the table its growing during a boot.
@@ -76,7 +77,7 @@ pub struct Listing {
     key: (Order, Option<Priority>),
     pub names: Vec<ServiceName>,
     /// The reply that lists them all, once one was needed.
-    pub encoded: OnceCell<Box<[u8]>>,
+    pub encoded: OnceCell<Rc<Parcel>>,
 }
 
 #[derive(Debug)]

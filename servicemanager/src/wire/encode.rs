@@ -3,14 +3,39 @@
 use super::messages::{Failure, Found, Reply};
 use binder_ipc::dialect::{Dialect, Header, LookupShape, Stability, DESCRIPTOR};
 use binder_ipc::{abi, Object, Parcel, Status};
+use std::rc::Rc;
 
 /// Each callback interface has one method.
 pub const CALLBACK_CODE: u32 = 1;
 
-/// Overwrites `parcel`, and returns the reply's transaction flags.
-pub fn encode(dialect: Dialect, outcome: Result<Reply, Failure>, parcel: &mut Parcel) -> u32 {
+/// Holds the latest reply.
+#[derive(Debug, Default)]
+pub struct Outbox {
+    own: Parcel,
+    /// A listing is sent from where it is kept, which saves a copy.
+    shared: Option<Rc<Parcel>>,
+}
+
+impl Outbox {
+    pub fn parcel(&self) -> &Parcel {
+        self.shared.as_deref().unwrap_or(&self.own)
+    }
+}
+
+/// Replaces what `outbox` holds, and returns the reply's transaction flags.
+pub fn encode(dialect: Dialect, outcome: Result<Reply, Failure>, outbox: &mut Outbox) -> u32 {
+    outbox.shared = None;
+    let parcel = &mut outbox.own;
     parcel.clear();
     let status = match outcome {
+        Ok(Reply::Names(listing)) => {
+            let encoded = listing.encoded.get_or_init(|| {
+                write_reply(dialect, Reply::Names(listing), parcel);
+                Rc::new(std::mem::take(parcel))
+            });
+            outbox.shared = Some(encoded.clone());
+            return 0;
+        }
         Ok(reply) => {
             write_reply(dialect, reply, parcel);
             return 0;
@@ -43,14 +68,7 @@ fn write_reply(dialect: Dialect, reply: Reply, parcel: &mut Parcel) {
         }
         Reply::Accessor(found) => binder(union(parcel, 1), found),
         Reply::Name(name) => _ = parcel.str(name),
-        Reply::Names(listing) => {
-            let encoded = listing.encoded.get_or_init(|| {
-                let mut encoded = Parcel::new();
-                array(&mut encoded, &listing.names, |parcel, name| parcel.str(name));
-                encoded.data().into()
-            });
-            parcel.raw(encoded);
-        }
+        Reply::Names(listing) => array(parcel, &listing.names, |parcel, name| parcel.str(name)),
         Reply::Strings(texts) => array(parcel, &texts, |parcel, text| parcel.str(text)),
         Reply::Bool(value) => _ = parcel.i32(0).bool(value),
         Reply::OptionalString(text) => _ = parcel.i32(0).nullable_str(text.as_deref()),

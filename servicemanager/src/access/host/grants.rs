@@ -4,7 +4,6 @@ use binder_ipc::report::Permission;
 use binder_ipc::Uid;
 use foldhash::HashMap;
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound;
 use std::sync::Arc;
 
 #[derive(Debug)]
@@ -37,36 +36,66 @@ struct Holders {
     members: BTreeSet<Uid>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
+struct Prefix {
+    text: String,
+    holders: Holders,
+    /// The place of the longest other prefix that this one begins with.
+    parent: Option<usize>,
+}
+
+#[derive(Debug)]
 struct Table {
     exact: HashMap<String, Holders>,
-    prefixes: BTreeMap<Vec<u8>, Holders>,
+    /// In order.
+    prefixes: Vec<Prefix>,
 }
 
 impl Table {
+    fn new(draft: DraftTable) -> Table {
+        let mut table = Table { exact: draft.exact, prefixes: Vec::new() };
+        for (text, holders) in draft.prefixes {
+            let parent = table.longest_prefix(&text);
+            table.prefixes.push(Prefix { text, holders, parent });
+        }
+        table
+    }
+
+    /// Every prefix of the name is also one of the last entry that sorts no later than the name.
+    fn longest_prefix(&self, name: &str) -> Option<usize> {
+        let last = self.prefixes.partition_point(|prefix| *prefix.text <= *name).checked_sub(1);
+        self.lineage(last).find(|&place| name.starts_with(&self.prefixes[place].text))
+    }
+
+    fn lineage(&self, first: Option<usize>) -> impl Iterator<Item = usize> + '_ {
+        std::iter::successors(first, |&place| self.prefixes[place].parent)
+    }
+
     /// The holders of each pattern that matches, the most exact first.
-    fn matching<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Holders> {
-        let mut limit = Bound::Included(name.as_bytes());
-        // A prefix of the name sorts no later than the name. When some other key comes first, any
-        // that is left to find is also a prefix of what that key and the name have in common.
-        let prefixes = std::iter::from_fn(move || loop {
-            let (key, holders) =
-                self.prefixes.range::<[u8], _>((Bound::Unbounded, limit)).next_back()?;
-            let common = key.iter().zip(name.as_bytes()).take_while(|(a, b)| a == b).count();
-            if common == key.len() {
-                limit = Bound::Excluded(key);
-                return Some(holders);
-            }
-            limit = Bound::Included(&key[..common]);
-        });
-        self.exact.get(name).into_iter().chain(prefixes)
+    fn matching(&self, name: &str) -> impl Iterator<Item = &Holders> {
+        let prefixes = self.lineage(self.longest_prefix(name));
+        self.exact.get(name).into_iter().chain(prefixes.map(|place| &self.prefixes[place].holders))
     }
 }
 
 #[derive(Debug, Default)]
+struct DraftTable {
+    exact: HashMap<String, Holders>,
+    prefixes: BTreeMap<String, Holders>,
+}
+
+/// The rules while they are being read.
+#[derive(Debug, Default)]
+pub struct Draft([DraftTable; Permission::ALL.len()]);
+
+#[derive(Debug)]
 pub struct Grants([Table; Permission::ALL.len()]);
 
-impl Grants {
+impl Draft {
+    pub fn finish(self) -> Grants {
+        Grants(self.0.map(Table::new))
+    }
+
     pub fn insert(&mut self, what: Permission, pattern: Pattern, rule: &Arc<Rule>) {
         let table = &mut self.0[what as usize];
         let nobody = || Holders {
@@ -77,7 +106,7 @@ impl Grants {
         };
         let holders = match pattern {
             Pattern::Exact(name) => table.exact.entry(name).or_insert_with(nobody),
-            Pattern::Prefix(prefix) => table.prefixes.entry(prefix.into()).or_insert_with(nobody),
+            Pattern::Prefix(prefix) => table.prefixes.entry(prefix).or_insert_with(nobody),
         };
         match &rule.who {
             Subject::Everyone => holders.has_everyone = true,
@@ -85,7 +114,9 @@ impl Grants {
             Subject::Members(members) => holders.members.extend(members),
         }
     }
+}
 
+impl Grants {
     pub fn allows(&self, uid: Uid, what: Permission, name: &str) -> bool {
         let mut matching = self.0[what as usize].matching(name);
         matching.any(|it| it.has_everyone || it.users.contains(&uid) || it.members.contains(&uid))
@@ -96,7 +127,7 @@ impl Grants {
         self.0[what as usize].matching(name).any(|holders| holders.users.contains(&uid))
     }
 
-    pub fn nearest<'a>(&'a self, what: Permission, name: &'a str) -> Option<&'a Rule> {
+    pub fn nearest(&self, what: Permission, name: &str) -> Option<&Rule> {
         self.0[what as usize].matching(name).next().map(|holders| &*holders.first)
     }
 }
@@ -114,12 +145,13 @@ mod tests {
             rules in prop::collection::vec(("[ab]{0,4}", any::<bool>(), 0..3u32), 0..12),
             name in "[abé]{0,5}",
         ) {
-            let mut grants = Grants::default();
+            let mut grants = Draft::default();
             for (text, is_prefix, uid) in rules.clone() {
                 let rule = Rule { who: Subject::User(Uid(uid)), subject: String::new(), line: 1 };
                 let pattern = if is_prefix { Pattern::Prefix(text) } else { Pattern::Exact(text) };
                 grants.insert(Permission::Find, pattern, &Arc::new(rule));
             }
+            let grants = grants.finish();
             for uid in 0..3 {
                 let expected = rules.iter().any(|(text, is_prefix, user)| {
                     *user == uid && (name == *text || *is_prefix && name.starts_with(text))

@@ -1,6 +1,6 @@
 //! The rules file: `docs/access.md` describes it. A stored format, so version 1 must always open.
 
-use super::grants::{Grants, Pattern, Rule, Subject};
+use super::grants::{Draft, Grants, Pattern, Rule, Subject};
 use crate::sys::accounts;
 use android_image::FileError;
 use binder_ipc::report::Permission;
@@ -69,7 +69,7 @@ pub fn read(file: &Path) -> Result<Grants, FileError> {
     let text = android_image::read_text(file)?;
     let line_ends = text.match_indices('\n').map(|(at, _)| at).collect();
     let reader = Reader { file, line_ends, primary_groups: OnceCell::new() };
-    let mut grants = Grants::default();
+    let mut grants = Draft::default();
     for entry in reader.parse(&text)?.allow {
         let rule = Arc::new(reader.rule(&entry)?);
         let Entry { add, find, list, .. } = entry.get_ref();
@@ -89,7 +89,7 @@ pub fn read(file: &Path) -> Result<Grants, FileError> {
             grants.insert(Permission::List, Pattern::Prefix(String::new()), &rule);
         }
     }
-    Ok(grants)
+    Ok(grants.finish())
 }
 
 fn pattern(text: &str) -> Result<Pattern, String> {
