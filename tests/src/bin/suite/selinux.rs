@@ -63,6 +63,7 @@ fn audit_lines(daemon: &Running) -> Vec<String> {
 }
 
 fn add_find_and_list_in_every_format() {
+    let uid = nix::unistd::geteuid();
     let pid = std::process::id();
     for release in ["5", "7", "9", "10", "11", "16"] {
         let daemon = labelled(release);
@@ -80,10 +81,10 @@ fn add_find_and_list_in_every_format() {
         }
         let (details, list_details) = match Release::named(release).1 {
             ..70 => (format!("service={PLAYER}"), String::new()),
-            70..110 => (format!("service={PLAYER} pid={pid} uid=0"), String::new()),
+            70..110 => (format!("service={PLAYER} pid={pid} uid={uid}"), String::new()),
             _ => (
-                format!("pid={pid} uid=0 name={PLAYER}"),
-                format!("pid={pid} uid=0 name=service_manager"),
+                format!("pid={pid} uid={uid} name={PLAYER}"),
+                format!("pid={pid} uid={uid} name=service_manager"),
             ),
         };
         let line = |what, details, target| {
