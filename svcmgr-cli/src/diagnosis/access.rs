@@ -66,8 +66,10 @@ fn label(case: &Case, cure: Option<&LabelCure>) -> Option<Finding> {
         None if case.known.selinux != "off" => {
             Finding::new(Cause::NoLabel, "service_contexts gives it no label")
         }
-        None => Finding::new(Cause::DefaultLabel, "it falls to the default label")
-            .with_fix(cure?.text.clone()),
+        None if cure.is_some() => {
+            Finding::new(Cause::DefaultLabel, "it falls to the default label")
+        }
+        None => return None,
     };
     Some(finding.with_fix(cure.map(|cure| cure.text.clone())))
 }
@@ -166,8 +168,8 @@ impl Refusal<'_> {
         // Our names for users are the daemon's only if we see its files.
         let scene = self.case.scene;
         let is_at_home = scene.caveats.is_empty();
-        let account =
-            User::from_uid(Uid::from_raw(self.record.uid)).ok().flatten().filter(|_| is_at_home);
+        let look_up = || User::from_uid(Uid::from_raw(self.record.uid)).ok().flatten();
+        let account = is_at_home.then(look_up).flatten();
         let user = account.map_or(self.record.uid.to_string(), |it| format!("{:?}", it.name));
         Some(format!("{{ user = {user}, {} = [\"{name}\"] }},", self.denial.permission.name()))
     }
