@@ -209,18 +209,24 @@ fn candidates(image: &Image, dialect: Dialect) -> Vec<Vec<String>> {
     let is_hidden = release == Release::V8
         && is("ro.build.version.sdk", "27")
         && is("ro.treble.enabled", "true");
-    let files = [
-        (true, on("system", "plat_")),
-        (
-            matches!(release, Release::V13 | Release::V14),
-            vec!["dev/selinux/apex_service_contexts".into()],
-        ),
-        (release >= Release::V11, on("system_ext", "system_ext_")),
-        (release >= Release::V10, on("product", "product_")),
-        (!is_hidden, vendor),
-        (release >= Release::V14, vec!["odm/etc/selinux/odm_service_contexts".into()]),
-    ];
-    files.into_iter().filter_map(|(used, choices)| used.then_some(choices)).collect()
+
+    let mut files = vec![on("system", "plat_")];
+    if matches!(release, Release::V13 | Release::V14) {
+        files.push(vec!["dev/selinux/apex_service_contexts".into()]);
+    }
+    if release >= Release::V11 {
+        files.push(on("system_ext", "system_ext_"));
+    }
+    if release >= Release::V10 {
+        files.push(on("product", "product_"));
+    }
+    if !is_hidden {
+        files.push(vendor);
+    }
+    if release >= Release::V14 {
+        files.push(vec!["odm/etc/selinux/odm_service_contexts".into()]);
+    }
+    files
 }
 
 #[cfg(test)]

@@ -154,10 +154,14 @@ impl Level {
                 && image.property("ro.build.version.codename").is_some_and(|name| name != "REL");
             Some(Level { property, sdk, is_the_vendors, is_preview })
         };
-        let vendors =
-            || read("ro.vndk.version", true).or(read("ro.vendor.build.version.sdk", true));
-        let vendors = (partition == Partition::Vendor).then(vendors).flatten();
-        vendors.or_else(|| read("ro.build.version.sdk", false))
+        if partition == Partition::Vendor {
+            let stated =
+                read("ro.vndk.version", true).or(read("ro.vendor.build.version.sdk", true));
+            if stated.is_some() {
+                return stated;
+            }
+        }
+        read("ro.build.version.sdk", false)
     }
 
     /// `library` has no table, but its marks still tell the three formats of SDK 35 apart.

@@ -2,8 +2,8 @@
 
 use crate::layout::{holds_files, Layout, PARTITIONS};
 use crate::properties;
+use foldhash::HashMap;
 use std::cell::OnceCell;
-use std::collections::HashMap;
 use std::ffi::OsString;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
@@ -26,7 +26,7 @@ impl Image {
             root: root.into(),
             layout: OnceCell::new(),
             properties: OnceCell::new(),
-            assumed: HashMap::new(),
+            assumed: HashMap::default(),
         }
     }
 
@@ -80,7 +80,8 @@ impl Image {
             return properties::live(name);
         }
         let read = || properties::read(properties::FILES.iter().map(|file| self.path(file)));
-        self.properties.get_or_init(read).get(name).filter(|value| !value.is_empty()).cloned()
+        let value = self.properties.get_or_init(read).get(name)?;
+        (!value.is_empty()).then(|| value.clone())
     }
 
     /// Where the file is that the device knows as `device_path`. Links are followed as the device

@@ -1,7 +1,7 @@
 //! System properties: the running system's, or those in a tree's files.
 
 use crate::text_file;
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::path::PathBuf;
 
 /// In the order in which init loads them. A later file overrides an earlier one.
@@ -28,7 +28,7 @@ pub fn live(_name: &str) -> Option<String> {
 
 /// Files that are absent or unreadable set nothing, as for init.
 pub fn read(files: impl Iterator<Item = PathBuf>) -> HashMap<String, String> {
-    let mut properties = HashMap::new();
+    let mut properties = HashMap::default();
     for bytes in files.filter_map(|file| text_file::read(&file).ok()) {
         for line in text_file::decode(&bytes).lines() {
             if let Some((name, value)) = line.split_once('=') {

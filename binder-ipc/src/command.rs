@@ -27,7 +27,8 @@ impl Commands {
 
     /// Queues a request for a death notice, or the clearing of one.
     pub fn push_death(&mut self, code: u32, handle: Handle, cookie: u64) -> &mut Self {
-        self.push(code, handle.0).0.extend_from_slice(cookie.as_bytes());
+        self.push(code, handle.0);
+        self.0.extend_from_slice(cookie.as_bytes());
         self
     }
 
@@ -87,7 +88,8 @@ impl<'d> Iterator for Events<'d, '_> {
     fn next(&mut self) -> Option<Event<'d>> {
         loop {
             let code: u32 = self.stream.value().ok()?;
-            let mut argument = Reader::new(self.stream.raw(abi::argument_size(code)).ok()?, &[]);
+            let argument = self.stream.raw(abi::argument_size(code)).ok()?;
+            let mut argument = Reader::new(argument, &[]);
             return Some(match code {
                 abi::BR_TRANSACTION | abi::BR_TRANSACTION_SEC_CTX => {
                     let header = argument.value().ok()?;

@@ -63,6 +63,13 @@ methods! {
     DebugInfo "getServiceDebugInfo", CheckAccess "checkServiceAccess"
 }
 
+/// The rule from Android 11 on: up to 127 letters, digits and `_-./`.
+pub fn is_valid_name(name: &str) -> bool {
+    // `-./` come just before the digits.
+    let is_allowed = |byte| matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'-'..=b'9' | b'_');
+    (1..=127).contains(&name.len()) && name.bytes().all(is_allowed)
+}
+
 /// What comes before the descriptor in a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Token {
@@ -274,7 +281,8 @@ impl Dialect {
     }
 
     pub fn code(self, method: Method) -> Option<u32> {
-        Some(self.methods().iter().position(|&m| m == method)? as u32 + 1)
+        let index = self.methods().iter().position(|&known| known == method)?;
+        Some(index as u32 + 1)
     }
 
     pub fn token(self) -> Token {
@@ -342,8 +350,8 @@ impl Dialect {
             Token::Plain => parcel.i32(0x40_0000),
             Token::WorkSource => parcel.i32(i32::MIN).i32(-1),
             Token::Header => parcel.i32(i32::MIN).i32(-1).i32(word as i32),
-        }
-        .str(descriptor)
+        };
+        parcel.str(descriptor)
     }
 
     /// Writes what follows a binder: its level in AIDL, and nothing before that.

@@ -3,6 +3,7 @@
 use crate::abi::{self, FlatObject};
 use crate::Handle;
 use std::mem::size_of;
+use std::ops::BitOr;
 use std::os::fd::RawFd;
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -107,7 +108,8 @@ impl Parcel {
         if object != Object::Null {
             self.offsets.push(self.data.len() as u64);
         }
-        self.raw(FlatObject { kind, flags, value, cookie }.as_bytes())
+        self.data.extend_from_slice(FlatObject { kind, flags, value, cookie }.as_bytes());
+        self
     }
 
     /// Writes a non-null AIDL structure: a marker, a size that counts itself, and `fields`.
@@ -145,14 +147,15 @@ impl<'a> Str16<'a> {
     }
 
     pub fn equals_ascii(self, text: &str) -> bool {
-        self.0.len() == 2 * text.len()
-            && self.units().zip(text.bytes()).fold(0, |diff, (a, b)| diff | a ^ u16::from(b)) == 0
+        // With no early exit, many units are compared at a time.
+        let differences = self.units().zip(text.bytes()).map(|(unit, byte)| unit ^ u16::from(byte));
+        self.0.len() == 2 * text.len() && differences.fold(0, BitOr::bitor) == 0
     }
 
     /// Overwrites `out` with the text; past `limit` characters it is cut and ends in `…`.
     pub fn copy_to(self, out: &mut String, limit: usize) {
         out.clear();
-        if self.0.len() <= 2 * limit && self.units().fold(0, |all, unit| all | unit) < 0x80 {
+        if self.0.len() <= 2 * limit && self.units().fold(0, BitOr::bitor) < 0x80 {
             // As bytes they are copied many at a time.
             let mut bytes = std::mem::take(out).into_bytes();
             bytes.extend(self.units().map(|unit| unit as u8));
@@ -244,8 +247,10 @@ impl<'a> Reader<'a> {
     /// Every strong reference and descriptor in the parcel, wherever it stands.
     pub fn objects(&self) -> impl Iterator<Item = Object> + 'a {
         let data = self.data;
-        self.offsets()
-            .filter_map(move |at| translate(FlatObject::read_from_prefix(data.get(at..)?).ok()?.0))
+        self.offsets().filter_map(move |offset| {
+            let (flat, _) = FlatObject::read_from_prefix(data.get(offset..)?).ok()?;
+            translate(flat)
+        })
     }
 
     fn offsets(&self) -> impl Iterator<Item = usize> + 'a {

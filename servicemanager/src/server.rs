@@ -83,14 +83,17 @@ impl<'d> Server<'d> {
                 let caller = self.manager.access.identify(pid, uid, received.label());
                 let call =
                     Call { caller, dialect, header, code, descriptors: &received.descriptors };
-                wire::encode(dialect, self.manager.handle(&call, request), &mut self.reply)
+                let outcome = self.manager.handle(&call, request);
+                wire::encode(dialect, outcome, &mut self.reply)
             }
             Err(failure) => {
                 self.report_malformed(&received, failure);
                 wire::encode(dialect, Err(failure), &mut self.reply)
             }
         };
-        self.closer.close(std::mem::take(&mut received.descriptors));
+        while let Some(fd) = received.descriptors.pop() {
+            self.closer.close(fd);
+        }
         // The reply goes last: if it fails, the driver takes no command after it.
         let is_one_way = received.is_one_way();
         let commands = &mut self.manager.link.commands;
@@ -100,6 +103,7 @@ impl<'d> Server<'d> {
         }
     }
 
+    #[cold]
     fn report_malformed(&mut self, received: &Received, failure: Failure) {
         self.manager.counters.malformed += 1;
         let (pid, uid) = received.sender();
@@ -120,7 +124,8 @@ impl<'d> Server<'d> {
         if is_meta {
             return;
         }
-        if let Some(stranger) = self.manager.strangers.known(pid).filter(|it| it.uid == uid.0) {
+        let known = self.manager.strangers.known(pid);
+        if let Some(stranger) = known.filter(|stranger| stranger.uid == uid.0) {
             return self.remember(stranger, received);
         }
         if !logging::admit(Topic::Malformed, uid) {

@@ -8,8 +8,8 @@ mod mangled;
 use crate::elf::{ElfError, Library, Pointer, Source};
 use binder_ipc::dialect::{LookupShape, Method};
 use binder_ipc::Slot;
+use foldhash::HashMap;
 use mangled::ProxyMethod;
-use std::collections::HashMap;
 
 const PROXY_VTABLE: &[u8] = b"_ZTVN7android2os16BpServiceManagerE";
 const MAX_VTABLE_WORDS: u64 = 512;
@@ -67,7 +67,7 @@ impl Libbinder {
         let library = Library::read(source)?;
         let mut libbinder = Libbinder { slots: Vec::new(), marks: Vec::new() };
         let mut vtable = None;
-        let mut proxy_methods = HashMap::new();
+        let mut proxy_methods = HashMap::default();
         for symbol in library.symbols() {
             let mark = MARKS.iter().find(|(start, _)| symbol.name.starts_with(start));
             libbinder.marks.extend(mark.map(|&(_, mark)| mark));
@@ -98,9 +98,13 @@ impl Libbinder {
         if methods.iter().flatten().any(|method| method.name == Method::Check2.name()) {
             self.marks.push(Mark::ServiceMetadata);
         }
-        let nameless = || Slot::new("", LookupShape::Binder);
-        let slots = methods.iter().map(|method| method.map_or_else(nameless, |it| self.slot(it)));
-        self.slots = slots.collect();
+        for method in methods {
+            let slot = match method {
+                Some(method) => self.slot(*method),
+                None => Slot::new("", LookupShape::Binder),
+            };
+            self.slots.push(slot);
+        }
         let can_find = self.has_method(Method::Get) || self.has_method(Method::Check);
         if !can_find || !self.has_method(Method::Add) {
             self.slots.clear();

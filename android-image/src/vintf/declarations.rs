@@ -6,7 +6,7 @@ use super::sources::{self, Reading};
 use crate::{FileError, Image};
 use binder_ipc::dialect::Dialect;
 use binder_ipc::Release;
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::path::Path;
 
 /// The merged manifests: the device's instances, then the framework's.
@@ -53,7 +53,7 @@ impl Declarations {
 
     fn merge(Reading { manifests, errors, warnings, .. }: Reading) -> Declarations {
         let instances: Vec<_> = manifests.into_iter().flat_map(Manifest::into_instances).collect();
-        let mut by_name: HashMap<String, Vec<usize>> = HashMap::new();
+        let mut by_name: HashMap<String, Vec<usize>> = HashMap::default();
         for (index, instance) in instances.iter().enumerate() {
             by_name.entry(instance.name.clone()).or_default().push(index);
         }
@@ -85,7 +85,8 @@ impl Declarations {
 
     /// Where both manifests declare an instance, the framework's says how to reach it.
     fn reachable_as(&self, name: &str) -> Option<&Instance> {
-        self.named(name).find(|i| i.side == Side::Framework).or_else(|| self.named(name).next())
+        let in_framework = self.named(name).find(|instance| instance.side == Side::Framework);
+        in_framework.or_else(|| self.named(name).next())
     }
 
     pub fn accessor(&self, name: &str) -> Option<&str> {
@@ -107,9 +108,12 @@ impl Declarations {
 
     /// Each manifest's names in order, the device's first.
     pub fn names_of_interface(&self, interface: &str) -> Vec<String> {
-        let implements = |i: &&Instance| !i.vm_only && i.name.split('/').next() == Some(interface);
-        let mut found: Vec<_> =
-            self.instances.iter().filter(implements).map(|i| (i.side, &i.name)).collect();
+        let mut found = Vec::new();
+        for instance in self.instances.iter().filter(|instance| !instance.vm_only) {
+            if instance.name.split('/').next() == Some(interface) {
+                found.push((instance.side, &instance.name));
+            }
+        }
         found.sort_unstable();
         found.dedup();
         found.into_iter().map(|(_, name)| name.clone()).collect()

@@ -4,7 +4,7 @@ use super::instance::{Instance, Side};
 use super::xml::Element;
 use crate::FileError;
 use binder_ipc::Release;
-use std::collections::HashSet;
+use foldhash::HashSet;
 use std::path::Path;
 
 pub type Version = (u32, u32);
@@ -86,11 +86,10 @@ impl HalReader<'_> {
     }
 
     pub fn level(&mut self, element: &Element, name: &str) -> Result<Option<u32>, FileError> {
-        self.optional(
-            element,
-            name,
-            |text| if text == "legacy" { Some(0) } else { text.parse().ok() },
-        )
+        self.optional(element, name, |text| match text {
+            "legacy" => Some(0),
+            number => number.parse().ok(),
+        })
     }
 
     fn level_since(
@@ -156,7 +155,7 @@ impl HalReader<'_> {
                 && hal.attribute("exclusive-to") == Some("virtual-machine"),
         };
         let mut instances = Vec::new();
-        let mut names = HashSet::new();
+        let mut names = HashSet::default();
         for (element, interface, instance) in declared(hal) {
             let is_in_name = |byte: u8| byte.is_ascii_alphanumeric() || b"_.".contains(&byte);
             let is_interface = !interface.is_empty() && interface.bytes().all(is_in_name);
@@ -215,19 +214,24 @@ impl HalReader<'_> {
         let Some((ip, port)) = inet.attribute("ip").zip(port) else {
             return self.fault(inet, "an inet transport needs an ip and a port from 0 to 65535");
         };
-        let port = u16::try_from(port).inspect_err(|_| self.warn(inet, "the port is above 65535"));
-        Ok(port.ok().map(|port| (ip.into(), port)))
+        let Ok(port) = u16::try_from(port) else {
+            self.warn(inet, "the port is above 65535");
+            return Ok(None);
+        };
+        Ok(Some((ip.into(), port)))
     }
 }
 
 const NEEDS_A_NAME: &str = "<hal> needs a <name> that holds its package";
 
 pub fn major_versions(hal: &Element) -> Vec<u32> {
-    let in_fqnames = hal
-        .children("fqname")
-        .filter_map(|fqname| fqname.text().strip_prefix('@')?.split([':', '/']).next());
-    let versions = hal.children("version").map(Element::text).chain(in_fqnames);
-    versions.filter_map(parse_version).map(|version| version.0).collect()
+    let mut versions = Vec::from_iter(hal.children("version").map(Element::text));
+    for fqname in hal.children("fqname") {
+        // As in `@1.0::IFoo/default`.
+        let Some(versioned) = fqname.text().strip_prefix('@') else { continue };
+        versions.extend(versioned.split([':', '/']).next());
+    }
+    versions.into_iter().filter_map(parse_version).map(|(major, _)| major).collect()
 }
 
 /// Each element that declares an instance, with its interface and instance, in either spelling.

@@ -5,7 +5,8 @@ use super::instance::{Instance, Side};
 use super::xml::{self, Element};
 use crate::text_file::{self, FileError};
 use binder_ipc::Release;
-use std::collections::{BTreeMap, HashSet};
+use foldhash::HashSet;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub const SCHEMA_THAT_FORBIDS_REPEATS: Version = (6, 0);
@@ -25,8 +26,8 @@ impl Rules {
     }
 
     pub fn admit_schema_of(&mut self, path: &Path) {
-        let root = text_file::read(path).and_then(|bytes| xml::parse(path, &bytes, "manifest"));
-        if let Some(schema) = root.ok().as_ref().and_then(schema) {
+        let Ok(root) = xml::read(path, "manifest") else { return };
+        if let Some(schema) = schema(&root) {
             self.newest_schema = self.newest_schema.max(schema);
         }
     }
@@ -113,7 +114,9 @@ impl Manifest {
             packages: BTreeMap::new(),
             warnings: Vec::new(),
         };
-        root.children("hal").try_for_each(|hal| manifest.add(reader.hal(hal)?))?;
+        for element in root.children("hal") {
+            manifest.add(reader.hal(element)?)?;
+        }
         manifest.warnings = reader.warnings;
         Ok(manifest)
     }
@@ -132,8 +135,12 @@ impl Manifest {
             }
         }
         self.target_level = self.target_level.or(other.target_level);
-        let mut hals = other.packages.into_values().flat_map(|package| package.hals);
-        hals.try_for_each(|hal| self.add(hal))
+        for package in other.packages.into_values() {
+            for hal in package.hals {
+                self.add(hal)?;
+            }
+        }
+        Ok(())
     }
 
     fn add(&mut self, hal: Hal) -> Result<(), FileError> {
@@ -142,7 +149,9 @@ impl Manifest {
             package.remove_overridden_by(&hal);
         }
         if self.forbids_repeats && hal.format == Format::Aidl {
-            hal.instances.iter().try_for_each(|instance| package.note_aidl_name(instance))?;
+            for instance in &hal.instances {
+                package.note_aidl_name(instance)?;
+            }
         }
         package.hals.push(hal);
         Ok(())

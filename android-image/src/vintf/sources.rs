@@ -3,9 +3,8 @@
 use super::instance::Side;
 use super::manifest::{Manifest, Rules};
 use super::sku::Sku;
-use super::xml;
-use crate::text_file::{self, FileError};
-use crate::Image;
+use super::xml::{self, Element};
+use crate::{FileError, Image};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
 use std::io;
@@ -20,8 +19,11 @@ const FIRST_WITH_APEXES: Release = Release::V14;
 
 /// Which of [`APEX_DIRECTORIES`] is in force. An image on disk is not still booting.
 fn apex_directory(image: &Image) -> usize {
-    let ready = image.property("apex.all.ready");
-    usize::from(!ready.map_or(!image.is_running(), |value| value == "true"))
+    let is_booting = match image.property("apex.all.ready") {
+        Some(ready) => ready != "true",
+        None => image.is_running(),
+    };
+    usize::from(is_booting)
 }
 
 /// Notices a change of the APEX list, after which the manifests must be read again.
@@ -96,6 +98,16 @@ fn is_absent(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
 }
 
+fn partition_of(apex: &Element) -> Option<String> {
+    if let Some(stated) = apex.attribute("partition") {
+        return Some(stated.to_ascii_lowercase());
+    }
+    // A partition may be a directory of another: /system/vendor/apex/x.apex.
+    let mut upwards = apex.attribute("preinstalledModulePath")?.rsplit('/');
+    upwards.find(|part| *part == "apex")?;
+    upwards.next().map(String::from)
+}
+
 struct Sources<'a> {
     image: &'a Image,
     rules: Rules,
@@ -108,7 +120,13 @@ impl Sources<'_> {
     fn merge(&mut self, files: Files, side: Option<Side>) -> Option<Manifest> {
         let errors_before = self.found.errors.len();
         let mut merged: Option<Manifest> = None;
-        let files = files.map_err(|error| self.found.errors.push(error)).ok()?;
+        let files = match files {
+            Ok(files) => files,
+            Err(error) => {
+                self.found.errors.push(error);
+                return None;
+            }
+        };
         self.found.files.push(files.iter().map(|file| file.path.clone()).collect());
         for file in files {
             let read = Manifest::read(&file.path, self.rules, file.apex.as_deref());
@@ -135,8 +153,8 @@ impl Sources<'_> {
 
     /// A file that cannot be examined counts as there, so that reading it reports why.
     fn first_existing(&self, candidates: &[String]) -> Option<File> {
-        let mut paths = candidates.iter().map(|path| self.image.path(path));
-        let path = paths.find(|path| !path.metadata().is_err_and(|error| is_absent(&error)))?;
+        let exists = |path: &PathBuf| !path.metadata().is_err_and(|error| is_absent(&error));
+        let path = candidates.iter().map(|path| self.image.path(path)).find(exists)?;
         Some(File { path, apex: None, is_vital: true })
     }
 
@@ -203,16 +221,16 @@ impl Sources<'_> {
         else {
             return Vec::new();
         };
-        let list = text_file::read(&path).and_then(|it| xml::parse(&path, &it, "apex-info-list"));
-        let list = list.map_err(|error| self.found.warnings.push(error)).unwrap_or_default();
+        let list = match xml::read(&path, "apex-info-list") {
+            Ok(list) => list,
+            Err(error) => {
+                self.found.warnings.push(error);
+                return Vec::new();
+            }
+        };
         let mut names = Vec::new();
         for apex in list.children("apex-info") {
-            let partition = apex.attribute("partition").map(str::to_lowercase).or_else(|| {
-                // A partition may be a directory of another: /system/vendor/apex/x.apex.
-                let parts = apex.attribute("preinstalledModulePath")?.rsplit('/');
-                parts.skip_while(|part| *part != "apex").nth(1).map(String::from)
-            });
-            let is_ours = partition.is_some_and(|partition| partitions.contains(&&*partition));
+            let is_ours = partition_of(apex).is_some_and(|it| partitions.contains(&it.as_str()));
             if !is_ours || apex.attribute("isActive") != Some("true") {
                 continue;
             }

@@ -23,7 +23,8 @@ pub struct Element {
 
 impl Element {
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.trim())
+        let (_, value) = self.attributes.iter().find(|(key, _)| key == name)?;
+        Some(value.trim())
     }
 
     pub fn children<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Element> {
@@ -33,6 +34,11 @@ impl Element {
     pub fn text(&self) -> &str {
         self.text.as_deref().unwrap_or_default().trim()
     }
+}
+
+/// As [`parse`], for a file that is not read yet.
+pub fn read(path: &Path, root: &str) -> Result<Element, FileError> {
+    parse(path, &text_file::read(path)?, root)
 }
 
 /// Returns the first element, which must be called `root`.
@@ -200,7 +206,8 @@ impl<'a> Parser<'a> {
     }
 
     fn skip_space(&mut self) {
-        self.take(self.rest.len() - self.rest.trim_start_matches(text_file::is_space).len());
+        let after_space = self.rest.trim_start_matches(text_file::is_space);
+        self.take(self.rest.len() - after_space.len());
     }
 
     fn until(&mut self, end: &str, fault: &str) -> Result<&'a str, FileError> {

@@ -136,7 +136,10 @@ impl Access {
         name: &str,
     ) -> Result<(), Denied> {
         self.ask_policy(asker, who, what, name)?;
-        self.rules_allow(who.uid, what, name).then_some(()).ok_or(Rule::NoRule.into())
+        if !self.rules_allow(who.uid, what, name) {
+            return Err(Rule::NoRule.into());
+        }
+        Ok(())
     }
 
     /// As [`Self::check_for`], but it is no attempt, and so leaves no denial in the log.

@@ -94,9 +94,13 @@ impl Policy {
     /// Runs before every decision, so that none outlives the policy or the mode that made it.
     fn follow_changes(&mut self) {
         let status = self.authority.status();
-        if status == self.status {
-            return;
+        if status != self.status {
+            self.start_afresh(status);
         }
+    }
+
+    #[cold]
+    fn start_afresh(&mut self, status: Status) {
         self.decisions.clear();
         self.status = status;
         match self.source.load() {

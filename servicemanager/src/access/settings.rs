@@ -5,6 +5,8 @@ use android_image::FileError;
 use binder_ipc::dialect::Dialect;
 use std::path::PathBuf;
 
+const LOGGED_WARNINGS: usize = 10;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum SelinuxMode {
     /// Enforce if the kernel's policy has the service_manager class
@@ -26,8 +28,13 @@ pub struct ContextsSource {
 impl ContextsSource {
     pub(super) fn load(&self) -> Result<Contexts, FileError> {
         let contexts = Contexts::load(&self.files, &self.root, self.dialect);
-        contexts.warnings().iter().take(10).for_each(|warning| log::warn!("{warning}"));
-        contexts.errors().first().cloned().map_or(Ok(contexts), Err)
+        for warning in contexts.warnings().iter().take(LOGGED_WARNINGS) {
+            log::warn!("{warning}");
+        }
+        match contexts.errors().first() {
+            Some(error) => Err(error.clone()),
+            None => Ok(contexts),
+        }
     }
 }
 

@@ -59,12 +59,15 @@ impl Manager<'_> {
     ) -> Outcome<'static> {
         self.permit_with_accessor(who, Permission::Find, name)?;
         let handle = remote(callback)?;
-        let removed = ServiceName::strict(name).and_then(|name| self.remove_listener(name, handle));
-        removed.map(|()| Reply::Done).ok_or(illegal_state("that callback is not registered"))
+        let unknown = illegal_state("that callback is not registered");
+        let name = ServiceName::strict(name).ok_or(unknown)?;
+        self.remove_listener(name, handle).ok_or(unknown)?;
+        Ok(Reply::Done)
     }
 
     pub(super) fn remove_listener(&mut self, name: ServiceName, callback: Handle) -> Option<()> {
-        self.callback_quota.refund(self.listeners.remove(&name, callback)?.uid);
+        let listener = self.listeners.remove(&name, callback)?;
+        self.callback_quota.refund(listener.uid);
         self.let_go(callback, &Role::Listener(name));
         Some(())
     }
@@ -86,13 +89,17 @@ impl Manager<'_> {
     /// A client is about to get the service. The driver's count shows it only later, so until the
     /// next count the service must not unregister.
     pub(super) fn hand_out(&mut self, name: &str) {
-        if let Some(service) = self.registry.get_mut(name) {
-            service.handed_out = true;
-            if matches!(service.binder, Object::Remote(handle) if self.lazy.is_lazy(handle)) {
-                self.count_clients(name, Trigger::Call);
-                self.set_handed_out(name, true);
-            }
+        let Some(service) = self.registry.get_mut(name) else { return };
+        service.handed_out = true;
+        let binder = service.binder;
+        if self.is_lazy(binder) {
+            self.count_clients(name, Trigger::Call);
+            self.set_handed_out(name, true);
         }
+    }
+
+    pub(super) fn is_lazy(&self, binder: Object) -> bool {
+        matches!(binder, Object::Remote(handle) if self.lazy.is_lazy(handle))
     }
 
     fn set_handed_out(&mut self, name: &str, value: bool) {
@@ -107,7 +114,10 @@ impl Manager<'_> {
         let found = self.found(service);
         let handed_out = service.handed_out;
         let Object::Remote(handle) = found.object else { return None };
-        let count = self.lazy.is_lazy(handle).then(|| self.link.strong_count(handle))??;
+        if !self.lazy.is_lazy(handle) {
+            return None;
+        }
+        let count = self.link.strong_count(handle)?;
         let dialect = self.served.dialect();
         let tell = |callback, header, has_clients| {
             let parcel = wire::on_clients(dialect, header, found, has_clients);
@@ -124,18 +134,18 @@ impl Manager<'_> {
 
     pub fn on_timer(&mut self) {
         for handle in self.lazy.services() {
-            let names = self.references.roles(handle).iter().filter_map(|role| match role {
-                Role::Service(name) => Some(name.clone()),
-                _ => None,
-            });
+            let mut first_name = None;
+            let mut handed_out = false;
+            for role in self.references.roles(handle) {
+                let Role::Service(name) = role else { continue };
+                let Some(service) = self.registry.get_mut(name) else { continue };
+                handed_out |= std::mem::take(&mut service.handed_out);
+                first_name.get_or_insert_with(|| name.clone());
+            }
             // One count serves every alias: a second would see our own callback as a client.
-            let names: Vec<ServiceName> = names.collect();
-            let handed_out =
-                names.iter().filter_map(|n| self.registry.get(n)).any(|s| s.handed_out);
-            names.iter().for_each(|name| self.set_handed_out(name, false));
-            if let Some(name) = names.first() {
-                self.set_handed_out(name, handed_out);
-                self.count_clients(name, Trigger::Timer);
+            if let Some(name) = first_name {
+                self.set_handed_out(&name, handed_out);
+                self.count_clients(&name, Trigger::Timer);
             }
         }
     }
@@ -219,15 +229,19 @@ fn is_registrant(access: &Access, who: &Caller, service: &Service) -> bool {
     if (who.pid, who.uid, &who.label) != (owner.pid, owner.uid, &owner.label) {
         return false;
     }
-    let started = access.may_read_proc(who).then(|| start_time(who.pid)).flatten();
-    started.is_none_or(|started| started <= service.added_since_boot)
+    if !access.may_read_proc(who) {
+        return true;
+    }
+    start_time(who.pid).is_none_or(|started| started <= service.added_since_boot)
 }
 
 fn start_time(pid: Pid) -> Option<Duration> {
     let stat = crate::system::platform::read_proc(pid, "stat").ok()?;
     // The process chose the name in brackets. The start time is the twentieth field after it.
-    let fields = String::from_utf8_lossy(stat.rsplit(|&byte| byte == b')').next()?).into_owned();
+    let stat = String::from_utf8_lossy(&stat);
+    let (_, fields) = stat.rsplit_once(')')?;
     let ticks: u64 = fields.split_whitespace().nth(19)?.parse().ok()?;
     let per_second = sysconf(SysconfVar::CLK_TCK).ok()??;
-    Some(Duration::from_millis((ticks * 1000).checked_div(per_second as u64)?))
+    let millis = (ticks * 1000).checked_div(per_second as u64)?;
+    Some(Duration::from_millis(millis))
 }

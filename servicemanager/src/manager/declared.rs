@@ -32,8 +32,9 @@ impl Manager<'_> {
 
     pub(super) fn declared_instances(&mut self, who: &Caller, interface: &str) -> Outcome<'static> {
         let names = self.vintf.current().names_of_interface(interface);
-        let instance = |name: String| name[interface.len() + 1..].into();
-        Ok(Reply::Strings(self.findable(who, names)?.into_iter().map(instance).collect()))
+        let names = self.findable(who, names)?;
+        let instances = names.iter().map(|name| name[interface.len() + 1..].into());
+        Ok(Reply::Strings(instances.collect()))
     }
 
     pub(super) fn updatable_names(&mut self, who: &Caller, apex: &str) -> Outcome<'static> {
@@ -49,6 +50,9 @@ impl Manager<'_> {
             denial = verdict.err().or(denial);
             verdict.is_ok()
         });
-        denial.filter(|_| names.is_empty()).map_or(Ok(names), Err)
+        match denial {
+            Some(denial) if names.is_empty() => Err(denial),
+            _ => Ok(names),
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::state::{Call, Manager, Outcome};
 use crate::access::Caller;
 use crate::tables::references::Role;
 use crate::tables::registry::Order;
-use crate::wire::{self, Failure, Meta, Reply, Request};
+use crate::wire::{self, Binder, Failure, Meta, Reply, Request};
 use binder_ipc::report::{Event, Permission};
 use binder_ipc::{abi, Object, Status};
 
@@ -15,7 +15,7 @@ impl Manager<'_> {
             (None, Request::Inspect(_)) => self.counters.inspections += 1,
             (None, _) => self.counters.meta += 1,
         }
-        self.check_stability(&request)?;
+        request.try_each_binder(|binder| self.check_stability(binder))?;
         let who = &call.caller;
         match request {
             Request::Lookup { name, start, shape } => Ok(self.lookup(call, name, start, shape)),
@@ -26,8 +26,9 @@ impl Manager<'_> {
             }
             Request::ListAt { index, mask } => {
                 self.permit(who, Permission::List, "")?;
-                let name = self.registry.listing(Order::NewestFirst, mask).names.get(index);
-                Ok(Reply::Name(name.ok_or(Failure::Status(Status::NAME_NOT_FOUND))?))
+                let names = &self.registry.listing(Order::NewestFirst, mask).names;
+                let name = names.get(index).ok_or(Failure::Status(Status::NAME_NOT_FOUND))?;
+                Ok(Reply::Name(name))
             }
             Request::DebugInfo => self.debug_info(who),
             Request::Listen(name, callback) => self.listen(call, name, callback),
@@ -57,17 +58,15 @@ impl Manager<'_> {
     }
 
     /// A binder's level cannot change while we hold it.
-    fn check_stability(&self, request: &Request) -> Result<(), Failure> {
-        for binder in request.binders().into_iter().flatten() {
-            let known = match binder.object {
-                Object::Remote(handle) => self.references.stability(handle),
-                _ => Some(self.served.dialect().partition.stability()),
-            };
-            if known.zip(binder.stability).is_some_and(|(known, sent)| known != sent) {
-                return Err(Failure::Status(Status::BAD_TYPE));
-            }
+    fn check_stability(&self, binder: Binder) -> Result<(), Failure> {
+        let known = match binder.object {
+            Object::Remote(handle) => self.references.stability(handle),
+            _ => Some(self.served.dialect().partition.stability()),
+        };
+        match (known, binder.stability) {
+            (Some(known), Some(sent)) if known != sent => Err(Failure::Status(Status::BAD_TYPE)),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     fn meta(&mut self, call: &Call, meta: Meta) -> Reply<'static> {

@@ -1,13 +1,13 @@
 //! What the daemon says about itself: `svcmgr`'s queries, and the dump.
 
 use super::state::{json, Call, Manager, Outcome};
-use crate::access::{Access, Caller};
+use crate::access::Caller;
 use crate::system::descriptors;
 use crate::tables::references::Role;
 use crate::tables::registry::{Order, Service};
 use crate::wire::{Failure, Inspect, Reply};
 use binder_ipc::answer;
-use binder_ipc::dialect::{Header, Method, Priority, Stability};
+use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::{self, Denial, Explanation, Permission, Record, Rule, Summary, Waiter};
 use binder_ipc::{Handle, Object, Pid, Uid};
 
@@ -54,8 +54,9 @@ impl Manager<'_> {
     }
 
     pub(super) fn remove_watcher(&mut self, watcher: Handle) {
-        if let Some(index) = self.watchers.iter().position(|known| known.0 == watcher) {
-            self.watcher_quota.refund(self.watchers.remove(index).1);
+        if let Some(index) = self.watchers.iter().position(|&(known, _)| known == watcher) {
+            let (_, uid) = self.watchers.remove(index);
+            self.watcher_quota.refund(uid);
             self.let_go(watcher, &Role::Watcher);
         }
     }
@@ -64,8 +65,6 @@ impl Manager<'_> {
         let report::Format { android, partition, .. } = self.served.format();
         let selinux = self.access.mode().into();
         let counters = &self.counters;
-        let methods = Method::ALL.iter().map(|&m| (m.name(), counters.methods[m as usize]));
-        let calls = methods.chain([("meta", counters.meta), ("inspect", counters.inspections)]);
         let quotas =
             [&self.registry.quota, &self.callback_quota, &self.starter.quota, &self.watcher_quota];
         answer!(Summary {
@@ -76,7 +75,7 @@ impl Manager<'_> {
             selinux,
             uptime_ms: self.started.millis_ago(),
             services: self.registry.quota.total(),
-            calls: calls.filter(|call| call.1 > 0).map(|(name, n)| (name.into(), n)).collect(),
+            calls: counters.calls(),
             malformed: counters.malformed,
             denials: counters.denials,
             deaths: counters.deaths,
@@ -88,7 +87,8 @@ impl Manager<'_> {
         let names = &self.registry.listing(Order::ByName, None).names;
         let first = names.partition_point(|name| **name <= *after);
         let page: Vec<_> = names[first..].iter().take(limit).cloned().collect();
-        page.iter().filter_map(|name| Some(self.describe(self.registry.get(name)?))).collect()
+        let services = page.iter().filter_map(|name| self.registry.get(name));
+        services.map(|service| self.describe(service)).collect()
     }
 
     fn describe(&self, service: &Service) -> report::Service {
@@ -117,7 +117,6 @@ impl Manager<'_> {
         let who = Caller { pid: Pid(record.pid), uid: Uid(record.uid), label };
         let what = denial.permission;
         let name = &record.name;
-        let allows = |access: &mut Access, name| access.would_allow(asker, &who, what, name);
         match denial.rule {
             Rule::AppUid => !self.access.is_barred_app(who.uid, what, name),
             Rule::Undeclared => self.vintf.allows_stable(name),
@@ -126,8 +125,8 @@ impl Manager<'_> {
             Rule::InvalidName | Rule::Limit => false,
             _ => {
                 let accessor = self.vintf.accessor(name);
-                allows(&mut self.access, name)
-                    && accessor.as_ref().is_none_or(|accessor| allows(&mut self.access, accessor))
+                let mut allows = |name: &str| self.access.would_allow(asker, &who, what, name);
+                allows(name) && accessor.as_deref().is_none_or(allows)
             }
         }
     }

@@ -6,7 +6,7 @@ use android_image::vintf::{ApexStamp, Declarations};
 use android_image::{FileError, Image};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::{Release, Uid};
-use std::collections::HashSet;
+use foldhash::HashSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, Instant};

@@ -3,7 +3,7 @@
 use super::state::Manager;
 use binder_ipc::answer;
 use binder_ipc::report::{Event, Overview};
-use std::collections::HashSet;
+use foldhash::HashSet;
 use std::path::Path;
 
 /// Of each list. They keep the answer inside a client's buffer.
@@ -15,26 +15,31 @@ fn text(path: &Path) -> String {
 }
 
 /// The first of each, up to the limit.
-fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let mut seen = HashSet::new();
-    names.filter(|name| seen.insert(*name)).take(MAX_NAMES).map(String::from).collect()
+fn distinct(names: Vec<&str>) -> Vec<String> {
+    let mut seen = HashSet::default();
+    let firsts = names.into_iter().filter(|name| seen.insert(*name));
+    firsts.take(MAX_NAMES).map(String::from).collect()
 }
 
 impl Manager<'_> {
     pub(super) fn overview(&mut self) -> Overview {
         let is_absent = |name: &&str| self.registry.get(name).is_none();
-        let awaited = self.listeners.names().chain(self.starter.names()).filter(is_absent);
-        let denied = self.history.names(Event::Denied);
-        let died = self.history.names(Event::Died).filter(is_absent);
-        let missed = self.history.names(Event::Missed).filter(is_absent);
-        let troubled = distinct(awaited.chain(denied).chain(died).chain(missed));
+        let mut troubled = Vec::from_iter(self.listeners.names());
+        troubled.extend(self.starter.names());
+        troubled.retain(is_absent);
+        for event in [Event::Denied, Event::Died, Event::Missed] {
+            // A denial matters even while the service is there.
+            let matters = |name: &&str| event == Event::Denied || is_absent(name);
+            troubled.extend(self.history.names(event).filter(matters));
+        }
+        let troubled = distinct(troubled);
 
         let declarations = self.vintf.current();
         let instances = declarations.instances().iter();
         // A native HAL is a library, and never registers.
         let services = instances.filter(|it| !it.vm_only && it.is_aidl());
         let names = services.map(|instance| instance.accessor.as_ref().unwrap_or(&instance.name));
-        let absent = distinct(names.map(String::as_str).filter(is_absent));
+        let absent = distinct(names.map(String::as_str).filter(is_absent).collect());
         let errors = declarations.errors().iter().take(MAX_ERRORS);
         let vintf_errors = errors.map(ToString::to_string).collect();
 

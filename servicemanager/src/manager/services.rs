@@ -1,7 +1,7 @@
 //! Adding, finding and removing services.
 
 use super::state::{Call, Manager, Outcome};
-use crate::access::{is_isolated, Caller};
+use crate::access::{is_isolated, Caller, Denied};
 use crate::tables::history::Occurrence;
 use crate::tables::name::ServiceName;
 use crate::tables::references::Role;
@@ -11,34 +11,40 @@ use binder_ipc::dialect::{Header, LookupShape, Priority, Stability};
 use binder_ipc::report::{Event, Permission, Rule};
 use binder_ipc::{abi, Exception, Object, Parcel, Release};
 
-/// The node behind the name `manager`. Unlike handle 0, it accepts descriptors.
+const OWN_NAME: &str = "manager";
+/// The node behind that name. Unlike handle 0, it accepts descriptors.
 const OWN_NODE: Object = Object::Local(8);
 
 impl Manager<'_> {
     /// Where stock aborts if the policy denies this, we go on without the name.
     pub fn register_self(&mut self) {
         let own = self.access.own_identity();
-        let verdict = self.access.ask_policy(own.uid, &own, Permission::Add, "manager");
-        let permitted =
-            verdict.map_err(|why| self.refuse(&own, Permission::Add, "manager", why)).is_ok();
-        let stability = self.served.dialect().partition.stability();
-        let name = ServiceName::strict("manager").filter(|_| permitted);
-        let service = name.map(|name| Service::new(name, OWN_NODE, stability, own));
-        if service.and_then(|service| self.registry.insert(service).ok()).is_none() {
-            log::warn!("may not register itself as `manager`; handle 0 works all the same");
+        if let Err(denied) = self.add_own_node(&own) {
+            self.refuse(&own, Permission::Add, OWN_NAME, denied);
+            log::warn!("may not register itself as `{OWN_NAME}`; handle 0 works all the same");
         }
+    }
+
+    fn add_own_node(&mut self, own: &Caller) -> Result<(), Denied> {
+        self.access.ask_policy(own.uid, own, Permission::Add, OWN_NAME)?;
+        let name = ServiceName::strict(OWN_NAME).ok_or(Rule::InvalidName)?;
+        let stability = self.served.dialect().partition.stability();
+        self.registry.insert(Service::new(name, OWN_NODE, stability, own.clone()))?;
+        Ok(())
     }
 
     pub(super) fn found(&self, service: &Service) -> Found {
         // The first sending of our own node fixes its flags for good.
-        let wants_labels = service.binder == OWN_NODE && self.access.kernel_sends_labels();
-        let labels = if wants_labels { abi::FLAT_BINDER_FLAG_TXN_SECURITY_CTX } else { 0 };
+        let flags = match service.binder {
+            OWN_NODE if self.access.kernel_sends_labels() => {
+                abi::FLAT_BINDER_FLAG_ACCEPTS_FDS | abi::FLAT_BINDER_FLAG_TXN_SECURITY_CTX
+            }
+            OWN_NODE => abi::FLAT_BINDER_FLAG_ACCEPTS_FDS,
+            _ => Parcel::OBJECT_FLAGS,
+        };
         Found {
             object: service.binder,
-            flags: match service.binder {
-                OWN_NODE => abi::FLAT_BINDER_FLAG_ACCEPTS_FDS | labels,
-                _ => Parcel::OBJECT_FLAGS,
-            },
+            flags,
             stability: service.stability,
             is_lazy: service.priority.intersects(Priority::LAZY),
         }
@@ -55,12 +61,12 @@ impl Manager<'_> {
             LookupShape::Binder => None,
             _ => self.vintf.recent_accessor(name),
         };
-        match accessor {
-            None => Reply::Lookup(shape, self.find(call, name, start)),
-            Some(accessor) => {
-                let permitted = self.permit(&call.caller, Permission::Find, name).ok();
-                Reply::Accessor(permitted.and_then(|()| self.find(call, &accessor, start)))
-            }
+        let Some(accessor) = accessor else {
+            return Reply::Lookup(shape, self.find(call, name, start));
+        };
+        match self.permit(&call.caller, Permission::Find, name) {
+            Ok(()) => Reply::Accessor(self.find(call, &accessor, start)),
+            Err(_) => Reply::Accessor(None),
         }
     }
 
@@ -68,29 +74,40 @@ impl Manager<'_> {
         let who = &call.caller;
         let release = self.served.dialect().release;
         let is_aidl = call.dialect.is_aidl();
-        let service = self.registry.get(name).filter(|s| is_aidl || s.exists_for_legacy_clients());
-        let hidden = service.is_some_and(|s| !s.allow_isolated && is_isolated(who.uid, release));
-        let found = service.map(|service| self.found(service));
-        let is_lazy = |binder| matches!(binder, Object::Remote(it) if self.lazy.is_lazy(it));
-        let is_news = service.is_some_and(|s| !s.handed_out || is_lazy(s.binder));
-        // Android 5 asks the policy first; 6 to 10 ask last, so not about a miss; AIDL always asks.
-        let asks = release == Release::V5 || !hidden && (is_aidl || found.is_some());
-        if asks {
-            self.permit(who, Permission::Find, name).ok()?;
-        }
-        if hidden {
+        let service = self.registry.get(name);
+        let Some(service) = service.filter(|it| is_aidl || it.exists_for_legacy_clients()) else {
+            // Android 6 to 10 ask the policy last, and so never about a miss.
+            if is_aidl || release == Release::V5 {
+                self.permit(who, Permission::Find, name).ok()?;
+            }
+            self.miss(who, name, start);
+            return None;
+        };
+        if !service.allow_isolated && is_isolated(who.uid, release) {
+            // Only Android 5 asks the policy before this.
+            if release == Release::V5 {
+                self.permit(who, Permission::Find, name).ok()?;
+            }
             self.refuse(who, Permission::Find, name, Rule::Isolated);
             return None;
         }
+        let found = self.found(service);
+        let is_news = !service.handed_out || self.is_lazy(service.binder);
+        self.permit(who, Permission::Find, name).ok()?;
         if is_news {
             self.hand_out(name);
-        } else if found.is_none() {
-            self.note(Occurrence { event: Event::Missed, name, who, denial: None });
-            if let Some(Err(rule)) = start.then(|| self.starter.request(name, who.uid)) {
-                self.refuse(who, Permission::Find, name, rule);
-            }
         }
-        found
+        Some(found)
+    }
+
+    fn miss(&mut self, who: &Caller, name: &str, start: bool) {
+        self.note(Occurrence { event: Event::Missed, name, who, denial: None });
+        if !start {
+            return;
+        }
+        if let Err(rule) = self.starter.request(name, who.uid) {
+            self.refuse(who, Permission::Find, name, rule);
+        }
     }
 
     pub(super) fn add(&mut self, call: &Call, add: Add) -> Result<(), Failure> {
@@ -111,7 +128,8 @@ impl Manager<'_> {
         if stability == Stability::Vintf && !self.vintf.allows_stable(text) {
             return Err(refuse(self, Rule::Undeclared));
         }
-        if self.registry.get(text).is_some_and(|s| !self.access.may_replace(who.uid, s.owner.uid)) {
+        let owner = self.registry.get(text).map(|old| old.owner.uid);
+        if owner.is_some_and(|owner| !self.access.may_replace(who.uid, owner)) {
             return Err(refuse(self, Rule::OwnedByOther));
         }
 
@@ -152,8 +170,9 @@ impl Manager<'_> {
     pub(super) fn debug_info(&mut self, who: &Caller) -> Outcome<'static> {
         self.permit(who, Permission::List, "")?;
         let names = self.registry.listing(Order::ByName, None).names.clone();
-        let with_pid = |name: ServiceName| self.registry.get(&name).map(|s| (name, s.owner.pid));
-        Ok(Reply::DebugInfo(names.into_iter().filter_map(with_pid).collect()))
+        let services = names.iter().filter_map(|name| self.registry.get(name));
+        let pids = services.map(|service| (service.name.clone(), service.owner.pid));
+        Ok(Reply::DebugInfo(pids.collect()))
     }
 
     /// Answers for `other`, to a caller that holds the same permission itself.
@@ -164,13 +183,15 @@ impl Manager<'_> {
         name: &str,
         permission: &str,
     ) -> Outcome<'static> {
-        let complete = !name.is_empty() && other.label.as_deref() != Some("");
-        let permission = Permission::ALL.into_iter().find(|p| complete && p.name() == permission);
-        let why = "needs a label, a name, and one of add, find and list";
-        let permission = permission.ok_or(Failure::Exception(Exception::SECURITY, why))?;
+        let is_complete = !name.is_empty() && other.label.as_deref() != Some("");
+        let permission = Permission::ALL.into_iter().find(|known| known.name() == permission);
+        let Some(permission) = permission.filter(|_| is_complete) else {
+            let why = "needs a label, a name, and one of add, find and list";
+            return Err(Failure::Exception(Exception::SECURITY, why));
+        };
         self.permit(who, permission, name)?;
         // `other` is only the caller's word, so it stays out of the history and the log budgets.
-        let verdict = self.access.check_for(who.uid, other, permission, name);
-        verdict.map(|()| Reply::Bool(true)).map_err(|denied| denied.rule.into())
+        self.access.check_for(who.uid, other, permission, name).map_err(|denied| denied.rule)?;
+        Ok(Reply::Bool(true))
     }
 }

@@ -10,7 +10,7 @@ use crate::tables::quota::Quota;
 use binder_ipc::answer;
 use binder_ipc::report::{Rule, Start};
 use binder_ipc::Uid;
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, OnceLock};
@@ -35,7 +35,8 @@ struct Attempts {
 
 impl Attempts {
     fn is_pending(&self) -> bool {
-        let back_off = FIRST_BACK_OFF * (1 << self.count.saturating_sub(1).min(MAX_DOUBLINGS));
+        let doublings = self.count.saturating_sub(1).min(MAX_DOUBLINGS);
+        let back_off = FIRST_BACK_OFF * (1 << doublings);
         self.outcome.get().is_none() || self.last.elapsed() < back_off
     }
 }
@@ -50,7 +51,7 @@ pub struct Starter {
 impl Starter {
     pub fn new(command: Option<PathBuf>) -> Starter {
         let quota = Quota::new("pending starts", PENDING_PER_UID, PENDING_PER_APP);
-        Starter { command, attempts: HashMap::new(), quota }
+        Starter { command, attempts: HashMap::default(), quota }
     }
 
     pub fn request(&mut self, name: &str, uid: Uid) -> Result<(), Rule> {
@@ -117,11 +118,14 @@ fn launch(command: Option<PathBuf>, name: String, uid: Uid) -> Arc<OnceLock<Stri
     let outcome = Arc::new(OnceLock::new());
     let slot = outcome.clone();
     let thread = thread::Builder::new().stack_size(128 << 10).spawn(move || {
-        let ended = command.map_or_else(|| ask_init(&name), |program| run(&program, &name));
-        if let Err(why) = &ended {
-            logging::throttled(Topic::Failure, uid, format_args!("cannot start {name}: {why}"));
-        }
-        slot.get_or_init(|| ended.unwrap_or_else(|why| why));
+        let ended = match command {
+            None => ask_init(&name),
+            Some(program) => run(&program, &name).unwrap_or_else(|why| {
+                logging::throttled(Topic::Failure, uid, format_args!("cannot start {name}: {why}"));
+                why
+            }),
+        };
+        slot.get_or_init(|| ended);
     });
     if let Err(error) = thread {
         outcome.get_or_init(|| format!("no thread to start it with: {error}"));
@@ -130,11 +134,11 @@ fn launch(command: Option<PathBuf>, name: String, uid: Uid) -> Arc<OnceLock<Stri
 }
 
 /// Most names are not lazy services, so init's refusal is routine and not logged.
-fn ask_init(name: &str) -> Result<String, String> {
-    Ok(match platform::set_property("ctl.interface_start", &format!("aidl/{name}")) {
+fn ask_init(name: &str) -> String {
+    match platform::set_property("ctl.interface_start", &format!("aidl/{name}")) {
         Ok(()) => "init accepted ctl.interface_start".into(),
         Err(error) => format!("ctl.interface_start: {error}"),
-    })
+    }
 }
 
 fn run(program: &Path, name: &str) -> Result<String, String> {
@@ -142,7 +146,8 @@ fn run(program: &Path, name: &str) -> Result<String, String> {
     #[cfg(not(target_os = "android"))]
     let _ = nix::sys::signal::SigSet::empty().thread_set_mask();
     let mut command = Command::new(program);
-    match command.arg(name).stdin(Stdio::null()).env_remove("NOTIFY_SOCKET").status() {
+    command.arg(name).stdin(Stdio::null()).env_remove("NOTIFY_SOCKET");
+    match command.status() {
         Ok(status) if status.success() => Ok(format!("{} succeeded", program.display())),
         Ok(status) => Err(format!("{} ended with {status}", program.display())),
         Err(error) => Err(format!("{}: {error}", program.display())),

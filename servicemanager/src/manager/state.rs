@@ -17,6 +17,7 @@ use crate::wire::{Failure, Reply, Served};
 use binder_ipc::dialect::{Dialect, Header, Method};
 use binder_ipc::report::{self, Event, Permission, Rule};
 use binder_ipc::{Escaped, Handle, Parcel, Uid};
+use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 
 const CALLBACKS_PER_UID: u32 = 16_384;
@@ -49,6 +50,21 @@ pub struct Counters {
     pub(super) denials: u64,
     pub(super) deaths: u64,
     pub(super) linux_services: u64,
+}
+
+impl Counters {
+    /// Each kind of call that has come, and how often.
+    pub(super) fn calls(&self) -> BTreeMap<String, u64> {
+        let methods = Method::ALL.iter().map(|method| method.name()).zip(self.methods);
+        let others = [("meta", self.meta), ("inspect", self.inspections)];
+        let mut calls = BTreeMap::new();
+        for (name, count) in methods.chain(others) {
+            if count > 0 {
+                calls.insert(name.into(), count);
+            }
+        }
+        calls
+    }
 }
 
 #[derive(Debug)]
@@ -115,6 +131,7 @@ impl<'d> Manager<'d> {
     }
 
     /// The one place where a refusal is counted, logged and remembered.
+    #[cold]
     pub(super) fn refuse(
         &mut self,
         who: &Caller,

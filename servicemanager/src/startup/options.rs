@@ -63,7 +63,10 @@ pub struct Options {
 }
 
 fn directory(text: &str) -> Result<PathBuf, &'static str> {
-    absolute(text).ok().filter(|path| path.is_dir()).ok_or("not a directory")
+    match absolute(text) {
+        Ok(path) if path.is_dir() => Ok(path),
+        _ => Err("not a directory"),
+    }
 }
 
 /// `svcmgr` shows these paths to people in other directories.

@@ -61,14 +61,18 @@ fn serve(options: &Options) -> Result<(), Fatal> {
     if let Err(error) = platform::announce_ready(dialect.release, partition) {
         log::error!("cannot announce that it is ready: {error}");
     }
-    Err(Fatal::Device(options.device.clone(), Server::new(manager, served).run()))
+    let errno = Server::new(manager, served).run();
+    Err(Fatal::Device(options.device.clone(), errno))
 }
 
 /// The release that this partition's clients speak: the one that the build names, else the
 /// image's, else none.
 pub fn system_release(root: &Path, partition: Partition) -> Result<Option<Release>, String> {
-    let detected = || android_image::detect(&Image::at(root), partition);
-    Ok(android_image::built_for()?.or_else(|| Some(detected()?.protocol.dialect().release)))
+    if let Some(release) = android_image::built_for()? {
+        return Ok(Some(release));
+    }
+    let detected = android_image::detect(&Image::at(root), partition);
+    Ok(detected.map(|detected| detected.protocol.dialect().release))
 }
 
 fn choose_protocol(options: &Options) -> Result<Served, Fatal> {
@@ -96,13 +100,15 @@ fn open(options: &Options, served: &Served) -> Result<Device, OpenError> {
     let opened = Device::open(&options.device, size);
     // Kernels of the legacy era may lack /dev/vndbinder, and init would restart us without end.
     let serves_legacy = !is_aidl || served.is_mixed;
-    if let (Err(error), Partition::Vendor, true) = (&opened, partition, serves_legacy) {
-        log::warn!("{error}; sleeping for ever, as the stock vendor daemon does");
-        loop {
-            thread::park();
+    match opened {
+        Err(error) if partition == Partition::Vendor && serves_legacy => {
+            log::warn!("{error}; sleeping for ever, as the stock vendor daemon does");
+            loop {
+                thread::park();
+            }
         }
+        opened => opened,
     }
-    opened
 }
 
 fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) -> Result<(), Fatal> {
@@ -122,8 +128,9 @@ fn claim_handle_zero(options: &Options, device: &Device, access: &mut Access) ->
                 thread::sleep(CLAIM_PAUSE);
             }
             Err(Errno::EBUSY) if platform::is_started_by_init() => {
-                if !std::mem::replace(&mut is_waiting, true) {
+                if !is_waiting {
                     log::error!("{}; waiting for it to go", Fatal::Busy(path));
+                    is_waiting = true;
                 }
                 thread::sleep(CLAIM_PAUSE * CLAIM_RETRIES);
             }

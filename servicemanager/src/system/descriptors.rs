@@ -5,8 +5,8 @@ use nix::fcntl::OFlag;
 use nix::unistd::{pipe2, write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, Sender};
-use std::thread;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
 
 /// Descriptors that may pile up behind a close that hangs. The driver then refuses to bring more.
 const MAX_WAITING: libc::rlim_t = 256;
@@ -22,25 +22,30 @@ pub fn write_to_pipe(pipe: &OwnedFd, text: &str) -> nix::Result<()> {
     splice_now(own_read.as_fd(), pipe.as_fd(), length)
 }
 
+/// How many are not closed yet, in `QUEUE` or taken from it.
 static WAITING: AtomicUsize = AtomicUsize::new(0);
+static QUEUE: Mutex<Vec<OwnedFd>> = Mutex::new(Vec::new());
 
 /// Closes peers' descriptors. Closing a lingering socket or a FUSE file can block for as long as
 /// the peer likes, so all but pipes go to a thread, which starts when it is first needed.
 #[derive(Debug, Default)]
 pub struct Closer {
-    thread: Option<Sender<OwnedFd>>,
+    thread: Option<JoinHandle<()>>,
 }
 
 impl Closer {
-    pub fn close(&mut self, descriptors: Vec<OwnedFd>) {
-        for fd in descriptors.into_iter().filter(|fd| !is_pipe(fd.as_fd())) {
-            WAITING.fetch_add(1, Ordering::Relaxed);
-            // Without a thread, the failed send closes it here.
-            if self.thread.get_or_insert_with(spawn).send(fd).is_err() {
-                WAITING.fetch_sub(1, Ordering::Relaxed);
-                self.thread = None;
-            }
+    pub fn close(&mut self, fd: OwnedFd) {
+        if is_pipe(fd.as_fd()) {
+            return;
         }
+        if self.thread.is_none() {
+            self.thread = thread::Builder::new().stack_size(64 << 10).spawn(close_for_ever).ok();
+        }
+        // Without a thread, it is closed here.
+        let Some(closing) = &self.thread else { return };
+        WAITING.fetch_add(1, Ordering::Relaxed);
+        queue().push(fd);
+        closing.thread().unpark();
     }
 
     /// The driver installs descriptors during a read, up to the soft limit. Lowering it for the
@@ -57,14 +62,18 @@ impl Closer {
     }
 }
 
-fn spawn() -> Sender<OwnedFd> {
-    let (sender, receiver) = mpsc::channel();
-    // If this fails the receiver is dropped, which the sender then reports.
-    let _ = thread::Builder::new().stack_size(64 << 10).spawn(move || {
-        for fd in receiver {
+fn queue() -> MutexGuard<'static, Vec<OwnedFd>> {
+    QUEUE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn close_for_ever() {
+    loop {
+        // The lock is given back before a close can hang.
+        let batch = std::mem::take(&mut *queue());
+        for fd in batch {
             drop(fd);
             WAITING.fetch_sub(1, Ordering::Relaxed);
         }
-    });
-    sender
+        thread::park();
+    }
 }

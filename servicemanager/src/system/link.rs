@@ -34,7 +34,7 @@ impl<'d> Link<'d> {
                 self.device.set_nonblocking(timeout.is_some())?;
                 self.nonblocking = timeout.is_some();
             }
-            if let (Some(timeout), true) = (timeout, self.commands.is_empty()) {
+            if let Some(timeout) = timeout.filter(|_| self.commands.is_empty()) {
                 // Read whatever it says: some drivers can lose a poll's wake-up.
                 self.device.wait_readable(timeout)?;
             }
@@ -65,8 +65,9 @@ impl<'d> Link<'d> {
         let mut buffer = [0; 256];
         // After an error the commands may point at parcels that are gone, so they are dropped.
         let events = self.device.exchange(&mut self.commands, &mut buffer);
+        let events = events.inspect_err(|_| self.commands = Commands::new())?;
         let mut taken = None;
-        for event in events.inspect_err(|_| self.commands = Commands::new())? {
+        for event in events {
             match event {
                 Event::Transaction(call) => self.work.push_back(Work::Call(call)),
                 Event::Death(cookie) => self.work.push_back(Work::Death(cookie)),

@@ -10,6 +10,7 @@ use binder_ipc::report::{Denial, Event, Permission, Record};
 use binder_ipc::{Pid, Uid};
 use foldhash::quality::RandomState;
 use foldhash::HashMap;
+use std::cmp::Reverse;
 use std::hash::BuildHasher;
 
 const SHELF_SIZE: usize = 128;
@@ -59,6 +60,10 @@ struct Entry {
     serial: u64,
 }
 
+fn sort_newest_first(entries: &mut [&Entry]) {
+    entries.sort_unstable_by_key(|entry| Reverse(entry.serial));
+}
+
 /// One process's entries: a ring, and beside it their hashes, which are quick to search.
 #[derive(Debug, Default)]
 struct Share {
@@ -75,13 +80,29 @@ struct Shelf {
 }
 
 impl Shelf {
-    fn put(&mut self, what: Occurrence, key: u64, serial: u64, factor: usize) {
-        let pid = what.who.pid;
-        let index = self.shares.iter().position(|share| share.0 == pid).unwrap_or_else(|| {
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.shares.iter().flat_map(|(_, share)| &share.entries)
+    }
+
+    fn share_of(&mut self, pid: Pid) -> &mut Share {
+        let known = self.shares.iter().position(|(owner, _)| *owner == pid);
+        let index = known.unwrap_or(self.shares.len());
+        if known.is_none() {
             self.shares.push((pid, Share::default()));
-            self.shares.len() - 1
-        });
-        let share = &mut self.shares[index].1;
+        }
+        &mut self.shares[index].1
+    }
+
+    fn drop_stalest_share(&mut self) {
+        let stalest = (0..self.shares.len()).min_by_key(|&at| self.shares[at].1.last_used);
+        if let Some(index) = stalest {
+            let (_, share) = self.shares.swap_remove(index);
+            self.size -= share.keys.len();
+        }
+    }
+
+    fn put(&mut self, what: Occurrence, key: u64, serial: u64, factor: usize) {
+        let share = self.share_of(what.who.pid);
         share.last_used = serial;
         let now = Moment::now();
         if let Some(repeat) = share.keys.iter().position(|&known| known == key) {
@@ -114,8 +135,7 @@ impl Shelf {
         share.entries.push(entry(String::new()));
         self.size += 1;
         if self.size > SHELF_SIZE * factor {
-            let stalest = (0..self.shares.len()).min_by_key(|&at| self.shares[at].1.last_used);
-            self.size -= stalest.map_or(0, |at| self.shares.swap_remove(at).1.keys.len());
+            self.drop_stalest_share();
         }
     }
 }
@@ -137,11 +157,7 @@ impl History {
     pub fn record(&mut self, what: Occurrence) {
         let uid = what.who.uid;
         if self.accounts.len() >= MAX_UIDS && !self.accounts.contains_key(&uid) {
-            let peers = self.accounts.iter().filter(|(other, _)| is_app(**other) == is_app(uid));
-            let stalest = peers.clone().min_by_key(|(_, account)| account.last_used);
-            if let (Some((&stalest, _)), true) = (stalest, peers.count() >= MAX_UIDS) {
-                self.accounts.remove(&stalest);
-            }
+            self.make_room_for(uid);
         }
         self.serial += 1;
         let account = self.accounts.entry(uid).or_default();
@@ -158,23 +174,36 @@ impl History {
         account.shelves[shelf].put(what, key, self.serial, factor);
     }
 
+    fn make_room_for(&mut self, uid: Uid) {
+        let peers = self.accounts.iter().filter(|(other, _)| is_app(**other) == is_app(uid));
+        if peers.clone().count() < MAX_UIDS {
+            return;
+        }
+        if let Some((&stalest, _)) = peers.min_by_key(|(_, account)| account.last_used) {
+            self.accounts.remove(&stalest);
+        }
+    }
+
+    fn shelves(&self) -> impl Iterator<Item = &Shelf> {
+        self.accounts.values().flat_map(|account| &account.shelves)
+    }
+
     /// The name of each record of this kind, with repeats.
     pub fn names(&self, event: Event) -> impl Iterator<Item = &str> {
-        let shelves = self.accounts.values().flat_map(|account| &account.shelves);
-        let entries = shelves.flat_map(|shelf| &shelf.shares).flat_map(|(_, share)| &share.entries);
+        let entries = self.shelves().flat_map(Shelf::entries);
         entries.filter(move |entry| entry.event == event).map(|entry| entry.name.as_str())
     }
 
     /// Newest first, with at most `limit` records of each kind of event from each uid.
     pub fn about(&self, name: &str, limit: usize) -> Vec<Record> {
         let mut found = Vec::new();
-        for shelf in self.accounts.values().flat_map(|account| &account.shelves) {
-            let entries = shelf.shares.iter().flat_map(|(_, share)| &share.entries);
-            let mut entries: Vec<&Entry> = entries.filter(|entry| entry.name == name).collect();
-            entries.sort_unstable_by_key(|entry| entry.serial);
-            found.extend(entries.into_iter().rev().take(limit));
+        for shelf in self.shelves() {
+            let mut entries = Vec::from_iter(shelf.entries().filter(|entry| entry.name == name));
+            sort_newest_first(&mut entries);
+            entries.truncate(limit);
+            found.append(&mut entries);
         }
-        found.sort_unstable_by_key(|entry| entry.serial);
+        sort_newest_first(&mut found);
         let report = |entry: &Entry| {
             let denial = entry.denial.as_ref().map(|(permission, denied)| (*permission, denied));
             let occurrence = Occurrence { event: entry.event, name, who: &entry.who, denial };
@@ -184,7 +213,7 @@ impl History {
             record.last_ms_ago = entry.last.millis_ago();
             record
         };
-        found.into_iter().rev().map(report).collect()
+        found.into_iter().map(report).collect()
     }
 }
 

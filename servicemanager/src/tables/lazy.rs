@@ -6,7 +6,7 @@
 
 use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Uid};
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 /// What prompted a count of clients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +65,8 @@ impl LazyServices {
     /// Returns the uid that registered the callback.
     pub fn remove(&mut self, service: Handle, handle: Handle) -> Option<Uid> {
         let callbacks = self.0.get_mut(&service)?;
-        let callback = callbacks.remove(callbacks.iter().position(|c| c.handle == handle)?);
+        let index = callbacks.iter().position(|callback| callback.handle == handle)?;
+        let callback = callbacks.remove(index);
         if callbacks.is_empty() {
             self.0.remove(&service);
         }
@@ -82,17 +83,16 @@ impl LazyServices {
         handed_out: bool,
         mut tell: impl FnMut(Handle, Header, bool) -> bool,
     ) -> bool {
-        let busy = strong_count > if trigger == Trigger::Timer { 1 } else { 2 };
+        let own_references = if trigger == Trigger::Timer { 1 } else { 2 };
+        let busy = strong_count > own_references;
         let had_clients = busy || handed_out || self.has_clients(service);
         let deserted = trigger == Trigger::Timer && !busy;
         for callback in self.0.get_mut(&service).into_iter().flatten() {
-            for (due, value) in [(had_clients, true), (deserted, false)] {
-                if due
-                    && callback.heard_clients != value
-                    && tell(callback.handle, callback.header, value)
-                {
-                    callback.heard_clients = value;
-                }
+            if had_clients && !callback.heard_clients {
+                callback.heard_clients = tell(callback.handle, callback.header, true);
+            }
+            if deserted && callback.heard_clients {
+                callback.heard_clients = !tell(callback.handle, callback.header, false);
             }
         }
         had_clients && !deserted

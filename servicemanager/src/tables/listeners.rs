@@ -4,7 +4,7 @@ use crate::system::clock::Moment;
 use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Pid, Uid};
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
@@ -33,7 +33,8 @@ impl Listeners {
 
     pub fn remove(&mut self, name: &str, callback: Handle) -> Option<Listener> {
         let listeners = self.0.get_mut(name)?;
-        let listener = listeners.remove(listeners.iter().position(|l| l.callback == callback)?);
+        let index = listeners.iter().position(|listener| listener.callback == callback)?;
+        let listener = listeners.remove(index);
         if listeners.is_empty() {
             self.0.remove(name);
         }

@@ -15,7 +15,8 @@ pub struct Strangers(VecDeque<(Stranger, Moment)>);
 impl Strangers {
     /// What is known of a process from its earlier calls.
     pub fn known(&self, pid: Pid) -> Option<Stranger> {
-        self.0.iter().find(|(known, _)| known.pid == pid.0).map(|(known, _)| known.clone())
+        let (known, _) = self.0.iter().find(|(known, _)| known.pid == pid.0)?;
+        Some(known.clone())
     }
 
     pub fn record(&mut self, stranger: Stranger) {
@@ -24,8 +25,11 @@ impl Strangers {
             if old.pid != stranger.pid {
                 return true;
             }
-            kept += usize::from(old.name != stranger.name);
-            old.name != stranger.name && kept <= PER_PROCESS
+            if old.name == stranger.name {
+                return false;
+            }
+            kept += 1;
+            kept <= PER_PROCESS
         });
         self.0.push_front((stranger, Moment::now()));
         self.0.truncate(IN_ALL);

@@ -162,13 +162,16 @@ fn caller_context(label: &mut String, parcel: &mut Reader) -> Result<(Pid, Uid),
     if !parcel.bool()? {
         return Err(NULL);
     }
-    let size = usize::try_from(parcel.i32()?).ok().and_then(|size| size.checked_sub(4));
-    let mut fields = Reader::new(parcel.raw(size.ok_or(Failure::Status(Status::BAD_VALUE))?)?, &[]);
+    // The size counts its own four bytes.
+    let size @ 4.. = parcel.i32()? else { return Err(Failure::Status(Status::BAD_VALUE)) };
+    let mut fields = Reader::new(parcel.raw(size as usize - 4)?, &[]);
     label.clear();
     if !fields.rest().is_empty() {
         fields.str()?.copy_to(label, MAX_LABEL);
     }
-    Ok((Pid(fields.i32().unwrap_or(0)), Uid(fields.value().unwrap_or(0))))
+    let pid = Pid(fields.i32().unwrap_or(0));
+    let uid = Uid(fields.value().unwrap_or(0));
+    Ok((pid, uid))
 }
 
 fn meta(dialect: Dialect, code: u32, parcel: &mut Reader) -> Option<Result<Meta, Failure>> {
@@ -194,8 +197,13 @@ fn meta(dialect: Dialect, code: u32, parcel: &mut Reader) -> Option<Result<Meta,
 }
 
 fn shell_receiver(dialect: Dialect, parcel: &mut Reader) -> Result<Object, ReadError> {
-    (0..3).try_for_each(|_| parcel.object().map(drop))?;
-    (0..parcel.i32()?).try_for_each(|_| parcel.str().map(drop))?;
-    dialect.read_binder(parcel)?;
-    Ok(dialect.read_binder(parcel)?.0)
+    for _standard_stream in 0..3 {
+        parcel.object()?;
+    }
+    for _argument in 0..parcel.i32()? {
+        parcel.str()?;
+    }
+    let _shell_callback = dialect.read_binder(parcel)?;
+    let (receiver, _) = dialect.read_binder(parcel)?;
+    Ok(receiver)
 }

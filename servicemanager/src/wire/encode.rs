@@ -97,14 +97,18 @@ fn array<T>(
     items: &[T],
     write: impl for<'p> Fn(&'p mut Parcel, &T) -> &'p mut Parcel,
 ) {
-    items.iter().fold(parcel.i32(0).i32(items.len() as i32), write);
+    parcel.i32(0).i32(items.len() as i32);
+    for item in items {
+        write(parcel, item);
+    }
 }
 
 fn write_binder(dialect: Dialect, parcel: &mut Parcel, found: Option<Found>) {
     let null =
         Found { object: Object::Null, flags: 0, stability: Stability::Undeclared, is_lazy: false };
     let Found { object, flags, stability, .. } = found.unwrap_or(null);
-    dialect.write_stability(parcel.object_with_flags(object, flags), stability);
+    parcel.object_with_flags(object, flags);
+    dialect.write_stability(parcel, stability);
 }
 
 pub fn on_registration(dialect: Dialect, header: Header, name: &str, service: Found) -> Parcel {

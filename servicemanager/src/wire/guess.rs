@@ -24,9 +24,20 @@ impl std::fmt::Display for Guess {
     }
 }
 
-fn decodes(dialect: Dialect, code: u32, parcel: &Reader) -> bool {
-    let served = Served::only(dialect, "");
-    Decoder::default().decode(&served, code, parcel.clone()).2.is_ok()
+fn decodes(served: &Served, code: u32, parcel: &Reader) -> bool {
+    let mut decoder = Decoder::default();
+    let (_, _, request) = decoder.decode(served, code, parcel.clone());
+    request.is_ok()
+}
+
+/// Oldest first.
+fn releases_that_decode(partition: Partition, code: u32, parcel: &Reader) -> Vec<Release> {
+    let mut releases = Release::ALL.to_vec();
+    releases.retain(|&release| {
+        let served = Served::only(Dialect { release, partition }, "");
+        decodes(&served, code, parcel)
+    });
+    releases
 }
 
 pub fn guess_format(served: &Served, code: u32, parcel: &Reader) -> Option<Guess> {
@@ -41,12 +52,12 @@ pub fn guess_format(served: &Served, code: u32, parcel: &Reader) -> Option<Guess
     }
     let header = if header == Header::LINUX { own.header() } else { header };
     let partition = Partition::from_header(header)?;
-    let aidl_releases = Release::ALL.iter().copied().filter(|&release| release >= Release::V11);
-    let fits = |&release: &Release| decodes(Dialect { release, partition }, code, parcel);
-    let mut releases = Vec::from_iter(aidl_releases.clone().filter(fits));
+    let is_aidl = |release: &Release| *release >= Release::V11;
+    let mut releases = releases_that_decode(partition, code, parcel);
+    releases.retain(is_aidl);
     let is_foreign = !own.is_aidl() || header != own.header();
     if releases.is_empty() && is_foreign {
-        releases.extend(aidl_releases);
+        releases.extend(Release::ALL.iter().copied().filter(is_aidl));
     }
     Some(Guess {
         oldest: *releases.first()?,
@@ -66,8 +77,6 @@ pub fn first_name(mut parcel: Reader) -> Option<String> {
 /// The fuzzer's way in: returns how many dialects took the parcel for a request.
 pub fn decode_in_every_dialect(code: u32, parcel: &Reader) -> usize {
     let partition = Partition::System;
-    let fits = |&&release: &&Release| decodes(Dialect { release, partition }, code, parcel);
-    let in_mixed =
-        Decoder::default().decode(&Served::mixed(partition), code, parcel.clone()).2.is_ok();
-    Release::ALL.iter().filter(fits).count() + usize::from(in_mixed)
+    let in_mixed = decodes(&Served::mixed(partition), code, parcel);
+    releases_that_decode(partition, code, parcel).len() + usize::from(in_mixed)
 }

@@ -64,16 +64,17 @@ pub enum Inspect<'a> {
 }
 
 impl Request<'_> {
-    pub fn binders(&self) -> [Option<Binder>; 2] {
+    pub fn try_each_binder<E>(&self, check: impl Fn(Binder) -> Result<(), E>) -> Result<(), E> {
         match *self {
             Request::Add(Add { binder, .. })
             | Request::Listen(_, binder)
             | Request::Unlisten(_, binder)
-            | Request::TryUnregister(_, binder) => [Some(binder), None],
+            | Request::TryUnregister(_, binder) => check(binder),
             Request::RegisterClientCallback { service, callback, .. } => {
-                [Some(service), Some(callback)]
+                check(service)?;
+                check(callback)
             }
-            _ => [None, None],
+            _ => Ok(()),
         }
     }
 }

@@ -38,8 +38,8 @@ pub fn choose(
     let version = newest.and_then(|_| ask_version());
     if let Some(version) = version {
         // What is not frozen yet will be the next version.
-        let wanted =
-            (newest.map(|newest| newest.saturating_add(1)) != Some(version)).then_some(version);
+        let next = newest.map(|newest| newest.saturating_add(1));
+        let wanted = if next == Some(version) { None } else { Some(version) };
         if items.iter().any(|item| item.file.version() == wanted) {
             items.retain(|item| item.file.version() == wanted);
         } else {
@@ -58,5 +58,9 @@ fn only_schema(library: &Library, items: &[Item], version: Option<u32>) -> Resul
     }
     let version = version.map_or("tells no version".into(), |it| format!("has version {it}"));
     let files = listed(items.iter().map(|item| item.file.path.as_path()));
-    bail!("the service {version}, and these files differ on {}; give --aidl only one's directory: {files}", schema.descriptor)
+    bail!(
+        "the service {version}, and these files differ on {}; give --aidl only one's directory: \
+         {files}",
+        schema.descriptor
+    )
 }

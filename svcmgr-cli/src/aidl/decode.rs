@@ -40,15 +40,15 @@ pub fn decode_reply<'a>(
     let notes = BTreeSet::new();
     let mut decoder =
         Decoder { schema, dialect, reader, defaults, beyond: 0, is_lost: false, depth: 0, notes };
-    let has_result = method.result.shape != Shape::Void;
-    let result =
-        has_result.then(|| decoder.read(&method.result).context("the result")).transpose()?;
+    let result = match method.result.shape {
+        Shape::Void => None,
+        _ => Some(decoder.read(&method.result).context("the result")?),
+    };
     let mut outputs = Vec::new();
-    for Argument { name, kind, .. } in
-        method.arguments.iter().filter(|it| it.direction != Direction::In)
-    {
-        outputs
-            .push((name.clone(), decoder.read(kind).with_context(|| format!("argument {name}"))?));
+    let returned = method.arguments.iter().filter(|it| it.direction != Direction::In);
+    for Argument { name, kind, .. } in returned {
+        let value = decoder.read(kind).with_context(|| format!("argument {name}"))?;
+        outputs.push((name.clone(), value));
     }
     ensure!(decoder.left() == 0, "{} bytes are left over", decoder.left());
     Ok(Decoded { result, outputs, notes: decoder.notes })
@@ -78,12 +78,14 @@ impl Decoder<'_> {
             Shape::Boolean => Value::plain(self.flag("a boolean")?),
             Shape::Integer(width) => Value::plain(self.integer(*width)?),
             Shape::Char => {
-                character(self.reader.i32()?.try_into().ok().context("it is too large for a char")?)
+                let unit = u16::try_from(self.reader.i32()?).ok();
+                character(unit.context("it is too large for a char")?)
             }
             Shape::Float => Value::real(self.reader.value::<f32>()?),
             Shape::Double => Value::real(self.reader.value::<f64>()?),
             Shape::Text => {
-                Value::plain(self.reader.nullable_str()?.map(|it| String::from_iter(it.chars())))
+                let text = self.reader.nullable_str()?;
+                Value::plain(text.map(|text| String::from_iter(text.chars())))
             }
             Shape::Binder(_) => self.binder()?,
             Shape::FileDescriptor => self.descriptor()?,
@@ -127,7 +129,8 @@ impl Decoder<'_> {
     fn integer(&mut self, width: Width) -> Result<i64> {
         Ok(match width {
             Width::Byte => {
-                i8::try_from(self.reader.i32()?).ok().context("it is too large for a byte")?.into()
+                let byte = i8::try_from(self.reader.i32()?).ok();
+                byte.context("it is too large for a byte")?.into()
             }
             Width::Int => self.reader.i32()?.into(),
             Width::Long => self.reader.value()?,
@@ -180,10 +183,10 @@ impl Decoder<'_> {
         if word == -1 {
             return Ok(None);
         }
-        let count = usize::try_from(word).ok().filter(|&count| count <= self.left() / least);
-        count
-            .with_context(|| format!("{word} elements cannot be in {} bytes", self.left()))
-            .map(Some)
+        match usize::try_from(word) {
+            Ok(count) if count <= self.left() / least => Ok(Some(count)),
+            _ => bail!("{word} elements cannot be in {} bytes", self.left()),
+        }
     }
 
     fn array(&mut self, element: &Type, size: Option<usize>) -> Result<Value> {
@@ -191,11 +194,9 @@ impl Decoder<'_> {
         let Some(count) = self.count(if is_packed { 1 } else { 4 })? else {
             return Ok(Value::NULL);
         };
-        ensure!(
-            size.is_none_or(|size| size == count),
-            "it has {count} elements, not {}",
-            size.unwrap_or(0)
-        );
+        if let Some(size) = size {
+            ensure!(size == count, "it has {count} elements, not {size}");
+        }
         if is_packed {
             return self.packed(element, count);
         }
@@ -216,16 +217,16 @@ impl Decoder<'_> {
         let Definition::Enum(_, enumerators) = self.schema.definition(name)? else {
             bail!("{name} is not an enum")
         };
-        Ok(Value::List(
-            bytes.iter().map(|&byte| enumerator(enumerators, (byte as i8).into())).collect(),
-        ))
+        let items = bytes.iter().map(|&byte| enumerator(enumerators, (byte as i8).into()));
+        Ok(Value::List(items.collect()))
     }
 
     fn map(&mut self, element: &Type) -> Result<Value> {
         let Some(count) = self.count(8)? else { return Ok(Value::NULL) };
         let mut entries = Vec::new();
         while entries.len() < count && !self.is_lost {
-            entries.push((self.reader.string()?, self.read(element)?));
+            let key = self.reader.string()?;
+            entries.push((key, self.read(element)?));
         }
         Ok(Value::Record(entries))
     }
@@ -262,9 +263,10 @@ impl Decoder<'_> {
         let outer = std::mem::replace(&mut self.beyond, self.reader.rest().len() - length);
         let mut entries = Vec::new();
         for field in fields {
-            let value = if self.is_lost {
+            if self.is_lost {
                 break;
-            } else if self.left() > 0 {
+            }
+            let value = if self.left() > 0 {
                 self.field(field)?
             } else {
                 self.notes.insert(format!(

@@ -101,7 +101,8 @@ impl<'a> Request<'a> {
                 self.parcel.raw(&number.to_le_bytes());
             }
             Shape::Double => {
-                _ = self.parcel.raw(&scalars::real(schema, given, f64::MAX)?.to_le_bytes())
+                let number = scalars::real(schema, given, f64::MAX)?;
+                self.parcel.raw(&number.to_le_bytes());
             }
             Shape::Text => _ = self.parcel.str(text()?),
             Shape::Binder(_) => (self.services)(Some(text()?), &mut self.parcel)?,
@@ -206,9 +207,11 @@ impl<'a> Request<'a> {
         }
         let place = |index| move || format!("element {index}");
         if self.schema.is_packed(element) {
-            let byte =
-                |(index, item)| Ok(self.integer(element, item).with_context(place(index))? as u8);
-            let bytes = items.iter().enumerate().map(byte).collect::<Result<Vec<_>>>()?;
+            let mut bytes = Vec::new();
+            for (index, item) in items.iter().enumerate() {
+                let number = self.integer(element, item).with_context(place(index))?;
+                bytes.push(number as u8);
+            }
             self.parcel.bytes(&bytes);
             return Ok(());
         }

@@ -89,9 +89,11 @@ impl Item {
             Vec::from_iter(top.map(|index| Item { file: file.clone(), way: vec![index] }));
         let mut done = 0;
         while let Some(outer) = items.get(done).cloned() {
-            let inner =
-                |index| Item { file: file.clone(), way: [&outer.way[..], &[index]].concat() };
-            items.extend((0..outer.declaration().nested.len()).map(inner));
+            for index in 0..outer.declaration().nested.len() {
+                let mut inner = outer.clone();
+                inner.way.push(index);
+                items.push(inner);
+            }
             done += 1;
         }
         items
@@ -187,10 +189,9 @@ impl Library {
         let stem = descriptor.rsplit('.').next().unwrap_or(descriptor);
         let mentions =
             |path: &&PathBuf| android_image::read_text(path).is_ok_and(|it| it.contains(stem));
-        let files =
-            self.index.values().flatten().filter(mentions).filter_map(|path| self.load(path).ok());
         let mut items = Vec::new();
-        for file in files {
+        for path in self.index.values().flatten().filter(mentions) {
+            let Ok(file) = self.load(path) else { continue };
             let mut declarations = file.document.declarations.iter();
             let renamed = declarations
                 .position(|it| it.annotations.descriptor.as_deref() == Some(descriptor));

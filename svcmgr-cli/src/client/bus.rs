@@ -66,13 +66,16 @@ impl Bus {
     pub fn interface(&self, of: Handle, timeout: Duration) -> Result<String, Fault> {
         let reply = self.call(of, meta::INTERFACE, &Parcel::new(), timeout)?;
         let mut descriptor = String::new();
-        reply.reader().str().into_iter().for_each(|text| text.copy_to(&mut descriptor, 1024));
+        if let Ok(text) = reply.reader().str() {
+            text.copy_to(&mut descriptor, 1024);
+        }
         Ok(descriptor)
     }
 
     /// The pid that a service says it has.
     pub fn debug_pid(&self, of: Handle, timeout: Duration) -> Result<i32, Fault> {
-        Ok(self.call(of, meta::DEBUG_PID, &Parcel::new(), timeout)?.reader().i32()?)
+        let reply = self.call(of, meta::DEBUG_PID, &Parcel::new(), timeout)?;
+        Ok(reply.reader().i32()?)
     }
 
     fn hire(&self) -> Result<Worker, Fault> {
@@ -80,9 +83,10 @@ impl Bus {
         let (answer, replies) = mpsc::channel();
         let connection = self.connection.clone();
         let work = move || {
-            queue.iter().try_for_each(|(to, code, parcel)| {
-                answer.send(connection.call(to, code, &parcel)).ok()
-            })
+            for (to, code, parcel) in queue {
+                // If we were abandoned, the queue is closed too.
+                let _ = answer.send(connection.call(to, code, &parcel));
+            }
         };
         thread::Builder::new().stack_size(128 << 10).spawn(work).map_err(|_| Fault::NoThread)?;
         Ok(Worker { calls, replies })

@@ -153,35 +153,32 @@ impl Manager {
 
     /// A service as an argument, with the stability that it came with.
     pub fn write_service(&self, name: &str, parcel: &mut Parcel) -> Result<()> {
-        let handle = self.check(name)?.with_context(|| format!("there is no service {name}"))?;
-        let reply = self.invoke(Method::Check, |parcel| _ = parcel.str(name))?;
-        let mut reader = reply.reader();
-        while !matches!(reader.clone().object(), Ok(Object::Remote(_))) {
-            reader.i32()?;
-        }
-        reader.object()?;
+        let reply = self.find(Method::Check, name)?;
+        let handle = handle_in(&reply).with_context(|| format!("there is no service {name}"))?;
         parcel.object(Object::Remote(handle));
         if self.dialect().is_aidl() {
-            parcel.i32(reader.i32()?);
+            parcel.i32(word_after_handle(&reply)?);
         }
         Ok(())
     }
 
     pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {
+        Ok(handle_in(&self.find(method, name)?))
+    }
+
+    /// The reply to a lookup, unless it is an accessor.
+    fn find(&self, method: Method, name: &str) -> Result<Message> {
+        /// A union's marker, and the tag of that member.
+        const ACCESSOR: [i32; 2] = [1, 1];
         let reply = self.invoke(method, |parcel| _ = parcel.str(name))?;
         let shape = self.protocol.find(method).map(|(_, slot)| slot.shape);
-        let is_accessor =
-            shape != Some(LookupShape::Binder) && result_of(&reply)?.value::<[i32; 2]>()? == [1, 1];
-        if is_accessor {
+        let is_union = shape != Some(LookupShape::Binder);
+        if is_union && result_of(&reply)?.value::<[i32; 2]>()? == ACCESSOR {
             bail!(
                 "{name} is reached through a VINTF accessor, over a socket that svcmgr cannot use"
             );
         }
-        let handle = reply.reader().objects().find_map(|object| match object {
-            Object::Remote(handle) => Some(handle),
-            _ => None,
-        });
-        Ok(handle)
+        Ok(reply)
     }
 
     /// The names whose priority is in `mask`, sorted.
@@ -220,10 +217,12 @@ impl Manager {
             }
         }
         // A denial looks like the end of the list.
-        if let (Err(why), true) = (self.summary(), self.is_ours() && names.is_empty()) {
-            bail!("the list is empty or hidden from this caller: {why}");
+        match self.summary() {
+            Err(why) if self.is_ours() && names.is_empty() => {
+                bail!("the list is empty or hidden from this caller: {why}")
+            }
+            _ => Ok(names),
         }
-        Ok(names)
     }
 
     /// The registrants' pids, which daemons tell from Android 12 on.
@@ -286,6 +285,22 @@ impl Manager {
     }
 }
 
+fn handle_in(reply: &Message) -> Option<Handle> {
+    reply.reader().objects().find_map(|object| match object {
+        Object::Remote(handle) => Some(handle),
+        _ => None,
+    })
+}
+
+fn word_after_handle(reply: &Message) -> Result<i32> {
+    let mut reader = reply.reader();
+    while !matches!(reader.clone().object(), Ok(Object::Remote(_))) {
+        reader.i32()?;
+    }
+    reader.object()?;
+    Ok(reader.i32()?)
+}
+
 fn ask<T: DeserializeOwned>(
     bus: &Bus,
     timeout: Duration,
@@ -306,9 +321,11 @@ fn stated_protocol(format: &Format) -> Option<(Protocol, String)> {
         // A newer daemon knows newer releases, and its table says what we need.
         Some(Err(_)) => Release::ALL.last().copied().filter(|_| !format.methods.is_empty())?,
     };
-    let evidence = Some(format.evidence.clone()).filter(|evidence| !evidence.is_empty());
-    let evidence = evidence.unwrap_or_else(|| "the daemon's own word".into());
-    Some((format.protocol(Dialect { release, partition }), evidence))
+    let evidence = match format.evidence.as_str() {
+        "" => "the daemon's own word",
+        stated => stated,
+    };
+    Some((format.protocol(Dialect { release, partition }), evidence.into()))
 }
 
 /// On Android another daemon speaks as its partition's libbinder does, which no probe shows in full.

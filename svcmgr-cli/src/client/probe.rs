@@ -20,7 +20,11 @@ impl Probe<'_> {
                 .is_ok_and(|descriptor| descriptor == DESCRIPTOR),
         };
         if !is_aidl {
-            return Ok(system(pinned.map_or_else(|| self.legacy_release(), Ok)?).into());
+            let release = match pinned {
+                Some(release) => release,
+                None => self.legacy_release()?,
+            };
+            return Ok(system(release).into());
         }
         for partition in Partition::ALL {
             let dialect = Dialect { release: Release::V16, partition };

@@ -34,7 +34,8 @@ impl Status {
     fn of(pid: i32) -> Option<Status> {
         let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
         let stat = String::from_utf8_lossy(&stat);
-        let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+        let (_pid, rest) = stat.split_once('(')?;
+        let (name, rest) = rest.rsplit_once(") ")?;
         let ticks: u64 = rest.split(' ').nth(19)?.parse().ok()?;
         let per_second = sysconf(SysconfVar::CLK_TCK).ok()?? as u64;
         let started = Duration::from_millis((ticks * 1000).checked_div(per_second)?);
@@ -73,7 +74,10 @@ impl Processes {
     }
 
     fn status(self, pid: i32, seen_ms_ago: Option<u64>) -> Option<Status> {
-        let status = (self == Processes::Shared).then(|| Status::of(pid))??;
+        if self != Processes::Shared {
+            return None;
+        }
+        let status = Status::of(pid)?;
         let seen_ago = Duration::from_millis(seen_ms_ago.unwrap_or(0));
         (status.age + CLOCK_SLACK >= seen_ago).then_some(status)
     }
@@ -105,7 +109,9 @@ pub fn stopped_managers() -> Vec<i32> {
         let status = Status::of(pid).filter(|it| MANAGER_NAMES.contains(&&*it.name));
         status.is_some_and(|status| status.is_stopped) && shim_of(pid) == own_shim
     };
-    let entries = fs::read_dir("/proc").into_iter().filter(|_| proc_is_ours()).flatten().flatten();
-    let pids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    let Some(entries) = fs::read_dir("/proc").ok().filter(|_| proc_is_ours()) else {
+        return Vec::new();
+    };
+    let pids = entries.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     pids.filter(is_stopped_manager).collect()
 }

@@ -2,8 +2,8 @@
 
 use super::absent::not_found;
 use super::answer::{print_hex, Answer};
-use super::call_by_name;
 use super::values::{self, Type};
+use super::{call_by_name, shield};
 use crate::aidl::Paths;
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
@@ -39,7 +39,7 @@ pub struct Arguments {
     #[arg(value_name = "METHOD|CODE")]
     method: String,
     /// For a name, one word for each argument; for a code, pairs of type and value
-    #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = values::unshielded)]
+    #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = shield::unmarked)]
     words: Vec<String>,
     #[command(flatten)]
     paths: Paths,
@@ -79,7 +79,9 @@ fn by_number(arguments: &Arguments, common: &Common, out: &mut Output) -> Result
     };
     let mut parcel =
         if arguments.raw { Parcel::new() } else { callee.token(&callee.descriptor()?) };
-    values.iter().for_each(|value| value.write(callee.dialect, &mut parcel));
+    for value in &values {
+        value.write(callee.dialect, &mut parcel);
+    }
 
     let mut answer = Answer::new(&callee);
     if arguments.oneway {

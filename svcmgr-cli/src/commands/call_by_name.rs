@@ -47,11 +47,12 @@ pub fn run(
         true => callee.send(method.code, &request.parcel).map(|()| None)?,
         false => answer.receive(callee, method.code, &request.parcel)?,
     };
-    reply.iter().for_each(|reply| answer.note_exception(reply));
+    if let Some(reply) = &reply {
+        answer.note_exception(reply);
+    }
     if let Some(reply) = reply.as_ref().filter(|_| !answer.has_failed()) {
-        let reader = result_of(reply).map_err(anyhow::Error::from);
-        match reader.and_then(|reader| aidl::decode_reply(&schema, method, callee.dialect, reader))
-        {
+        let decode = || aidl::decode_reply(&schema, method, callee.dialect, result_of(reply)?);
+        match decode() {
             Ok(decoded) => {
                 named.result = decoded.result;
                 named.out = Value::Record(decoded.outputs);
@@ -89,8 +90,9 @@ pub fn run(
 fn print_values(named: &Named, out: &mut Output) {
     let mut lines = named.result.as_ref().map(Value::lines).unwrap_or_default();
     if let Value::Record(outputs) = &named.out {
-        lines
-            .extend(outputs.iter().flat_map(|(name, value)| value.labelled(&format!("{name} = "))));
+        for (name, value) in outputs {
+            lines.extend(value.labelled(&format!("{name} = ")));
+        }
     }
     if lines.is_empty() {
         out.line("ok");

@@ -73,7 +73,7 @@ pub fn run(
     let mut names = manager.names(arguments.priority.map_or(Priority::ALL, Level::priority))?;
     if arguments.proto {
         let able = manager.names(Priority::PROTO)?;
-        names.retain(|name| able.contains(name));
+        names.retain(|name| able.binary_search(name).is_ok());
     }
     let mut services = Vec::new();
     let say = |out: &mut Output, text: String| (!out.is_json).then(|| out.line(text));
@@ -117,8 +117,12 @@ fn words(arguments: &Arguments) -> Vec<String> {
         words.extend(["--dump-priority".into(), format!("{level:?}").to_uppercase()]);
     }
     let is_ordinary = !matches!(arguments.priority, Some(Level::Critical | Level::High));
-    words.extend((arguments.target.is_empty() && is_ordinary).then(|| "-a".into()));
-    words.extend(arguments.proto.then(|| "--proto".into()));
+    if arguments.target.is_empty() && is_ordinary {
+        words.push("-a".into());
+    }
+    if arguments.proto {
+        words.push("--proto".into());
+    }
     words.extend(arguments.target.iter().skip(1).cloned());
     words
 }
@@ -158,21 +162,24 @@ impl Dumper<'_> {
             (true, false) => dump.text = Some(String::from_utf8_lossy(&held).into()),
             (false, _) => {
                 self.print(&mut held, true, out);
-                dump.pid.iter().for_each(|pid| out.line(pid.to_string()));
-                match outcome.as_ref().map_err(|error| (error, error.downcast_ref())) {
-                    Err((_, Some(Fault::Timeout(_)))) => {
-                        let millis = self.timeout.as_millis();
-                        out.line("");
-                        out.line(format!(
-                            "*** SERVICE '{name}' DUMP TIMEOUT ({millis}ms) EXPIRED ***"
-                        ))
-                    }
-                    Err((error, _)) => out.note(format!("cannot dump {name}: {error}")),
-                    Ok(()) => {}
+                if let Some(pid) = dump.pid {
+                    out.line(pid.to_string());
+                }
+                if let Err(error) = &outcome {
+                    self.print_failure(name, error, out);
                 }
             }
         }
         dump
+    }
+
+    fn print_failure(&self, name: &str, error: &anyhow::Error, out: &mut Output) {
+        if !matches!(error.downcast_ref(), Some(Fault::Timeout(_))) {
+            return out.note(format!("cannot dump {name}: {error}"));
+        }
+        let millis = self.timeout.as_millis();
+        out.line("");
+        out.line(format!("*** SERVICE '{name}' DUMP TIMEOUT ({millis}ms) EXPIRED ***"));
     }
 
     /// Prints and removes `held`, but for a last character that may not be whole yet.
@@ -181,9 +188,10 @@ impl Dumper<'_> {
             return out.raw(&std::mem::take(held));
         }
         let partial = held.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
-        let rest = held.split_off(held.len() - if is_end { 0 } else { partial });
-        let text = String::from_utf8_lossy(&std::mem::replace(held, rest)).into_owned();
+        let whole = if is_end { held.len() } else { held.len() - partial };
+        let text = String::from_utf8_lossy(&held[..whole]);
         out.raw(Escaped::lines(&text).to_string().as_bytes());
+        held.drain(..whole);
     }
 
     /// Hands `sink` each piece until the service is done, or `sink` says false.
@@ -193,7 +201,9 @@ impl Dumper<'_> {
         let timeout = self.timeout;
         let mut parcel = Parcel::new();
         parcel.object(Object::Fd(far_end.as_raw_fd())).i32(self.words.len() as i32);
-        self.words.iter().for_each(|word| _ = parcel.str(word));
+        for word in &self.words {
+            parcel.str(word);
+        }
         std::thread::scope(|scope| {
             let call = scope.spawn(move || {
                 let _open_until_sent = far_end;

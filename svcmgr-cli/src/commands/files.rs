@@ -46,7 +46,10 @@ pub struct DeclaredArguments {
 }
 
 fn describe<'a>(errors: impl IntoIterator<Item = &'a FileError>) -> Vec<Value> {
-    let describe = |error: &FileError| json!({ "file": error.file.to_string_lossy(), "line": error.line, "message": error.message });
+    let describe = |error: &FileError| {
+        let file = error.file.to_string_lossy();
+        json!({ "file": file, "line": error.line, "message": error.message })
+    };
     errors.into_iter().map(describe).collect()
 }
 
@@ -54,7 +57,8 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
     let LabelArguments { name, service_contexts: files, root, vendor } = arguments;
     let is_offline = !files.is_empty() || root.is_some() || *vendor;
     let ask = || Manager::connect(common).ok()?.explain(name).ok();
-    let known = (!is_offline).then(ask).flatten().filter(|known| known.selinux != "off");
+    let known = if is_offline { None } else { ask() };
+    let known = known.filter(|known| known.selinux != "off");
     let partition = if *vendor { Partition::Vendor } else { Partition::System };
     let tree = Tree::open(root.as_deref().unwrap_or(Path::new("/")), partition, common)?;
     let contexts = match known {
@@ -132,23 +136,15 @@ pub fn declared(
     let warnings: Vec<_> =
         sets.iter().flat_map(Declarations::warnings).chain(&objections).collect();
     let summary = (reads_tree && !tree.image.is_own_root()).then(|| tree.summary());
-    if let (Some(summary), false) = (&summary, out.is_json) {
+    if let Some(summary) = summary.as_ref().filter(|_| !out.is_json) {
         out.note(summary.to_string());
     }
     let wanted = |instance: &&Instance| matches(arguments.pattern.as_deref(), &instance.name);
     let mut instances: Vec<_> =
         sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
     instances.sort_by_key(|instance| &instance.name);
-    let address = |i: &Instance| i.connection.as_ref().map(|(ip, port)| format!("{ip}:{port}"));
-    let as_json = instances.iter().map(|i| {
-        json!({
-            "name": i.name, "manifest": i.side.name(), "file": i.file.to_string_lossy(),
-            "line": i.line, "updatable_via_apex": i.updatable_via_apex, "accessor": i.accessor,
-            "connection": address(i), "vm_only": i.vm_only,
-        })
-    });
     let value = json!({
-        "instances": as_json.collect::<Vec<_>>(),
+        "instances": Vec::from_iter(instances.iter().copied().map(instance_as_json)),
         "errors": describe(errors.clone()),
         "warnings": describe(warnings.clone()),
         "tree": summary,
@@ -156,26 +152,42 @@ pub fn declared(
     out.either(&value, |out| {
         warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
         errors.iter().for_each(|error| out.note(error.to_string()));
-        let row = |i: &&Instance| {
-            let notes = [
-                i.updatable_via_apex.as_ref().map(|apex| format!("apex {apex}")),
-                i.accessor.as_ref().map(|accessor| format!("accessor {accessor}")),
-                address(i),
-                i.vm_only.then(|| "virtual machines only".into()),
-            ];
-            let notes = notes.into_iter().flatten().collect::<Vec<_>>().join(", ");
-            [
-                i.name.clone(),
-                format!("{}:{}", i.file.display(), i.line),
-                i.side.name().into(),
-                notes,
-            ]
-        };
-        match instances.iter().map(row).collect::<Vec<_>>() {
-            rows if rows.is_empty() => out.note("no instances are declared"),
-            rows => table::print(out, ["NAME", "FILE", "MANIFEST", "NOTES"], &rows),
+        if instances.is_empty() {
+            return out.note("no instances are declared");
         }
+        let rows = Vec::from_iter(instances.iter().copied().map(instance_as_row));
+        table::print(out, ["NAME", "FILE", "MANIFEST", "NOTES"], &rows);
     });
     let any = instances.iter().any(|instance| !instance.vm_only);
     Ok(if errors.is_empty() { any.into() } else { Verdict::Unknown })
+}
+
+fn address(instance: &Instance) -> Option<String> {
+    let (ip, port) = instance.connection.as_ref()?;
+    Some(format!("{ip}:{port}"))
+}
+
+fn instance_as_json(instance: &Instance) -> Value {
+    json!({
+        "name": instance.name,
+        "manifest": instance.side.name(),
+        "file": instance.file.to_string_lossy(),
+        "line": instance.line,
+        "updatable_via_apex": instance.updatable_via_apex,
+        "accessor": instance.accessor,
+        "connection": address(instance),
+        "vm_only": instance.vm_only,
+    })
+}
+
+fn instance_as_row(instance: &Instance) -> [String; 4] {
+    let mut notes = Vec::new();
+    notes.extend(instance.updatable_via_apex.as_ref().map(|apex| format!("apex {apex}")));
+    notes.extend(instance.accessor.as_ref().map(|accessor| format!("accessor {accessor}")));
+    notes.extend(address(instance));
+    if instance.vm_only {
+        notes.push("virtual machines only".into());
+    }
+    let place = format!("{}:{}", instance.file.display(), instance.line);
+    [instance.name.clone(), place, instance.side.name().into(), notes.join(", ")]
 }

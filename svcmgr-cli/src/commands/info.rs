@@ -88,23 +88,27 @@ pub fn ping(
 ) -> Result<Verdict> {
     let Some(handle) = manager.check(name)? else { return Ok(not_found(name, out)) };
     let mut times = Vec::new();
-    let outcome = (0..count).try_for_each(|_| {
+    let mut error = None;
+    for _ in 0..count {
         let start = Instant::now();
-        manager.bus.ping(handle, common.call_timeout()).map(|()| times.push(start.elapsed()))
-    });
-    let error = outcome.err().map(|fault| fault.to_string());
+        if let Err(fault) = manager.bus.ping(handle, common.call_timeout()) {
+            error = Some(fault.to_string());
+            break;
+        }
+        times.push(start.elapsed());
+    }
     let micros: Vec<_> = times.iter().map(Duration::as_micros).collect();
-    out.either(
-        &json!({ "name": name, "found": true, "times_us": micros, "error": error }),
-        |out| {
-            times.sort_unstable();
-            if let (Some(&least), Some(&most)) = (times.first(), times.last()) {
-                let [least, median, most] = [least, times[times.len() / 2], most].map(span);
-                let answers = counted(times.len() as u64, "answer");
-                out.line(format!("{name}: {answers}, min {least}, median {median}, max {most}"));
-            }
-            error.iter().for_each(|error| out.line(format!("{name}: {error}")));
-        },
-    );
+    let value = json!({ "name": name, "found": true, "times_us": micros, "error": error });
+    out.either(&value, |out| {
+        times.sort_unstable();
+        if let (Some(&least), Some(&most)) = (times.first(), times.last()) {
+            let [least, median, most] = [least, times[times.len() / 2], most].map(span);
+            let answers = counted(times.len() as u64, "answer");
+            out.line(format!("{name}: {answers}, min {least}, median {median}, max {most}"));
+        }
+        if let Some(error) = &error {
+            out.line(format!("{name}: {error}"));
+        }
+    });
     Ok(error.is_none().into())
 }

@@ -67,7 +67,7 @@ impl Entry {
         Entry {
             uid: Some(service.uid),
             age_ms: Some(service.age_ms),
-            flags: flags.into_iter().filter(|flag| flag.0).map(|flag| flag.1).collect(),
+            flags: flags.into_iter().filter_map(|(is_set, name)| is_set.then_some(name)).collect(),
             label: service.label,
             ..Entry::new(&service.name, Some(service.pid).filter(|&pid| pid > 0))
         }
@@ -125,7 +125,8 @@ pub fn run(
         }
     };
     let levels = arguments.priority.iter().map(|level| level.priority().0).reduce(|a, b| a | b);
-    for mask in levels.map(Priority).into_iter().chain(arguments.proto.then_some(Priority::PROTO)) {
+    let masks = [levels.map(Priority), arguments.proto.then_some(Priority::PROTO)];
+    for mask in masks.into_iter().flatten() {
         let names = manager.names(mask)?;
         entries.retain(|entry| names.binary_search(&entry.name).is_ok());
     }
@@ -153,7 +154,9 @@ fn ask_all(manager: &Manager, entries: &mut [Entry], timeout: Duration) {
     let work = || std::iter::from_fn(next).for_each(|entry| entry.ask(manager, timeout));
     thread::scope(|scope| {
         // Fewer threads than hoped for only make it slower.
-        (1..helpers).for_each(|_| _ = thread::Builder::new().spawn_scoped(scope, work));
+        for _ in 1..helpers {
+            let _ = thread::Builder::new().spawn_scoped(scope, work);
+        }
         work();
     });
 }

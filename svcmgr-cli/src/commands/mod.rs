@@ -15,6 +15,7 @@ mod lint;
 mod list;
 mod options;
 mod serve;
+mod shield;
 mod stats;
 mod values;
 mod wait;

@@ -1,8 +1,8 @@
 //! The command line.
 
-use super::{call, can, dump, files, introspect, lint, list, serve, values, wait, why};
+use super::{call, can, dump, files, introspect, lint, list, serve, shield, wait, why};
 use crate::common::Common;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -29,7 +29,8 @@ pub struct Options {
 
 impl Options {
     pub fn from_command_line() -> Options {
-        Options::parse_from(values::shield_strings(std::env::args_os().collect()))
+        let words = std::env::args_os().collect();
+        Options::parse_from(shield::mark_values(&Options::command(), words))
     }
 }
 

@@ -5,7 +5,7 @@ use crate::common::{Level, Verdict};
 use crate::terminal::output::Output;
 use crate::terminal::words::counted;
 use anyhow::{Context, Result};
-use binder_ipc::dialect::{meta, Priority};
+use binder_ipc::dialect::meta;
 use binder_ipc::{abi, Message, Object, Parcel, Status};
 use nix::fcntl::{fcntl, FcntlArg, OFlag};
 use std::time::Duration;
@@ -31,7 +31,8 @@ pub struct Arguments {
 pub fn run(manager: &Manager, arguments: &Arguments, out: &mut Output) -> Result<Verdict> {
     manager.start_receiving()?;
     manager.bus.connection.describe_objects(DESCRIPTOR);
-    let (pid, priority): (_, Priority) = (std::process::id(), arguments.priority.priority());
+    let pid = std::process::id();
+    let priority = arguments.priority.priority();
     for (name, number) in arguments.names.iter().zip(1..) {
         let object = Object::Local(number * STRIDE);
         let added = manager.add(name, object, arguments.allow_isolated, priority);
@@ -44,7 +45,8 @@ pub fn run(manager: &Manager, arguments: &Arguments, out: &mut Output) -> Result
     let mut echoed = 0;
     loop {
         let Some(call) = manager.receive(Duration::MAX)? else { continue };
-        let name = arguments.names.get(((call.header.target / STRIDE) as usize).wrapping_sub(1));
+        let number = (call.header.target / STRIDE) as usize;
+        let name = arguments.names.get(number.wrapping_sub(1));
         let mut reply = Parcel::new();
         let answer = match call.header.code {
             meta::PING | meta::SYSPROPS => Ok(&reply),
@@ -78,7 +80,8 @@ fn after_token(call: &Message) -> &[u8] {
 
 fn dump(call: &Message, name: &str, echoed: u64) -> Result<(), Status> {
     let mut reader = call.reader();
-    let (file, _) = call.descriptors.first().zip(reader.object().ok()).ok_or(Status::BAD_TYPE)?;
+    reader.object().map_err(|_| Status::BAD_TYPE)?;
+    let file = call.descriptors.first().ok_or(Status::BAD_TYPE)?;
     let count = reader.i32().unwrap_or(0);
     let words: Vec<_> = (0..count).map_while(|_| reader.string().ok()).collect();
     let text = format!("{name}: echoed {}\narguments: {words:?}\n", counted(echoed, "call"));

@@ -1,12 +1,11 @@
 //! The typed values of `call`: from words to a parcel, and from a reply to JSON.
 
 use crate::terminal::words::hex;
-use anyhow::{anyhow, bail, Context, Result};
+use anyhow::{bail, ensure, Context, Result};
 use binder_ipc::dialect::Dialect;
 use binder_ipc::{Object, Parcel, Reader};
 use nix::sys::memfd::{memfd_create, MFdFlags};
 use serde_json::{json, Value};
-use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Seek;
 use std::os::fd::AsRawFd;
@@ -31,48 +30,7 @@ impl Argument {
     }
 }
 
-const WITH_OPERAND: [&str; 9] = ["i32", "i64", "f", "d", "s16", "bool", "fd", "afd", "nfd"];
-/// No real argument can hold this.
-const SHIELD: &str = "\0";
-
-/// In a `call`, marks each negative number and each word after `s16`, so that it is not taken for
-/// an option.
-pub fn shield_strings(mut words: Vec<OsString>) -> Vec<OsString> {
-    const OPTIONS_WITH_VALUE: [&str; 7] =
-        ["-d", "--device", "--android", "-t", "--timeout", "--reply", "--aidl"];
-    let is_call_by_number = |operands: &[OsString]| match operands {
-        [command, _name, code] => command == "call" && integer(&code.to_string_lossy(), 32).is_ok(),
-        _ => false,
-    };
-    let mut operands = Vec::new();
-    let mut at = 1;
-    while at < words.len() && words[at] != "--" {
-        let word = words[at].to_string_lossy().into_owned();
-        at += 1;
-        let is_call = operands.first().is_some_and(|command| command == "call");
-        if is_call && operands.len() == 3 && word.starts_with('-') && word.parse::<f64>().is_ok() {
-            words[at - 1] = format!("{SHIELD}{word}").into();
-        } else if word.starts_with('-') {
-            at += usize::from(OPTIONS_WITH_VALUE.contains(&&*word));
-        } else if !is_call_by_number(&operands) {
-            operands.extend((operands.len() < 3).then(|| word.into()));
-        } else if WITH_OPERAND.contains(&&*word) && at < words.len() {
-            // `s16 -- -v` is another way to say `s16 -v`.
-            if words[at] == "--" && at + 1 < words.len() {
-                break;
-            }
-            if ["s16", "f", "d"].contains(&&*word) {
-                words[at] = [OsStr::new(SHIELD), &words[at]].join(OsStr::new(""));
-            }
-            at += 1;
-        }
-    }
-    words
-}
-
-pub fn unshielded(word: &str) -> Result<String, std::convert::Infallible> {
-    Ok(word.strip_prefix(SHIELD).unwrap_or(word).into())
-}
+pub const WITH_OPERAND: [&str; 9] = ["i32", "i64", "f", "d", "s16", "bool", "fd", "afd", "nfd"];
 
 pub fn parse(words: &[String]) -> Result<Vec<Argument>> {
     let mut words = words.iter().map(String::as_str);
@@ -124,8 +82,10 @@ pub fn integer(word: &str, bits: u32) -> Result<i64> {
         Some(digits) => i128::from_str_radix(digits, 16)?,
         None => word.parse()?,
     };
-    let fits = (-(1 << (bits - 1))..1 << bits).contains(&value);
-    fits.then_some(value as i64).ok_or_else(|| anyhow!("it does not fit in {bits} bits"))
+    let least_signed = -(1 << (bits - 1));
+    let most_unsigned = (1 << bits) - 1;
+    ensure!((least_signed..=most_unsigned).contains(&value), "it does not fit in {bits} bits");
+    Ok(value as i64)
 }
 
 /// The layout that `service call` gives an intent. It takes all the words that are left.
@@ -133,10 +93,9 @@ fn intent<'a>(words: impl Iterator<Item = &'a str>) -> Result<Parcel> {
     const KEYS: [&str; 6] = ["action", "data", "type", "launchFlags", "component", "categories"];
     let mut values = [None; KEYS.len()];
     for word in words {
-        let known = |(key, value)| Some((KEYS.iter().position(|&k| k == key)?, value));
-        let found = word.split_once('=').and_then(known);
-        let (at, value) =
-            found.with_context(|| format!("{word}: an intent takes {}=", KEYS.join("=, ")))?;
+        let usage = || format!("{word}: an intent takes {}=", KEYS.join("=, "));
+        let (key, value) = word.split_once('=').with_context(usage)?;
+        let at = KEYS.iter().position(|&known| known == key).with_context(usage)?;
         values[at] = Some(value);
     }
     let [action, data, kind, flags, component, categories] = values;
@@ -145,7 +104,11 @@ fn intent<'a>(words: impl Iterator<Item = &'a str>) -> Result<Parcel> {
     let mut parcel = Parcel::new();
     parcel.nullable_str(action).nullable_str(data).nullable_str(kind).i32(flags as i32);
     parcel.nullable_str(component).i32(categories.len() as i32);
-    categories.into_iter().fold(&mut parcel, Parcel::str).i32(-1);
+    for category in categories {
+        parcel.str(category);
+    }
+    // It has no extras.
+    parcel.i32(-1);
     Ok(parcel)
 }
 

@@ -47,8 +47,10 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let is_notified = !found && manager.listen(name, Object::Local(8)).is_ok();
     while !found && !left().is_zero() {
         let pause = if is_notified { RETRY } else { POLL };
-        found = manager.receive(pause.min(left()))?.is_some()
-            || (arguments.start || !is_notified) && manager.look_up(method, name)?.is_some();
+        found = manager.receive(pause.min(left()))?.is_some();
+        if !found && (arguments.start || !is_notified) {
+            found = manager.look_up(method, name)?.is_some();
+        }
     }
     let waited = start.elapsed();
     let value =

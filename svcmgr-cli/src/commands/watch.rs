@@ -67,7 +67,8 @@ pub fn run(
     while out.is_open() && has_reader() && !left().is_zero() {
         let mut lines = Vec::new();
         if let Some(call) = manager.receive(PERIOD.min(left()))? {
-            lines.push(serde_json::from_slice::<Record>(call.reader().bytes()?)?.into());
+            let record: Record = serde_json::from_slice(call.reader().bytes()?)?;
+            lines.push(Line::from(record));
         }
         if let Some(before) = &mut compared {
             let now = manager.names(Priority::ALL)?;
@@ -77,7 +78,9 @@ pub fn run(
             }
             *before = now;
         }
-        lines.into_iter().filter(|line| matches(pattern, &line.name)).for_each(|l| print(l, out));
+        for line in lines.into_iter().filter(|line| matches(pattern, &line.name)) {
+            print(line, out);
+        }
     }
     Ok(Verdict::Yes)
 }

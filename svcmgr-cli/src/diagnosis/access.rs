@@ -35,11 +35,8 @@ fn label_cure(case: &Case) -> Option<LabelCure> {
     }
     let scene = case.scene;
     let Some(tree) = &scene.tree else {
-        return LabelCure::new_type(
-            case.name,
-            scene.manager.dialect().partition,
-            &Policy::default(),
-        );
+        let partition = scene.manager.dialect().partition;
+        return LabelCure::new_type(case.name, partition, &Policy::default());
     };
     let declared = scene.declared();
     // With no process that offers the name, a line that is nearly right is another service's.
@@ -120,9 +117,9 @@ impl Refusal<'_> {
             Rule::Policy | Rule::UnlabelledName => self.allow_rule(),
             Rule::UndefinedLabel => {
                 let partition = self.case.scene.manager.dialect().partition;
-                let declaration =
-                    self.target().and_then(|it| cures::type_declaration(it, partition));
-                Ok(format!("{} {}", declaration.ok_or(None)?, self.allow_rule()?))
+                let target = self.target().ok_or(None)?;
+                let declaration = cures::type_declaration(target, partition).ok_or(None)?;
+                Ok(format!("{declaration} {}", self.allow_rule()?))
             }
             Rule::UnlabelledCaller if !self.case.scene.overview.sepolicy.is_empty() => plain(
                 "start it in a domain that the policy has: binder-shim as u:r:DOMAIN:s0 -- COMMAND",

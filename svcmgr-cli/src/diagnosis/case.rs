@@ -31,6 +31,10 @@ impl<'a> Case<'a> {
         self.known.history.iter().filter(move |record| record.event == event)
     }
 
+    pub fn has(&self, event: Event) -> bool {
+        self.records(event).next().is_some()
+    }
+
     /// Those that would happen again.
     pub fn denials(&self) -> impl Iterator<Item = (&Record, &Denial)> {
         let all = self.known.history.iter().filter_map(|it| Some((it, it.denial.as_ref()?)));
@@ -81,7 +85,7 @@ fn piece_together(scene: &Scene, name: &str, is_found: bool) -> Explanation {
         label,
         declared_in,
         uses_vintf,
-        vintf_errors: scene.vintf_errors(),
+        vintf_errors: scene.overview.vintf_errors.clone(),
         history,
     })
 }

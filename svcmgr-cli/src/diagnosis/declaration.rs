@@ -18,12 +18,8 @@ pub fn examine(case: &Case) -> Vec<Finding> {
     }
     // The void manifest may declare it already, and a second entry would void it again.
     if !known.vintf_errors.is_empty() {
-        return known
-            .vintf_errors
-            .iter()
-            .take(SHOWN)
-            .map(|it| Finding::void_manifest(it))
-            .collect();
+        let errors = known.vintf_errors.iter().take(SHOWN);
+        return errors.map(|error| Finding::void_manifest(error)).collect();
     }
     let Some(entry) = cures::manifest_entry(case.name) else {
         let text = "no VINTF manifest declares it, and none can hold a name of this form";

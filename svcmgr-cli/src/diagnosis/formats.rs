@@ -25,10 +25,8 @@ pub fn wrong_format(manager: &Manager, who: &str, stranger: &Stranger) -> Findin
     let served = manager.own_protocol.dialect();
     let Stranger { oldest, newest, .. } = stranger;
     let age = millis(stranger.last_ms_ago);
-    if let Some(partition) =
-        stranger.partition.as_deref().filter(|&it| it != served.partition.name())
-    {
-        let own = served.partition.name();
+    let own = served.partition.name();
+    if let Some(partition) = stranger.partition.as_deref().filter(|&theirs| theirs != own) {
         let text = format!(
             "{who} was turned away {age} ago: its libbinder is the {partition} partition's, and this \
              daemon is the {own} partition's"
@@ -57,5 +55,6 @@ pub fn wrong_format(manager: &Manager, who: &str, stranger: &Stranger) -> Findin
         }
     };
     // On a device the daemon speaks as the image does, and the client is the one at fault.
-    Finding::new(Cause::WrongFormat, text).with_fix((!cfg!(target_os = "android")).then_some(fix))
+    let fix = Some(fix).filter(|_| !cfg!(target_os = "android"));
+    Finding::new(Cause::WrongFormat, text).with_fix(fix)
 }

@@ -33,8 +33,8 @@ fn departures(case: &Case) -> Vec<Finding> {
     for record in case.records(Event::Died).take(SHOWN) {
         let owner = case.actor(record);
         let age = millis(record.last_ms_ago);
-        findings
-            .push(Finding::new(Cause::Died, format!("it died {age} ago; it belonged to {owner}")));
+        let text = format!("it died {age} ago; it belonged to {owner}");
+        findings.push(Finding::new(Cause::Died, text));
     }
     for record in case.records(Event::Unregistered).take(SHOWN) {
         let owner = case.actor(record);
@@ -82,7 +82,8 @@ pub fn health(case: &Case) -> Option<Finding> {
     if !case.is_found || case.known.is_hidden_from_caller {
         return None;
     }
-    let (cause, text) = match State::of(scene.manager, case.name, scene.patience())?.0 {
+    let (state, _) = State::of(scene.manager, case.name, scene.patience())?;
+    let (cause, text) = match state {
         State::Hung => {
             let patience = span(scene.patience());
             (
@@ -120,8 +121,8 @@ pub fn demand(case: &Case) -> Vec<Finding> {
         let first = millis(record.first_ms_ago);
         let last = millis(record.last_ms_ago);
         let when = if record.count == 1 { last } else { format!("from {first} to {last}") };
-        findings
-            .push(Finding::new(Cause::Asked, format!("{who} asked for it {times}, {when} ago")));
+        let text = format!("{who} asked for it {times}, {when} ago");
+        findings.push(Finding::new(Cause::Asked, text));
     }
     if case.scene.logs.wanted.contains(case.name) {
         findings.push(Finding::new(Cause::Waiting, "a client has waited for it, by the log"));
@@ -135,10 +136,8 @@ pub fn providers(case: &Case) -> Vec<Finding> {
     let mut findings = Vec::new();
     for service in candidates(case, tree).into_iter().take(2) {
         findings.push(provider(case, tree, service));
-        let domain = tree.domain_of(service);
-        if let Some((domain, what)) =
-            domain.and_then(|it| case.scene.logs.cut_off.get_key_value(it))
-        {
+        let Some(domain) = tree.domain_of(service) else { continue };
+        if let Some(what) = case.scene.logs.cut_off.get(domain) {
             let text = format!(
                 "its domain, {domain}, was refused `{what}` on the manager itself, by the log; \
                  AOSP's binder_use({domain}) grants that"
@@ -155,20 +154,29 @@ pub fn names_interface(service: &init::Service, name: &str) -> bool {
 
 /// By the best evidence that there is: an `interface` line, the name, or the domain.
 fn candidates<'a>(case: &Case, tree: &'a Tree) -> Vec<&'a init::Service> {
-    let chosen = |test: &dyn Fn(&init::Service) -> bool| {
-        let services = Vec::from_iter(tree.services().iter().filter(|it| test(it)));
-        (!services.is_empty()).then_some(services)
-    };
+    let services = tree.services().iter();
+    let stated = Vec::from_iter(services.clone().filter(|it| names_interface(it, case.name)));
+    if !stated.is_empty() {
+        return stated;
+    }
     let is_namesake =
-        |it: &init::Service| it.name == case.name || it.name.strip_suffix('d') == Some(case.name);
-    let by_domain = || {
-        let label = case.known.label.as_ref().filter(|label| !label.is_default)?;
-        let target = type_of(&label.context)?;
-        let may_add = |domain: &str| tree.policy().grants(domain, Permission::Add, target);
-        chosen(&|it| tree.domain_of(it).is_some_and(may_add)).filter(|services| services.len() == 1)
-    };
-    let services = chosen(&|it| names_interface(it, case.name));
-    services.or_else(|| chosen(&is_namesake)).or_else(by_domain).unwrap_or_default()
+        |it: &&init::Service| it.name == case.name || it.name.strip_suffix('d') == Some(case.name);
+    let namesakes = Vec::from_iter(services.filter(is_namesake));
+    if !namesakes.is_empty() {
+        return namesakes;
+    }
+    Vec::from_iter(only_one_that_may_add(case, tree))
+}
+
+fn only_one_that_may_add<'a>(case: &Case, tree: &'a Tree) -> Option<&'a init::Service> {
+    let label = case.known.label.as_ref().filter(|label| !label.is_default)?;
+    let target = type_of(&label.context)?;
+    let may_add = |domain: &str| tree.policy().grants(domain, Permission::Add, target);
+    let mut services = tree.services().iter().filter(|it| tree.domain_of(it).is_some_and(may_add));
+    match (services.next(), services.next()) {
+        (only, None) => only,
+        _ => None,
+    }
 }
 
 fn provider(case: &Case, tree: &Tree, service: &init::Service) -> Finding {
@@ -182,7 +190,8 @@ fn provider(case: &Case, tree: &Tree, service: &init::Service) -> Finding {
             format!("{subject}, but there is no {}", service.program),
         );
     }
-    let (state, fix) = match tree.image.property(&format!("init.svc.{}", service.name)).as_deref() {
+    let by_init = tree.image.property(&format!("init.svc.{}", service.name));
+    let (state, fix) = match by_init.as_deref() {
         Some("running") => (", and is running".into(), None),
         Some("restarting") => (", but keeps exiting: see `logcat -b crash`".into(), None),
         None if !tree.image.is_running() => (String::new(), None),

@@ -77,7 +77,11 @@ impl Logs {
             return;
         }
         let line = format!("{} ", line.trim_end());
-        let between = |(before, after)| Some(line.split_once(before)?.1.split_once(after)?.0);
+        let between = |(before, after)| {
+            let (_, rest) = line.split_once(before)?;
+            let (name, _) = rest.split_once(after)?;
+            Some(name)
+        };
         let name = REQUESTS.into_iter().find_map(between);
         if let Some(name) = name.filter(|_| self.wanted.len() < MAX_ENTRIES) {
             self.wanted.insert(name.into());
@@ -89,8 +93,8 @@ impl Logs {
         let (permission, rest) = rest.split_once('}')?;
         // A service's name comes before these fields, and so cannot stand in for one.
         let field = |key| rest.split_whitespace().rev().find_map(|word| word.strip_prefix(key));
-        if verdict.trim() != "denied" || field("permissive=").is_some_and(|it| it.starts_with('1'))
-        {
+        let is_permissive = field("permissive=").is_some_and(|it| it.starts_with('1'));
+        if verdict.trim() != "denied" || is_permissive {
             return None;
         }
         let source = field("scontext=")?;

@@ -16,5 +16,5 @@ mod survey;
 pub use finding::Finding;
 pub use formats::wrong_format;
 pub use inquiry::{diagnose, Diagnosis};
-pub use scene::{Scene, Sources};
+pub use scene::{overview_from_files, Scene, Sources};
 pub use survey::{survey, Survey, Trouble};

@@ -4,6 +4,8 @@ use super::case::Case;
 use super::finding::{Cause, Finding};
 use crate::terminal::words::{quoted, slips};
 use crate::tree::cures;
+use binder_ipc::dialect::is_valid_name;
+use binder_ipc::report::{Event, Rule};
 
 const MAX_SUGGESTIONS: usize = 3;
 
@@ -27,31 +29,42 @@ pub fn misplaced(case: &Case) -> Option<Finding> {
 pub fn invalid(case: &Case) -> Option<Finding> {
     let manager = case.scene.manager;
     let is_strict = manager.own_protocol.dialect().is_aidl() && !manager.serves_several_releases();
-    let is_refused = case.was_refused_by(binder_ipc::report::Rule::InvalidName);
-    if !is_refused && (!is_strict || cures::is_valid_name(case.name)) {
+    let is_refused = case.was_refused_by(Rule::InvalidName);
+    if !is_refused && (!is_strict || is_valid_name(case.name)) {
         return None;
     }
     let fix = "use 1 to 127 characters from A-Z a-z 0-9 _ - . /".to_owned();
     Some(Finding::new(Cause::InvalidName, "no service can have this name").with_fix(fix))
 }
 
+/// The likeliest to be meant comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Likeness {
+    Slips(usize),
+    SameInterface,
+}
+
+fn interface_of(name: &str) -> &str {
+    name.split_once('/').map_or(name, |(interface, _)| interface)
+}
+
 /// Names that are spelt nearly so, and other instances of the same interface.
 pub fn similar(case: &Case) -> Vec<Finding> {
     let registered = &case.scene.registered;
-    let mut candidates = case.scene.declared();
-    candidates.extend(registered.iter().map(String::as_str));
-    candidates.remove(case.name);
-    let interface = |name: &str| name.split('/').next().map(str::to_lowercase);
-    let distance = |other| match slips(case.name, other) {
-        None if interface(other) != interface(case.name) => None,
-        slips => Some((slips.unwrap_or(usize::MAX), other)),
-    };
-    let mut near = Vec::from_iter(candidates.into_iter().filter_map(distance));
+    let interface = interface_of(case.name);
+    let mut near = Vec::new();
+    for other in registered.union(case.scene.declared()).filter(|other| *other != case.name) {
+        if let Some(slips) = slips(case.name, other) {
+            near.push((Likeness::Slips(slips), other.as_str()));
+        } else if interface_of(other).eq_ignore_ascii_case(interface) {
+            near.push((Likeness::SameInterface, other.as_str()));
+        }
+    }
     near.sort_unstable();
     near.truncate(MAX_SUGGESTIONS);
 
     let is_established = case.known.declared_in.is_some() || has_lived(case);
-    let describe = |(slips, other): (usize, &str)| {
+    let describe = |(likeness, other): (Likeness, &str)| {
         let is_registered = registered.contains(other);
         let state = if is_registered { "registered" } else { "declared, but not registered" };
         // Whoever offers a name does not mean one that is already served.
@@ -59,12 +72,14 @@ pub fn similar(case: &Case) -> Vec<Finding> {
             return Finding::new(Cause::Nearby, format!("a similar name, {other}, is {state}"));
         }
         let finding = Finding::new(Cause::NearMiss, format!("did you mean {other}? It is {state}"));
-        finding.with_fix((slips != usize::MAX).then(|| format!("use the name {other}")))
+        match likeness {
+            Likeness::Slips(_) => finding.with_fix(format!("use the name {other}")),
+            Likeness::SameInterface => finding,
+        }
     };
     near.into_iter().map(describe).collect()
 }
 
 fn has_lived(case: &Case) -> bool {
-    use binder_ipc::report::Event::{Died, Unregistered};
-    case.records(Died).chain(case.records(Unregistered)).next().is_some()
+    case.has(Event::Died) || case.has(Event::Unregistered)
 }

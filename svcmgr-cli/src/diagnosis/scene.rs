@@ -8,6 +8,7 @@ use crate::common::Common;
 use crate::tree::Tree;
 use android_image::Image;
 use anyhow::{ensure, Result};
+use binder_ipc::answer;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::Overview;
 use std::cell::OnceCell;
@@ -39,6 +40,7 @@ pub struct Scene<'a> {
     pub(super) logs: Logs,
     pub(super) has_logs: bool,
     pub(super) registered: BTreeSet<String>,
+    declared: OnceCell<BTreeSet<String>>,
     neighbours: OnceCell<Vec<(String, Manager)>>,
     /// What the reader must know so as not to be misled.
     pub caveats: Vec<String>,
@@ -63,13 +65,12 @@ impl<'a> Scene<'a> {
         let needs_logs = is_on_device && overview.is_none();
         let has_logs = !sources.log.is_empty() || needs_logs && logs.read_device();
 
-        let overview = overview.unwrap_or_default();
         let mut tree = image.map(|image| Tree::of(image, manager.own_protocol.dialect()));
+        let overview = overview.unwrap_or_else(|| overview_from_files(tree.as_ref()));
         if let Some(tree) = tree.as_mut().filter(|_| sources.root.is_none()) {
             tree.policy_files = overview.sepolicy.iter().map(PathBuf::from).collect();
         }
         let registered = manager.names(Priority::ALL).unwrap_or_default().into_iter().collect();
-        let neighbours = OnceCell::new();
         Ok(Scene {
             manager,
             common,
@@ -79,7 +80,8 @@ impl<'a> Scene<'a> {
             logs,
             has_logs,
             registered,
-            neighbours,
+            declared: OnceCell::new(),
+            neighbours: OnceCell::new(),
             caveats,
         })
     }
@@ -105,20 +107,13 @@ impl<'a> Scene<'a> {
     }
 
     /// The names that should be there, by VINTF.
-    pub(super) fn declared(&self) -> BTreeSet<&str> {
-        let instances = self.tree.iter().flat_map(|tree| tree.declarations().instances());
-        let services = instances.filter(|it| it.is_aidl() && !it.vm_only);
-        let names = services.map(|it| it.accessor.as_ref().unwrap_or(&it.name));
-        names.chain(&self.overview.absent).map(String::as_str).collect()
-    }
-
-    pub(super) fn vintf_errors(&self) -> Vec<String> {
-        match &self.tree {
-            Some(tree) if self.manager.summary().is_err() => {
-                tree.declarations().errors().iter().map(ToString::to_string).collect()
-            }
-            _ => self.overview.vintf_errors.clone(),
-        }
+    pub(super) fn declared(&self) -> &BTreeSet<String> {
+        self.declared.get_or_init(|| {
+            let instances = self.tree.iter().flat_map(|tree| tree.declarations().instances());
+            let services = instances.filter(|it| it.is_aidl() && !it.vm_only);
+            let names = services.map(|it| it.accessor.as_ref().unwrap_or(&it.name));
+            names.chain(&self.overview.absent).cloned().collect()
+        })
     }
 
     /// A process, by all that is sure of it. A number that is not known is 0 or the largest.
@@ -129,14 +124,25 @@ impl<'a> Scene<'a> {
         label: Option<&str>,
         seen_ms_ago: Option<u64>,
     ) -> String {
-        let program = seen_ms_ago.and_then(|_| self.processes.name(pid, seen_ms_ago));
-        let uid = (uid != u32::MAX).then(|| format!("uid {uid}"));
-        let known = Vec::from_iter([program, uid, label.map(String::from)].into_iter().flatten());
+        let mut known = Vec::new();
+        if seen_ms_ago.is_some() {
+            known.extend(self.processes.name(pid, seen_ms_ago));
+        }
+        if uid != u32::MAX {
+            known.push(format!("uid {uid}"));
+        }
+        known.extend(label.map(String::from));
         match pid {
             0 => format!("a process ({})", known.join(", ")),
             _ => format!("pid {pid} ({})", known.join(", ")),
         }
     }
+}
+
+/// As much as a daemon's files tell, when the daemon itself tells nothing.
+pub fn overview_from_files(tree: Option<&Tree>) -> Overview {
+    let errors = tree.map_or(&[][..], |tree| tree.declarations().errors());
+    answer!(Overview { vintf_errors: errors.iter().map(ToString::to_string).collect() })
 }
 
 fn visible_image(sources: &Sources, overview: Option<&Overview>) -> Result<Option<Image>> {

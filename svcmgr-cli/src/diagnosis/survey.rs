@@ -46,8 +46,8 @@ impl Survey {
 }
 
 pub fn survey(scene: &Scene) -> Result<Survey> {
-    let mut findings =
-        Vec::from_iter(scene.vintf_errors().iter().map(|it| Finding::void_manifest(it)));
+    let errors = scene.overview.vintf_errors.iter();
+    let mut findings = Vec::from_iter(errors.map(|error| Finding::void_manifest(error)));
     let mut seen = BTreeSet::new();
     for stranger in scene.overview.strangers.iter().filter(|it| seen.insert(it.pid)) {
         let who = scene.who(stranger.pid, stranger.uid, None, Some(stranger.last_ms_ago));
@@ -57,7 +57,7 @@ pub fn survey(scene: &Scene) -> Result<Survey> {
     let declared = scene.declared();
     let mut names = BTreeSet::from_iter(scene.overview.troubled.iter().map(String::as_str));
     names.extend(scene.logs.denials.iter().map(|record| record.name.as_str()));
-    let expected = declared.iter().copied().chain(scene.logs.wanted.iter().map(String::as_str));
+    let expected = declared.union(&scene.logs.wanted).map(String::as_str);
     names.extend(expected.filter(|&name| !scene.registered.contains(name)));
 
     let mut services = Vec::new();
@@ -76,18 +76,18 @@ fn classify(case: &Case, is_declared: bool) -> Option<Trouble> {
     if case.is_found {
         return is_denied.then_some(Trouble::Denied);
     }
-    let has = |event| case.records(event).next().is_some();
     let mut services = case.scene.tree.iter().flat_map(|tree| tree.services());
     let is_lazy = services.any(|it| it.is_disabled && names_interface(it, case.name));
-    let is_at_rest = is_lazy || has(Event::Unregistered);
+    let is_at_rest = is_lazy || case.has(Event::Unregistered);
     let is_logged = case.scene.logs.wanted.contains(case.name);
     let is_awaited = !case.known.waiters.is_empty() || case.known.start.is_some();
     let tests = [
         (Trouble::Awaited, is_awaited || is_logged && !is_at_rest),
         (Trouble::Denied, is_denied),
-        (Trouble::Died, has(Event::Died)),
+        (Trouble::Died, case.has(Event::Died)),
         (Trouble::Absent, is_declared && !is_at_rest),
-        (Trouble::Asked, has(Event::Missed) && !is_at_rest),
+        (Trouble::Asked, case.has(Event::Missed) && !is_at_rest),
     ];
-    tests.into_iter().find(|(_, applies)| *applies).map(|(trouble, _)| trouble)
+    let (trouble, _) = tests.into_iter().find(|(_, applies)| *applies)?;
+    Some(trouble)
 }

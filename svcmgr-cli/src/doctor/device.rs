@@ -11,6 +11,7 @@ use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
+const FIND_DENIALS: &str = "dmesg | grep -i denied";
 const MOUNT_BINDERFS: &str = "mkdir -p /dev/binderfs && mount -t binder binder /dev/binderfs";
 
 pub fn explain(report: &mut Report, error: &OpenError, path: &Path) {
@@ -44,11 +45,8 @@ fn missing(report: &mut Report, path: &Path) {
 
 fn wrong_node(report: &mut Report, path: &Path) {
     let next = way_to_a_device(report, path).unwrap_or_else(way_to_a_driver);
-    report.conclude(
-        Diagnosis::WrongNode,
-        format!("{} is not a Binder device", path.display()),
-        next,
-    );
+    let problem = format!("{} is not a Binder device", path.display());
+    report.conclude(Diagnosis::WrongNode, problem, next);
 }
 
 fn way_to_a_driver() -> String {
@@ -79,36 +77,34 @@ fn way_to_a_device(report: &mut Report, path: &Path) -> Option<String> {
 }
 
 fn forbidden(report: &mut Report, path: &Path) {
-    let device = path.display();
     let Ok(metadata) = fs::metadata(path) else { return closed_directory(report, path) };
     if !metadata.file_type().is_char_device() {
         return wrong_node(report, path);
     }
-    let (obstacle, next) = if access(path, AccessFlags::R_OK | AccessFlags::W_OK).is_err()
-        && metadata.mode() & 0o666 != 0o666
-    {
-        let state = format!("mode {:o}, uid {}", metadata.mode() & 0o777, metadata.uid());
-        (state, format!("chmod 666 {}   # as root", quoted(&report.device)))
-    } else if statvfs(path).is_ok_and(|it| is_without_devices(it.flags())) {
-        let mount = path
-            .ancestors()
-            .take_while(|it| fs::metadata(it).is_ok_and(|it| it.dev() == metadata.dev()))
-            .last();
-        let mount = quoted(&mount.unwrap_or(path).to_string_lossy());
-        (
-            "its file system is mounted nodev".into(),
-            format!("mount -o remount,dev {mount}   # as root"),
-        )
-    } else {
-        let why =
-            "its mode allows it, so a security module or a container's device list forbids it";
-        (why.into(), "dmesg | grep -i denied".into())
-    };
-    report.conclude(
-        Diagnosis::Permission,
-        format!("no permission to use {device} ({obstacle})"),
-        next,
-    );
+    let is_refused = access(path, AccessFlags::R_OK | AccessFlags::W_OK).is_err();
+    if is_refused && metadata.mode() & 0o666 != 0o666 {
+        let obstacle = format!("mode {:o}, uid {}", metadata.mode() & 0o777, metadata.uid());
+        let next = format!("chmod 666 {}   # as root", quoted(&report.device));
+        return no_permission(report, &obstacle, &next);
+    }
+    if statvfs(path).is_ok_and(|it| is_without_devices(it.flags())) {
+        let mount = mount_point(path, metadata.dev()).to_string_lossy();
+        let next = format!("mount -o remount,dev {}   # as root", quoted(&mount));
+        return no_permission(report, "its file system is mounted nodev", &next);
+    }
+    let obstacle =
+        "its mode allows it, so a security module or a container's device list forbids it";
+    no_permission(report, obstacle, FIND_DENIALS)
+}
+
+fn no_permission(report: &mut Report, obstacle: &str, next: &str) {
+    let problem = format!("no permission to use {} ({obstacle})", report.device);
+    report.conclude(Diagnosis::Permission, problem, next);
+}
+
+fn mount_point(path: &Path, file_system: u64) -> &Path {
+    let is_inside = |path: &&Path| fs::metadata(path).is_ok_and(|it| it.dev() == file_system);
+    path.ancestors().take_while(is_inside).last().unwrap_or(path)
 }
 
 fn is_without_devices(flags: FsFlags) -> bool {
@@ -121,12 +117,10 @@ fn closed_directory(report: &mut Report, path: &Path) {
     let target = target.unwrap_or(path.into());
     let is_closed =
         |it: &&Path| it.is_dir() && access(*it, AccessFlags::X_OK) == Err(Errno::EACCES);
-    let problem = |obstacle| format!("no permission to use {} ({obstacle})", path.display());
     let Some(directory) = target.ancestors().find(is_closed) else {
-        let problem = problem("a security module hides it".into());
-        return report.conclude(Diagnosis::Permission, problem, "dmesg | grep -i denied");
+        return no_permission(report, "a security module hides it", FIND_DENIALS);
     };
     let directory = directory.to_string_lossy();
     let next = format!("chmod a+x {}   # as root", quoted(&directory));
-    report.conclude(Diagnosis::Permission, problem(format!("{directory} is closed")), next);
+    no_permission(report, &format!("{directory} is closed"), &next);
 }

@@ -6,9 +6,9 @@ use crate::client::manager::Manager;
 use crate::client::nodes::Purpose;
 use crate::client::processes::{stopped_managers, Processes};
 use crate::common::Common;
-use crate::diagnosis::{wrong_format, Finding};
+use crate::diagnosis::{overview_from_files, wrong_format, Finding};
 use crate::terminal::words::{counted, quoted, span};
-use android_image::vintf::Declarations;
+use crate::tree::Tree;
 use android_image::Image;
 use binder_ipc::report::FormatMethod;
 use binder_ipc::{CallError, Handle};
@@ -90,10 +90,8 @@ fn describe(report: &mut Report, manager: &Manager, common: &Common) {
     };
     describe_protocol(report, manager);
     describe_selinux(report, manager);
-    let own = manager.dialect().release;
-    if let Some(release) =
-        common.android.filter(|&it| it != own && !manager.serves_several_releases())
-    {
+    let is_served = |it| it == manager.dialect().release || manager.serves_several_releases();
+    if let Some(release) = common.android.filter(|&release| !is_served(release)) {
         report.warnings.push(format!("--android {release} is not the daemon's release"));
     }
     check_clients_and_manifests(report, manager);
@@ -135,11 +133,8 @@ fn describe_selinux(report: &mut Report, manager: &Manager) {
 fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
     let mut overview = manager.overview().unwrap_or_else(|| {
         let image = Image::at("/".as_ref());
-        let declarations = image.is_running().then(|| Declarations::of(&image, manager.dialect()));
-        let errors = declarations.iter().flat_map(Declarations::errors);
-        binder_ipc::answer!(binder_ipc::report::Overview {
-            vintf_errors: errors.map(ToString::to_string).collect()
-        })
+        let tree = image.is_running().then(|| Tree::of(image, manager.dialect()));
+        overview_from_files(tree.as_ref())
     });
     overview.strangers.dedup_by_key(|stranger| stranger.pid);
     for stranger in overview.strangers.iter().take(MAX_WARNINGS) {

@@ -10,6 +10,7 @@ use android_image::init::Service;
 use android_image::sepolicy::type_of;
 use android_image::FileError;
 use binder_ipc::report::Permission;
+use std::collections::HashSet;
 
 const INTERFACE_CHECKS: [Check; 3] =
     [Check::InterfaceDeclarations, Check::InterfaceLabels, Check::InterfaceAccess];
@@ -18,6 +19,8 @@ struct Linter<'a> {
     tree: &'a Tree,
     declared: &'a Declared,
     vendor_contexts: Contexts,
+    /// The names in all `interface aidl` lines.
+    served: HashSet<&'a str>,
     report: &'a mut Report,
     /// Interfaces whose domain, or whose answer from the policy, is not known.
     undecided: u64,
@@ -59,7 +62,9 @@ pub fn check(tree: &Tree, declared: &Declared, report: &mut Report) {
         report.skip(Check::InterfaceLabels, why);
     }
     let vendor_contexts = labels::vendor_contexts(tree);
-    let mut linter = Linter { tree, declared, vendor_contexts, report, undecided: 0 };
+    let interfaces = tree.services().iter().flat_map(|service| &service.interfaces);
+    let served = interfaces.map(|(name, _)| name.as_str()).collect();
+    let mut linter = Linter { tree, declared, vendor_contexts, served, report, undecided: 0 };
     for service in tree.services() {
         for (name, line) in &service.interfaces {
             linter.check(&Interface { service, name, line: *line });
@@ -100,9 +105,11 @@ fn check_programs(tree: &Tree, report: &mut Report) {
 }
 
 impl Linter<'_> {
-    fn is_served(&self, name: &str) -> bool {
-        let mut interfaces = self.tree.services().iter().flat_map(|service| &service.interfaces);
-        interfaces.any(|(served, _)| served == name)
+    /// The fix for a name that is nearly one which is declared, and which nobody serves.
+    fn respelling(&self, name: &str) -> Option<String> {
+        let declared = self.declared.instances.keys().map(String::as_str);
+        let meant = nearest(name, declared.filter(|other| !self.served.contains(other)))?;
+        Some(format!("write {meant}, which is declared"))
     }
 
     fn check(&mut self, interface: &Interface) {
@@ -113,10 +120,7 @@ impl Linter<'_> {
             return;
         }
         let is_declared = self.declared.instances.contains_key(name);
-        let unserved =
-            self.declared.instances.keys().map(String::as_str).filter(|it| !self.is_served(it));
-        let meant = nearest(name, unserved).filter(|_| !is_declared);
-        let respelling = meant.map(|meant| format!("write {meant}, which is declared"));
+        let respelling = if is_declared { None } else { self.respelling(name) };
         if !is_declared && self.declared.doubt.is_none() && self.tree.dialect.is_aidl() {
             self.undeclared(interface, respelling.clone());
         }
@@ -126,7 +130,7 @@ impl Linter<'_> {
         self.undecided += u64::from(labels::doubt(self.tree).is_some());
         // The check of declared instances has reported the others.
         if !is_declared && labels::doubt(self.tree).is_none() {
-            let is_claimed = |other: &str| self.is_served(other);
+            let is_claimed = |other: &str| self.served.contains(other);
             let fix = respelling.unwrap_or_else(|| labels::label_fix(self.tree, name, is_claimed));
             self.report.add(
                 (interface.severity(), Check::InterfaceLabels),
@@ -151,18 +155,16 @@ impl Linter<'_> {
     fn check_access(&mut self, interface: &Interface) {
         let policy = self.tree.policy();
         let name = interface.name;
-        let target = self.tree.contexts().context(name).and_then(|context| type_of(context));
-        let domain = self.tree.domain_of(interface.service);
         let is_known = |name: &&str| policy.has_type(name) == Some(true);
-        let verdict =
-            domain.filter(is_known).zip(target.filter(is_known)).and_then(|(domain, target)| {
-                Some((domain, target, policy.lets(domain, Permission::Add, target)?))
-            });
-        let (domain, target) = match verdict {
-            Some((domain, target, false)) => (domain, target),
-            Some(_) => return,
+        let context = self.tree.contexts().context(name);
+        let target = context.and_then(|context| type_of(context)).filter(is_known);
+        let domain = self.tree.domain_of(interface.service).filter(is_known);
+        let (Some(domain), Some(target)) = (domain, target) else { return self.undecided += 1 };
+        match policy.lets(domain, Permission::Add, target) {
+            Some(false) => {}
+            Some(true) => return,
             None => return self.undecided += 1,
-        };
+        }
         let fix = cures::allow_rule(domain, Permission::Add, target, policy);
         self.report.add(
             (interface.severity(), Check::InterfaceAccess),

@@ -73,11 +73,14 @@ fn cut(text: &str, width: usize) -> String {
     if text.width() <= width {
         return text.into();
     }
-    let mut used = 1;
-    let fits = |&(_, c): &(usize, char)| {
-        used += c.width().unwrap_or(0);
-        used <= width
-    };
-    let start = text.char_indices().rev().take_while(fits).last().map_or(text.len(), |c| c.0);
+    let mut used = "…".width();
+    let mut start = text.len();
+    for (at, character) in text.char_indices().rev() {
+        used += character.width().unwrap_or(0);
+        if used > width {
+            break;
+        }
+        start = at;
+    }
     format!("…{}", &text[start..])
 }

@@ -7,7 +7,8 @@ pub fn span(duration: Duration) -> String {
     let text = humantime::format_duration(duration).to_string();
     let units = if duration.as_secs() < 60 { 1 } else { 2 };
     let is_small = |part: &&str| units == 2 && (part.ends_with("ms") || part.ends_with("us"));
-    text.split(' ').take(units).filter(|part| !is_small(part)).collect::<Vec<_>>().join(" ")
+    let parts = text.split(' ').take(units).filter(|part| !is_small(part));
+    Vec::from_iter(parts).join(" ")
 }
 
 pub fn millis(count: u64) -> String {
@@ -34,8 +35,24 @@ pub fn slips(wanted: &str, other: &str) -> Option<usize> {
     if wanted == other || wanted.len().abs_diff(other.len()) > most {
         return None;
     }
-    let edits = strsim::damerau_levenshtein(&wanted.to_lowercase(), &other.to_lowercase());
+    let (wanted, other) = without_common_ends(wanted.as_bytes(), other.as_bytes());
+    // Counting edits is slow, and each brings in one new letter at most.
+    let is_new = |letter: &&u8| !other.iter().any(|known| known.eq_ignore_ascii_case(letter));
+    if wanted.iter().filter(is_new).nth(most).is_some() {
+        return None;
+    }
+    let wanted = wanted.to_ascii_lowercase();
+    let other = other.to_ascii_lowercase();
+    let edits = strsim::generic_damerau_levenshtein(&wanted, &other);
     (edits <= most).then_some(edits)
+}
+
+fn without_common_ends<'a>(one: &'a [u8], other: &'a [u8]) -> (&'a [u8], &'a [u8]) {
+    let start = one.iter().zip(other).take_while(|(a, b)| a == b).count();
+    let one = &one[start..];
+    let other = &other[start..];
+    let end = one.iter().rev().zip(other.iter().rev()).take_while(|(a, b)| a == b).count();
+    (&one[..one.len() - end], &other[..other.len() - end])
 }
 
 /// The candidate that `wanted` is most likely a misspelling of.
@@ -46,6 +63,21 @@ pub fn nearest<'a>(wanted: &str, candidates: impl IntoIterator<Item = &'a str>) 
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), ..Default::default() })]
+        #[test]
+        fn the_short_cuts_change_no_count(stem in "[ab.]{8}", one in "[a-fA]{0,6}", other in "[a-f]{0,6}") {
+            let one = format!("{stem}{one}{stem}");
+            let other = format!("{stem}{other}{stem}");
+            let edits = strsim::damerau_levenshtein(&one.to_lowercase(), &other);
+            let expected = (one != other && edits <= 3).then_some(edits);
+            prop_assert_eq!(super::slips(&one, &other), expected);
+        }
+    }
+
     #[test]
     fn durations_read_as_people_say_them() {
         let texts = [0, 500, 1500, 120_004, 125_000, 3_725_000].map(super::millis);

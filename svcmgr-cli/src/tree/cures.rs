@@ -1,21 +1,23 @@
 //! The text to add to a policy or a manifest. Each is given only for a name that can stand in it.
 
 use super::policy::Policy;
-use binder_ipc::dialect::Partition;
+use binder_ipc::dialect::{is_valid_name, Partition};
 use binder_ipc::report::Permission;
 
-/// Whether a service of Android 11 or later can have this name.
-pub fn is_valid_name(name: &str) -> bool {
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_-./".contains(&byte);
-    (1..=127).contains(&name.len()) && name.bytes().all(is_allowed)
+/// What the names of the vendor daemon's files and types begin with.
+pub fn prefix(partition: Partition) -> &'static str {
+    match partition {
+        Partition::Vendor => "vnd",
+        Partition::System | Partition::Recovery => "",
+    }
 }
 
 /// As in `package@1.0::IFoo/default`, or any part of that which keeps the version.
 pub fn is_hidl_name(name: &str) -> bool {
     let Some((_, rest)) = name.split_once('@') else { return false };
-    let version = rest.split([':', '/', '-']).next().and_then(|it| it.split_once('.'));
-    version
-        .is_some_and(|(major, minor)| major.parse::<u32>().is_ok() && minor.parse::<u32>().is_ok())
+    let version = rest.split([':', '/', '-']).next().unwrap_or_default();
+    let Some((major, minor)) = version.split_once('.') else { return false };
+    major.parse::<u32>().is_ok() && minor.parse::<u32>().is_ok()
 }
 
 fn is_identifier(word: &str) -> bool {
@@ -45,22 +47,22 @@ pub fn suggested_type(name: &str) -> String {
 }
 
 pub fn type_declaration(name: &str, partition: Partition) -> Option<String> {
-    let vnd = if partition == Partition::Vendor { "vnd" } else { "" };
-    is_identifier(name)
-        .then(|| format!("add to the policy: type {name}, {vnd}service_manager_type;"))
+    let attribute = format!("{}service_manager_type", prefix(partition));
+    is_identifier(name).then(|| format!("add to the policy: type {name}, {attribute};"))
+}
+
+pub fn contexts_line(name: &str, context: &str, partition: Partition) -> String {
+    format!("add to {}service_contexts: {name} {context}", prefix(partition))
 }
 
 /// What gives the name a label of its own.
 pub fn own_label(name: &str, partition: Partition, policy: &Policy) -> Option<String> {
-    if name.is_empty()
-        || name.starts_with(['#', '*'])
-        || !name.bytes().all(|it| it.is_ascii_graphic())
-    {
+    let is_one_word = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_graphic());
+    if !is_one_word || name.starts_with(['#', '*']) {
         return None;
     }
     let kind = suggested_type(name);
-    let vnd = if partition == Partition::Vendor { "vnd" } else { "" };
-    let line = format!("add to {vnd}service_contexts: {name} u:object_r:{kind}:s0");
+    let line = contexts_line(name, &format!("u:object_r:{kind}:s0"), partition);
     if policy.has_type(&kind) == Some(true) {
         return Some(line);
     }

@@ -192,9 +192,8 @@ fn release_of(image: &Image, partition: Partition, common: &Common) -> Result<(R
     if let Some(release) = common.android {
         return Ok((release, "--android".into()));
     }
-    if let Some(release) =
-        android_image::built_for().map_err(|why| anyhow!("{why}; pass --android"))?
-    {
+    let built_for = android_image::built_for().map_err(|why| anyhow!("{why}; pass --android"))?;
+    if let Some(release) = built_for {
         return Ok((release, "the build's SERVICEMANAGER_ANDROID_RELEASE".into()));
     }
     Ok(match android_image::detect(image, partition) {

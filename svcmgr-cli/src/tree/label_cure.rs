@@ -5,7 +5,7 @@ use super::files::Tree;
 use super::policy::Policy;
 use crate::terminal::words::nearest;
 use android_image::sepolicy::type_of;
-use binder_ipc::dialect::Partition;
+use binder_ipc::dialect::{is_valid_name, Partition};
 
 #[derive(Debug)]
 pub struct LabelCure {
@@ -38,12 +38,11 @@ impl LabelCure {
 
     /// Instances of one interface share a type, and with it their rules.
     fn like_a_sibling(tree: &Tree, name: &str) -> Option<LabelCure> {
-        let (interface, _) = name.split_once('/').filter(|_| cures::is_valid_name(name))?;
+        let (interface, _) = name.split_once('/').filter(|_| is_valid_name(name))?;
         let is_sibling = |other: &str| other.split_once('/').is_some_and(|it| it.0 == interface);
         let siblings = tree.contexts().entries().filter(|(other, _)| is_sibling(other));
         let context = siblings.map(|(_, label)| label.context).min()?;
-        let vnd = if tree.dialect.partition == Partition::Vendor { "vnd" } else { "" };
-        let text = format!("add to {vnd}service_contexts: {name} {context}");
+        let text = cures::contexts_line(name, &context, tree.dialect.partition);
         Some(LabelCure { text, kind: type_of(&context)?.into() })
     }
 }

@@ -77,8 +77,7 @@ impl Oracle {
 
     fn target(&self, name: Option<&str>) -> Result<Option<String>> {
         let Some(name) = name else {
-            let vnd = if self.partition == Partition::Vendor { "vnd" } else { "" };
-            return Ok(Some(format!("u:r:{vnd}servicemanager:s0")));
+            return Ok(Some(format!("u:r:{}servicemanager:s0", cures::prefix(self.partition))));
         };
         if let Some(fault) = self.contexts.errors().first() {
             bail!("{fault}");
@@ -100,12 +99,8 @@ impl Oracle {
         let decision = match self.compiled.decide(&answer.source, &target, answer.permission) {
             Err(fault @ Undecided::Target(_)) => {
                 answer.fixes.extend(cures::type_declaration(kind, self.partition));
-                answer.fixes.extend(cures::allow_rule(
-                    &domain,
-                    answer.permission,
-                    kind,
-                    &self.text,
-                ));
+                let rule = cures::allow_rule(&domain, answer.permission, kind, &self.text);
+                answer.fixes.extend(rule);
                 return Ok(fault.to_string());
             }
             decision => decision?,
@@ -122,9 +117,13 @@ impl Oracle {
         } else if is_default && answer.name.is_some() {
             self.cure_label(answer, &domain, &format!("it falls to the default label {kind}"))
         } else {
-            let rule = cures::allow_rule(&domain, answer.permission, kind, &self.text);
-            answer.fixes.extend(rule.clone());
-            rule.err().unwrap_or(format!("no rule grants it for {kind}"))
+            match cures::allow_rule(&domain, answer.permission, kind, &self.text) {
+                Ok(rule) => {
+                    answer.fixes.push(rule);
+                    format!("no rule grants it for {kind}")
+                }
+                Err(why_not) => why_not,
+            }
         };
         Ok(format!("{permissive}{reason}"))
     }

@@ -27,15 +27,17 @@ impl Policy {
             files.extend(sepolicy::compiled_file(image));
         }
         let mut policy = Policy { files, ..Policy::default() };
-        let outcome = match &policy.files[..] {
-            [] => Ok(()),
-            [file] if sepolicy::is_compiled(file) => {
-                Types::read(file).map(|it| policy.types = Some(it))
-            }
-            files => Cil::read(files).map(|it| policy.cil = Some(it)),
-        };
-        policy.fault = outcome.err();
+        policy.fault = policy.read_files().err();
         policy
+    }
+
+    fn read_files(&mut self) -> Result<(), FileError> {
+        match &self.files[..] {
+            [] => {}
+            [file] if sepolicy::is_compiled(file) => self.types = Some(Types::read(file)?),
+            files => self.cil = Some(Cil::read(files)?),
+        }
+        Ok(())
     }
 
     /// The text that a compiled policy came from still has its `neverallow` rules.
@@ -88,8 +90,8 @@ impl Policy {
         self.types.as_ref()?;
         let policy = self.compiled.get_or_init(|| sepolicy::Compiled::load(&self.files).ok());
         let source = format!("u:r:{domain}:s0");
-        let decision =
-            policy.as_ref()?.decide(&source, &format!("u:object_r:{target}:s0"), what).ok()?;
+        let target = format!("u:object_r:{target}:s0");
+        let decision = policy.as_ref()?.decide(&source, &target, what).ok()?;
         Some(decision.is_granted || decision.is_permissive)
     }
 

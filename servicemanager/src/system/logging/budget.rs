@@ -2,12 +2,12 @@
 
 use crate::system::clock::Moment;
 use binder_ipc::Uid;
-use std::collections::BTreeMap;
+use foldhash::HashMap;
 use std::fmt;
-use std::sync::Mutex;
+use std::sync::{LazyLock, Mutex};
 
 /// Each uid has a budget for each topic, so that noise of one kind hides nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Topic {
     Audit,
     Refusal,
@@ -35,7 +35,7 @@ impl Budget {
     }
 }
 
-static BUDGETS: Mutex<BTreeMap<(Topic, Uid), Budget>> = Mutex::new(BTreeMap::new());
+static BUDGETS: LazyLock<Mutex<HashMap<(Topic, Uid), Budget>>> = LazyLock::new(Mutex::default);
 
 /// Whether a line that `uid` brought about may be written now.
 pub fn admit(topic: Topic, uid: Uid) -> bool {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 /// The first letter of the names that are never registered.
 pub const MISSING: char = 'X';
-const CALLS: usize = 3000;
+const BATCHES: usize = 11;
 const SETTLE: Duration = Duration::from_secs(3);
 
 /// Thousands of instructions for each.
@@ -17,6 +17,13 @@ fn time_each(count: usize, act: impl FnMut(usize)) -> f64 {
     let start = Instant::now();
     (0..count).for_each(act);
     start.elapsed().as_nanos() as f64 / 1000.0 / count as f64
+}
+
+/// The median of several batches, since the image's other programs run in some of them.
+fn typical(count: usize, mut act: impl FnMut(usize)) -> f64 {
+    let mut batches = [(); BATCHES].map(|()| time_each(count, &mut act));
+    batches.sort_by(f64::total_cmp);
+    batches[BATCHES / 2]
 }
 
 fn output_of(program: &str, argument: &str) -> String {
@@ -75,11 +82,11 @@ pub fn run(protocol: &Protocol, service: &str, names: &[String]) {
     sleep(SETTLE);
 
     let add = time_each(SERVICES, |at| assert_eq!(server.call(add, &additions[at]), Some((4, 0))));
-    let ping = time_each(CALLS, |_| _ = client.call(meta::PING, &empty).unwrap());
+    let ping = typical(SERVICES, |_| _ = client.call(meta::PING, &empty).unwrap());
     let mut objects = |request| client.call(check, request).unwrap().1;
-    let hit = time_each(CALLS, |at| assert_eq!(objects(&hits[at % SERVICES]), 1));
-    let miss = time_each(CALLS, |at| assert_eq!(objects(&misses[at % SERVICES]), 0));
-    let list = time_each(30, |_| {
+    let hit = typical(SERVICES, |at| assert_eq!(objects(&hits[at]), 1));
+    let miss = typical(SERVICES, |at| assert_eq!(objects(&misses[at]), 0));
+    let list = typical(3, |_| {
         let size: usize = pages.iter().map(|page| client.call(list, page).unwrap().0).sum();
         assert!(size > 16 * SERVICES);
     });
