@@ -11,7 +11,7 @@ use std::rc::Rc;
 
 const FALLBACK: &str = "*";
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 struct Line {
     context: Rc<str>,
     file: u32,
@@ -55,6 +55,8 @@ impl Entry<'_> {
 #[derive(Debug, Default)]
 pub struct Contexts {
     lines: HashMap<Box<str>, Line>,
+    /// The line of `*`, at hand.
+    fallback: Option<Line>,
     /// Up to Android 7 a line also labels every name that begins with its own.
     matches_prefixes: bool,
     files: Vec<PathBuf>,
@@ -121,6 +123,7 @@ impl Contexts {
                 }
             }
         }
+        self.fallback = self.lines.get(FALLBACK).cloned();
     }
 
     fn place(&self, line: &Line) -> String {
@@ -141,7 +144,7 @@ impl Contexts {
     }
 
     fn line(&self, name: &str) -> Option<&Line> {
-        self.own_line(name).or_else(|| self.lines.get(FALLBACK))
+        self.own_line(name).or(self.fallback.as_ref())
     }
 
     fn own_line(&self, name: &str) -> Option<&Line> {
@@ -170,7 +173,7 @@ impl Contexts {
             context: line.context.to_string(),
             file: self.files[line.file as usize].display().to_string(),
             line: line.number,
-            is_default: self.lines.get(FALLBACK).is_some_and(|it| std::ptr::eq(it, line)),
+            is_default: self.fallback.as_ref() == Some(line),
         })
     }
 }

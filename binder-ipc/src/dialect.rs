@@ -63,6 +63,10 @@ methods! {
     DebugInfo "getServiceDebugInfo", CheckAccess "checkServiceAccess"
 }
 
+/// As a parcel holds it, so that checking a token is one comparison.
+const WIDE_DESCRIPTOR: &[u8] = b"a\0n\0d\0r\0o\0i\0d\0.\0o\0s\0.\0\
+    I\0S\0e\0r\0v\0i\0c\0e\0M\0a\0n\0a\0g\0e\0r\0";
+
 /// The rule from Android 11 on: up to 127 letters, digits and `_-./`.
 pub fn is_valid_name(name: &str) -> bool {
     // `-./` come just before the digits.
@@ -89,7 +93,7 @@ impl Token {
     pub fn read(self, reader: &mut Reader) -> Option<u32> {
         reader.raw(if self == Token::Plain { 4 } else { 8 }).ok()?;
         let header = if self == Token::Header { reader.value().ok()? } else { 0 };
-        reader.str().ok()?.equals_ascii(DESCRIPTOR).then_some(header)
+        (reader.str().ok()?.as_bytes() == WIDE_DESCRIPTOR).then_some(header)
     }
 
     /// Reads a service manager token of whichever kind is there.

@@ -141,15 +141,17 @@ impl<'a> Str16<'a> {
         self.0.chunks_exact(2).map(|unit| u16::from_le_bytes([unit[0], unit[1]]))
     }
 
+    pub(crate) fn as_bytes(self) -> &'a [u8] {
+        self.0
+    }
+
     /// The characters, with U+FFFD for each unpaired surrogate.
     pub fn chars(self) -> impl Iterator<Item = char> + 'a {
         char::decode_utf16(self.units()).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER))
     }
 
     pub fn equals_ascii(self, text: &str) -> bool {
-        // With no early exit, many units are compared at a time.
-        let differences = self.units().zip(text.bytes()).map(|(unit, byte)| unit ^ u16::from(byte));
-        self.0.len() == 2 * text.len() && differences.fold(0, BitOr::bitor) == 0
+        self.units().eq(text.bytes().map(u16::from))
     }
 
     /// Overwrites `out` with the text; past `limit` characters it is cut and ends in `…`.
@@ -255,7 +257,8 @@ impl<'a> Reader<'a> {
 
     fn offsets(&self) -> impl Iterator<Item = usize> + 'a {
         let words = self.offsets.chunks_exact(8);
-        words.filter_map(|word| usize::try_from(u64::read_from_bytes(word).ok()?).ok())
+        let offsets = words.filter_map(|word| u64::read_from_bytes(word).ok());
+        offsets.filter_map(|offset| usize::try_from(offset).ok())
     }
 }
 

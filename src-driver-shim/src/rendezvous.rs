@@ -71,7 +71,9 @@ pub fn listen(name: &Name) -> Result<UnixListener> {
 
 /// The next visitor, unless that is another user.
 pub fn admit(door: &UnixListener) -> Option<OwnedFd> {
-    door.accept().ok().map(|(visitor, _)| visitor.into()).filter(|it| is_same_user(it, true))
+    let (visitor, _) = door.accept().ok()?;
+    let visitor = visitor.into();
+    is_same_user(&visitor, true).then_some(visitor)
 }
 
 pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {

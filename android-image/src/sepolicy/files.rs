@@ -20,9 +20,8 @@ pub fn cil_files(image: &Image) -> Vec<PathBuf> {
     let version = read_text(&path("vendor", "plat_sepolicy_vers.txt")).unwrap_or_default();
     let version = version.trim();
     let mut files = Vec::new();
-    for (partition, prefix) in
-        [("system", "plat"), ("system_ext", "system_ext"), ("product", "product")]
-    {
+    for partition in ["system", "system_ext", "product"] {
+        let prefix = if partition == "system" { "plat" } else { partition };
         files.push(path(partition, &format!("{prefix}_sepolicy.cil")));
         files.push(path(partition, &format!("mapping/{version}.cil")));
         files.push(path(partition, &format!("mapping/{version}.compat.cil")));

@@ -10,7 +10,7 @@ use crate::tables::quota::Quota;
 use binder_ipc::answer;
 use binder_ipc::report::{Rule, Start};
 use binder_ipc::Uid;
-use foldhash::HashMap;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, OnceLock};
@@ -44,6 +44,7 @@ impl Attempts {
 #[derive(Debug)]
 pub struct Starter {
     command: Option<PathBuf>,
+    /// Apps choose the keys, so they are hashed with SipHash.
     attempts: HashMap<ServiceName, Attempts>,
     pub quota: Quota,
 }
@@ -51,7 +52,7 @@ pub struct Starter {
 impl Starter {
     pub fn new(command: Option<PathBuf>) -> Starter {
         let quota = Quota::new("pending starts", PENDING_PER_UID, PENDING_PER_APP);
-        Starter { command, attempts: HashMap::default(), quota }
+        Starter { command, attempts: HashMap::new(), quota }
     }
 
     pub fn request(&mut self, name: &str, uid: Uid) -> Result<(), Rule> {

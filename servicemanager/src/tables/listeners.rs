@@ -4,7 +4,7 @@ use crate::system::clock::Moment;
 use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Pid, Uid};
-use foldhash::HashMap;
+use std::collections::HashMap;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
@@ -15,6 +15,7 @@ pub struct Listener {
     pub since: Moment,
 }
 
+/// Apps choose the keys, so they are hashed with SipHash.
 #[derive(Debug, Default)]
 pub struct Listeners(HashMap<ServiceName, Vec<Listener>>);
 

@@ -160,7 +160,8 @@ impl<H: Host> Translation<'_, H> {
         let mut placed = None;
         let size = match self.get(at, end)? {
             abi::BINDER_TYPE_PTR => {
-                let buffer = *placed.insert(self.buffer(self.get(at, end)?, at > 0)?);
+                let buffer = self.buffer(self.get(at, end)?, at > 0)?;
+                placed = Some(buffer);
                 let address = self.address + buffer.at as u64;
                 self.put(at, BufferObject { buffer: address, ..buffer.object })
             }

@@ -41,8 +41,8 @@ impl Driver {
                 if output.0.len() as u64 + LARGEST_ITEM > room {
                     return true;
                 }
-                let work = self.take_next(id);
-                if work.is_some_and(|work| self.report(id, work, output, host) == Then::Stop) {
+                let Some(work) = self.take_next(id) else { break };
+                if self.report(id, work, output, host) == Then::Stop {
                     return true;
                 }
             }
@@ -93,7 +93,9 @@ impl Driver {
                 output.push(code, ());
             }
             Work::Counts(node) => {
-                self.count_notices(node).into_iter().for_each(|(code, it)| output.push(code, it))
+                for (code, object) in self.count_notices(node) {
+                    output.push(code, object);
+                }
             }
             Work::DeathCleared(cookie) => {
                 output.push(abi::BR_CLEAR_DEATH_NOTIFICATION_DONE, cookie)
@@ -135,7 +137,8 @@ impl Driver {
         process.descriptors_in_flight -= installed.len();
         if let Some(buffer) = process.buffers.get(delivery.offset) {
             buffer.is_delivered = true;
-            buffer.array_fds = installed.iter().filter(|it| it.1).map(|it| it.0).collect();
+            installed.retain(|&(_, in_array)| in_array);
+            buffer.array_fds = installed.into_iter().map(|(fd, _)| fd).collect();
         }
         if let Kind::Call(call_id) = delivery.kind {
             if let Some(call) = self.calls.get_mut(&call_id) {

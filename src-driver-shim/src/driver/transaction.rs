@@ -40,7 +40,8 @@ impl Driver {
         if self.trace.is_some() {
             self.trace_sent(id, from.process, target.ok().map(|it| it.1), outgoing.header, host);
         }
-        if let Err(failure) = target.and_then(|to| self.send(id, from, to, outgoing, host)) {
+        let sent = target.and_then(|to| self.send(id, from, to, outgoing, host));
+        if let Err(failure) = sent {
             self.thread(from).error = failure.extended(id.0);
             self.refuse(from, failure.0);
             self.trace_failure(id, failure.0, Some(failure.1));
@@ -119,8 +120,8 @@ impl Driver {
         let purpose = |it: &Delivery| (it.sender, it.header.code, it.header.flags);
         let is_outdated =
             |work: &Work| matches!(work, Work::Deliver(old) if purpose(old) == purpose(&delivery));
-        let outdated = may_replace.then(|| waiting.iter().position(is_outdated)).flatten();
-        let outdated = outdated.and_then(|index| waiting.remove(index));
+        let index = if may_replace { waiting.iter().position(is_outdated) } else { None };
+        let outdated = index.and_then(|index| waiting.remove(index));
         waiting.push_back(Work::Deliver(delivery));
         if let Some(Work::Deliver(old)) = outdated {
             // It was not the call that is out, so freeing it must not let the next one through.

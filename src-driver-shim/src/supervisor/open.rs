@@ -98,8 +98,8 @@ pub(super) struct Open {
 
 impl Open {
     pub fn raise_if(&mut self, is_readable: impl FnOnce() -> bool) {
-        if let Some(doorbell) = self.doorbell.as_ref().filter(|_| !self.is_raised && is_readable())
-        {
+        let Some(doorbell) = &self.doorbell else { return };
+        if !self.is_raised && is_readable() {
             self.is_raised = nix::unistd::write(doorbell, &[0]).is_ok();
         }
     }

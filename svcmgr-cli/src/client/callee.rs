@@ -30,11 +30,12 @@ impl<'a> Callee<'a> {
         // One daemon can serve several kinds of service, and each takes only its own token.
         let is_open = common.android.is_none() && manager.serves_several_releases();
         let must_ask = is_open || manager.has_linux_services();
-        let known =
-            must_ask.then(|| manager.explain(name).ok()?.service).flatten().unwrap_or_default();
-        let spoken = known.android.filter(|_| is_open).and_then(|release| release.parse().ok());
-        let dialect =
-            Dialect { release: spoken.unwrap_or(manager.dialect().release), ..manager.dialect() };
+        let explanation = if must_ask { manager.explain(name).ok() } else { None };
+        let known = explanation.and_then(|it| it.service).unwrap_or_default();
+        let mut dialect = manager.dialect();
+        if let Some(release) = known.android.filter(|_| is_open) {
+            dialect.release = release.parse().unwrap_or(dialect.release);
+        }
         let header = if known.linux_header { Header::Linux } else { Header::Partition };
         Ok(Some(Callee { manager, name, dialect, handle, header, timeout: common.call_timeout() }))
     }
@@ -55,7 +56,9 @@ impl<'a> Callee<'a> {
 
     pub fn version(&self, descriptor: &str) -> Option<u32> {
         let reply = self.call(GET_VERSION, &self.token(descriptor)).ok()?;
-        result_of(&reply).ok()?.i32().ok()?.try_into().ok().filter(|&version| version > 0)
+        let mut result = result_of(&reply).ok()?;
+        let version = result.i32().ok()?;
+        (version > 0).then_some(version as u32)
     }
 
     pub fn call(&self, code: u32, parcel: &Parcel) -> Result<Message, Fault> {

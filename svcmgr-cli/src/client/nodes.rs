@@ -29,19 +29,20 @@ impl Purpose {
 /// Only nodes with "binder" in their path are opened: opening another device can set it off.
 pub fn existing(wanted: &Path) -> Vec<String> {
     // With path traps the shim's devices are in no directory listing.
-    let usual = ["/dev/binder", "/dev/vndbinder", "/dev/hwbinder"].map(PathBuf::from);
+    let mut paths = ["/dev/binder", "/dev/vndbinder", "/dev/hwbinder"].map(PathBuf::from).to_vec();
     let beside = wanted.parent().unwrap_or(wanted);
-    let listings =
-        [Path::new("/dev"), Path::new("/dev/binderfs"), wanted, beside].map(fs::read_dir);
-    let entries = listings.into_iter().flatten().flatten().flatten();
+    for directory in [Path::new("/dev"), Path::new("/dev/binderfs"), wanted, beside] {
+        let Ok(entries) = fs::read_dir(directory) else { continue };
+        paths.extend(entries.flatten().map(|entry| entry.path()));
+    }
     let is_node = |path: &PathBuf| {
         path.to_string_lossy().contains("binder")
             && !path.ends_with("binder-control")
             && fs::metadata(path).is_ok_and(|metadata| metadata.file_type().is_char_device())
             && matches!(Device::open(path, 4096), Ok(_) | Err(OpenError::Forbidden(_)))
     };
-    let nodes = usual.into_iter().chain(entries.map(|entry| entry.path())).filter(is_node);
-    let mut nodes = Vec::from_iter(nodes.map(|path| path.display().to_string()));
+    paths.retain(is_node);
+    let mut nodes = Vec::from_iter(paths.iter().map(|path| path.display().to_string()));
     nodes.sort_unstable();
     nodes.dedup();
     nodes

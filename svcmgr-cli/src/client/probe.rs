@@ -57,7 +57,8 @@ impl Probe<'_> {
         let mut dialect = self.dialect_by_length(partition)?;
         let check = dialect.code(Method::Check).unwrap_or_default();
         let reply = self.ask(dialect, check, |parcel| _ = parcel.str("manager"))?;
-        let words = reply.ok().and_then(|r| result_of(&r).ok()?.value::<[i32; 3]>().ok());
+        let Ok(reply) = reply else { return Ok(dialect.into()) };
+        let words = result_of(&reply).ok().and_then(|mut result| result.value::<[i32; 3]>().ok());
         let mut slots = Protocol::from(dialect).slots().to_vec();
         // A union begins with its marker and tag. Then comes another marker, or an object.
         let (release, shape) = match words {

@@ -25,6 +25,15 @@ fn is_word_part(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_'
 }
 
+/// What follows the comment that `text` begins with, if it does.
+fn after_comment(text: &str) -> Option<&str> {
+    if let Some(comment) = text.strip_prefix("//") {
+        return Some(comment.split_once('\n').map_or("", |(_, after)| after));
+    }
+    let (_, after) = text.strip_prefix("/*")?.split_once("*/")?;
+    Some(after)
+}
+
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a str) -> Tokens<'a> {
         let mut tokens = Tokens { text, rest: text.trim_start_matches('\u{feff}'), depth: 0 };
@@ -34,16 +43,7 @@ impl<'a> Tokens<'a> {
 
     fn advance(&mut self, length: usize) {
         self.rest = self.rest[length..].trim_start();
-        loop {
-            let after = if let Some(comment) = self.rest.strip_prefix("//") {
-                comment.split_once('\n').map_or("", |(_, after)| after)
-            } else if let Some((_, after)) =
-                self.rest.strip_prefix("/*").and_then(|it| it.split_once("*/"))
-            {
-                after
-            } else {
-                return;
-            };
+        while let Some(after) = after_comment(self.rest) {
             self.rest = after.trim_start();
         }
     }

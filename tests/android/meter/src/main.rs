@@ -1,5 +1,5 @@
 //! `meter measure SERVICE NAMES` starts that init service as the manager, and prints what it costs.
-//! `meter limit` is a manager that does nothing.
+//! That is the median of several runs of `meter launch`. `meter limit` is a manager that does nothing.
 
 mod end;
 mod limit;
@@ -14,10 +14,13 @@ fn main() {
     let words = Vec::from_iter(std::env::args().skip(1));
     match Vec::from_iter(words.iter().map(String::as_str))[..] {
         ["limit"] => limit::respond(&protocol),
-        ["measure", service, "real"] => {
-            measure::run(&protocol, service, &end::real_names(protocol.dialect()))
+        ["measure", service, names] => measure::run(service, names),
+        ["launch", service, "real"] => {
+            measure::launch(&protocol, service, &end::real_names(protocol.dialect()))
         }
-        ["measure", service, "made-up"] => measure::run(&protocol, service, &end::made_up_names()),
-        _ => panic!("usage: meter limit | meter measure SERVICE real|made-up"),
+        ["launch", service, "made-up"] => {
+            measure::launch(&protocol, service, &end::made_up_names())
+        }
+        _ => panic!("usage: meter limit | meter measure|launch SERVICE real|made-up"),
     }
 }

@@ -9,7 +9,9 @@ use std::time::{Duration, Instant};
 
 /// The first letter of the names that are never registered.
 pub const MISSING: char = 'X';
-const BATCHES: usize = 11;
+/// The kernel's own share of a call differs from one pair of processes to the next.
+const LAUNCHES: usize = 9;
+const BATCHES: usize = 3;
 const SETTLE: Duration = Duration::from_secs(3);
 
 /// Thousands of instructions for each.
@@ -21,9 +23,12 @@ fn time_each(count: usize, act: impl FnMut(usize)) -> f64 {
 
 /// The median of several batches, since the image's other programs run in some of them.
 fn typical(count: usize, mut act: impl FnMut(usize)) -> f64 {
-    let mut batches = [(); BATCHES].map(|()| time_each(count, &mut act));
-    batches.sort_by(f64::total_cmp);
-    batches[BATCHES / 2]
+    median([(); BATCHES].map(|()| time_each(count, &mut act)))
+}
+
+fn median<const N: usize>(mut figures: [f64; N]) -> f64 {
+    figures.sort_by(f64::total_cmp);
+    figures[N / 2]
 }
 
 fn output_of(program: &str, argument: &str) -> String {
@@ -37,7 +42,25 @@ fn figure(pid: &str, file: &str, key: &str) -> u64 {
     text.split_once(key).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }
 
-pub fn run(protocol: &Protocol, service: &str, names: &[String]) {
+pub fn run(service: &str, names: &str) {
+    let launches = [(); LAUNCHES].map(|()| launch_apart(service, names));
+    let [ping, hit, miss, add, list, start_up, memory] =
+        std::array::from_fn(|column| median(launches.each_ref().map(|figures| figures[column])));
+    let file = std::fs::metadata(format!("/system/bin/{service}")).unwrap().len() / 1024;
+    println!(
+        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {list:.0} {start_up} {memory} {file}"
+    );
+}
+
+fn launch_apart(service: &str, names: &str) -> Vec<f64> {
+    let output = Command::new("meter").args(["launch", service, names]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let figures = String::from_utf8(output.stdout).unwrap();
+    figures.split_whitespace().map(|figure| figure.parse().unwrap()).collect()
+}
+
+/// Starts the manager, measures it, stops it, and prints the figures.
+pub fn launch(protocol: &Protocol, service: &str, names: &[String]) {
     let dialect = protocol.dialect();
     let code = |method| protocol.find(method).map(|(code, _)| code);
     let [check, add, list] = [Method::Check, Method::Add, Method::List].map(|it| code(it).unwrap());
@@ -91,8 +114,7 @@ pub fn run(protocol: &Protocol, service: &str, names: &[String]) {
         assert!(size > 16 * SERVICES);
     });
     let memory = figure(&pid, "smaps_rollup", "Private_Dirty:");
-    let file = std::fs::metadata(format!("/system/bin/{service}")).unwrap().len() / 1024;
-    println!(
-        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {list:.0} {start_up} {memory} {file}"
-    );
+    output_of("stop", service);
+    sleep(SETTLE);
+    println!("{ping} {hit} {miss} {add} {list} {start_up} {memory}");
 }

@@ -1,14 +1,17 @@
 //! `svcmgr call NAME METHOD` and `introspect`, against a service that another AIDL compiler made.
 
 use black_box::client::{respond, Client};
-use black_box::parcel::{data, Data};
+use black_box::parcel::{data, Data, FD};
 use black_box::process::*;
 use serde_json::{json, Value};
+use std::fs::File;
+use std::io::Write;
 
 scenarios![
     simple_types_arrive_as_written,
     every_type_comes_back,
     out_arguments_binders_files_and_exceptions,
+    maps_and_bare_descriptors_have_javas_layout,
     wrong_arguments_are_refused_before_sending,
     the_services_own_version_is_chosen,
     another_versions_replies_are_never_misread,
@@ -112,6 +115,46 @@ fn out_arguments_binders_files_and_exceptions() {
     service.await_line("noted hello");
     run("svcmgr call --aidl src echo refuse 0 why").exits(1).says("ILLEGAL_ARGUMENT").says("why");
     assert_eq!(call("refuse 42 why").exits(1).json()["exception"]["message"], "error 42 why");
+}
+
+/// rsbinder has neither type, so this service spells the bytes out.
+fn maps_and_bare_descriptors_have_javas_layout() {
+    let _daemon = daemon("");
+    write(
+        "./IRenamed.aidl",
+        r#"@Descriptor(value="old.IName") interface IRenamed {
+            Map<String, String> swap(in Map<String, String> map);
+            void sign(FileDescriptor file);
+        }"#,
+    );
+    let _service = fork(|| {
+        let mut client = Client::new("16");
+        client.add("old", 0x10);
+        let token = client.token_for("old.IName").bytes.len();
+        respond(&client.binder, |call| {
+            let reply = match call.code {
+                1 => {
+                    assert_eq!(call.data.bytes[token..], data().i32(1).str("k").str("v").bytes);
+                    data().i32(0).i32(2).str("v").str("k").str("none").i32(-1)
+                }
+                2 => {
+                    assert_eq!(call.data.offsets, [token as u64]);
+                    let [(FD, fd)] = call.data.objects()[..] else { panic!("{call:?}") };
+                    let file = File::options().append(true).open(format!("/proc/self/fd/{fd}"));
+                    writeln!(file.unwrap(), "signed").unwrap();
+                    data().i32(0)
+                }
+                _ => data().str("old.IName"),
+            };
+            (0, reply)
+        })
+    });
+    run("svcmgr wait old").exits(0);
+    let swapped = run(r#"svcmgr --json call --aidl . old swap '{"k":"v"}'"#).exits(0).json();
+    assert_eq!(swapped["result"], json!({"v": "k", "none": null}));
+    write("./letter", "text\n");
+    run("svcmgr call --aidl . old sign '>letter'").exits(0);
+    assert_eq!(read("letter"), "text\nsigned\n");
 }
 
 fn wrong_arguments_are_refused_before_sending() {

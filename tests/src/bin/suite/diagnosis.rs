@@ -87,6 +87,7 @@ fn why_explains_the_uid_rules() {
 
     assert_ne!(Client::with_uid("16", 1000).add("a", 0x10), 0);
     assert_finding("a", "add_denied", "or use its uid");
+    assert_eq!(Client::with_uid("16", 9999).add("a", 0x10), 0);
     let local = owner.local(0x10);
     assert_eq!(owner.add_with("a", &local, false, 8), 0);
     assert!(!Client::with_uid("16", 99_000).has("a"));
@@ -112,7 +113,8 @@ fn why_explains_vintf() {
     assert_eq!(fix("a.b.IFoo/defualt", "near_miss"), "use the name a.b.IFoo/default");
     assert!(finding("a.b.IFoo/defualt", "not_declared")["fix"].is_null());
     assert_ne!(add_stable(&mut client, "plain"), 0);
-    assert!(fix("plain", "not_declared").starts_with("name it like"));
+    assert!(fix("plain", "not_declared").ends_with("or do not make it VINTF-stable"));
+    assert_eq!(client.add("plain", 0x20), 0);
 
     assert_ne!(add_stable(&mut client, "a.b.IBar/x/0"), 0);
     write(DEVICE_MANIFEST, manifest("device", &(declared + &fix("a.b.IBar/x/0", "not_declared"))));
@@ -154,6 +156,9 @@ fn why_knows_a_hidl_name_and_an_impossible_one() {
     }
     let answer = run("svcmgr why 'a.IFoo/<b>'").exits(1).says("fix: use 1 to 127 characters");
     assert!(!answer.out.contains("<hal"));
+    let longest = format!("{:_<127}", "AZaz09-./");
+    assert_eq!(Client::new("14").add(&longest, 0x10), 0);
+    finding(&format!("{longest}_"), "invalid_name");
 }
 
 fn why_finds_a_client_of_another_format() {
