@@ -2,13 +2,17 @@
 CARGO ?= cargo
 PREFIX ?= /usr/local
 PRODUCT = -p servicemanager -p svcmgr -p binder-shim
+CHECKED = --locked --profile checked
+EVERYTHING = --workspace --features servicemanager/selinux
+# With --tests it takes the libraries that the unit tests were built from.
+BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
 	adb checkpolicy m4 shellcheck systemd clang lld
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
-.PHONY: run build install demo check test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
+.PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
 .PHONY: android test-android bench-android test-compilers packages build-checked build-measured
 
 run: build
@@ -28,18 +32,27 @@ demo: build-checked
 	tests/vm/run --selinux 'sh /bin/demo'
 
 # Enough for most changes, with no virtual machine.
-check: packages target/tools/bin/rsb_hub
-	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --workspace --all-targets --features servicemanager/selinux -- -D warnings
-	$(MAKE) test-unit
+check: lint test-unit target/tools/bin/rsb_hub
+	$(BUILD_PROGRAMS)
 	SAMPLES="$(SAMPLES)" ONCE=yes tests/on-shim $(ONLY)
+
+lint: packages
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy $(CHECKED) -p servicemanager -- -D warnings
+	$(CARGO) clippy $(CHECKED) $(EVERYTHING) --all-targets -- -D warnings
+
+# libFuzzer itself is only needed to link.
+lint-fuzz:
+	$(CARGO) fmt --manifest-path tests/fuzz/Cargo.toml --check
+	CUSTOM_LIBFUZZER_PATH=/absent/libfuzzer.a CARGO_PROFILE_DEV_DEBUG=false \
+		$(CARGO) clippy --locked --manifest-path tests/fuzz/Cargo.toml -- -D warnings
 
 # The unit tests go first: they replace the programs that the others run.
 test: test-unit
-	$(MAKE) -j2 --output-sync=target test-kernel test-shipping test-selinux test-shim
+	$(MAKE) -j3 --output-sync=target test-kernel test-selinux test-shipping test-shim
 
 test-unit: packages
-	$(CARGO) test --locked --profile checked --workspace --features servicemanager/selinux
+	$(CARGO) test $(CHECKED) $(EVERYTHING)
 
 test-shim: build-checked
 	SAMPLES="$(SAMPLES)" tests/on-shim $(ONLY)
@@ -84,13 +97,13 @@ target/tools/bin/rsb_hub:
 target/tools-measured/bin/rsb_hub:
 	$(CARGO) install --root target/tools-measured $(RSBINDER_TOOLS)
 
-# The suite also needs a daemon without SELinux, and one that reaches it as on Android.
+# The guests also need a daemon without SELinux, and one that reaches it as on Android.
 build-checked: packages target/tools/bin/rsb_hub
-	$(CARGO) build --locked --profile checked -p servicemanager
+	$(CARGO) build $(CHECKED) -p servicemanager
 	install -D target/checked/servicemanager target/plain/servicemanager
-	$(CARGO) build --locked --profile checked --workspace --bin servicemanager --features servicemanager/_selinuxfs
+	$(CARGO) build $(CHECKED) --workspace --bin servicemanager --features servicemanager/_selinuxfs
 	install -D target/checked/servicemanager target/selinuxfs/servicemanager
-	$(CARGO) build --locked --profile checked --workspace --features servicemanager/selinux
+	$(BUILD_PROGRAMS)
 
 build-measured: build-checked
 	$(CARGO) build --locked --profile measured -p servicemanager
