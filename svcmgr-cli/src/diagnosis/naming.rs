@@ -6,6 +6,7 @@ use crate::terminal::words::{quoted, slips};
 use crate::tree::cures;
 use binder_ipc::dialect::is_valid_name;
 use binder_ipc::report::{Event, Rule};
+use std::collections::BTreeSet;
 
 const MAX_SUGGESTIONS: usize = 3;
 
@@ -52,8 +53,11 @@ fn interface_of(name: &str) -> &str {
 pub fn similar(case: &Case) -> Vec<Finding> {
     let registered = &case.scene.registered;
     let interface = interface_of(case.name);
+    // For a name that is declared itself, other absent ones are no help, and there may be thousands.
+    let is_declared = case.known.declared_in.is_some();
+    let absent = if is_declared { &BTreeSet::new() } else { case.scene.declared() };
     let mut near = Vec::new();
-    for other in registered.union(case.scene.declared()).filter(|other| *other != case.name) {
+    for other in registered.union(absent).filter(|other| *other != case.name) {
         if let Some(slips) = slips(case.name, other) {
             near.push((Likeness::Slips(slips), other.as_str()));
         } else if interface_of(other).eq_ignore_ascii_case(interface) {
@@ -63,7 +67,7 @@ pub fn similar(case: &Case) -> Vec<Finding> {
     near.sort_unstable();
     near.truncate(MAX_SUGGESTIONS);
 
-    let is_established = case.known.declared_in.is_some() || has_lived(case);
+    let is_established = is_declared || has_lived(case);
     let describe = |(likeness, other): (Likeness, &str)| {
         let is_registered = registered.contains(other);
         let state = if is_registered { "registered" } else { "declared, but not registered" };
