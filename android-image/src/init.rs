@@ -35,8 +35,8 @@ pub fn services(image: &Image) -> Vec<Service> {
 }
 
 fn rc_files(image: &Image, directory: &Path) -> Vec<PathBuf> {
-    let entries = image.path(directory).read_dir().into_iter().flatten().flatten();
-    let mut names = Vec::from_iter(entries.map(|entry| entry.file_name()));
+    let Ok(entries) = image.path(directory).read_dir() else { return Vec::new() };
+    let mut names = Vec::from_iter(entries.flatten().map(|entry| entry.file_name()));
     names.sort();
     let paths = names.iter().map(|name| image.path(directory.join(name)));
     paths.filter(|path| path.is_file()).collect()
@@ -47,7 +47,8 @@ pub fn parse(file: &Path, text: &str) -> Vec<Service> {
     let mut is_in_service = false;
     for (line, words) in statements(text) {
         let words = Vec::from_iter(words.iter().map(String::as_str));
-        match (&words[..], services.last_mut().filter(|_| is_in_service)) {
+        let current = services.last_mut().filter(|_| is_in_service);
+        match (&words[..], current) {
             (["service", name, program, ..], _) => {
                 is_in_service = true;
                 services.push(Service {

@@ -67,8 +67,11 @@ pub fn start(launch: Launch) -> Result<(Listener, Keeper)> {
     setpgid(Pid::from_raw(0), Pid::from_raw(0))?;
     sys::ignore_signal(Signal::SIGTTOU);
     let null = File::options().read(true).write(true).open("/dev/null")?;
-    dup2_stdin(&null).and_then(|()| dup2_stdout(&null))?;
-    inherited.into_iter().for_each(|fd| _ = nix::unistd::close(fd));
+    dup2_stdin(&null)?;
+    dup2_stdout(&null)?;
+    for fd in inherited {
+        let _ = nix::unistd::close(fd);
+    }
     let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
     let Ok((_, Some(listener))) = sys::receive_with_fd(to_child.as_fd(), &mut [0]) else {
@@ -193,8 +196,12 @@ impl Keeper {
         loop {
             match sys::reap() {
                 Ok(Some((pid, status))) if pid == self.child => {
-                    let _ = self.quiet.take().map(dup2_stderr);
-                    let _ = self.front.take().map(|mut it| it.write_all(&status.to_ne_bytes()));
+                    if let Some(null) = self.quiet.take() {
+                        let _ = dup2_stderr(null);
+                    }
+                    if let Some(mut front) = self.front.take() {
+                        let _ = front.write_all(&status.to_ne_bytes());
+                    }
                 }
                 Ok(Some(_)) | Err(Errno::EINTR) => {}
                 Ok(None) => return true,

@@ -69,10 +69,13 @@ pub fn unplaceable(devices: &Devices) -> Option<&Path> {
 impl Namespace {
     /// Tries it in a child, since a failure half-way cannot be undone. Returns what failed.
     pub fn rehearse(devices: &Devices) -> Result<Option<String>> {
+        const SUCCESS: &str = ".";
         let (from_child, to_parent) = nix::unistd::pipe()?;
         let Some(child) = sys::fork()? else {
-            let verdict =
-                Namespace::enter(devices).map_or_else(|it| format!("{it:#}"), |_| ".".into());
+            let verdict = match Namespace::enter(devices) {
+                Ok(_) => SUCCESS.into(),
+                Err(error) => format!("{error:#}"),
+            };
             let _ = File::from(to_parent).write_all(verdict.as_bytes());
             std::process::exit(0)
         };
@@ -82,7 +85,7 @@ impl Namespace {
         // With SIGCHLD ignored there is nothing to collect.
         let _ = nix::sys::wait::waitpid(child, None);
         Ok(match verdict.as_str() {
-            "." => None,
+            SUCCESS => None,
             "" => Some("the attempt was killed".into()),
             _ => Some(verdict),
         })

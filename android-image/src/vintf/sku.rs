@@ -45,11 +45,12 @@ impl Sku {
     pub fn variants(self, image: &Image) -> Vec<(String, PathBuf)> {
         let mut variants = Vec::new();
         for directory in self.directories() {
-            for entry in image.path(directory).read_dir().into_iter().flatten().flatten() {
+            let Ok(entries) = image.path(directory).read_dir() else { continue };
+            for entry in entries.flatten() {
                 let file_name = entry.file_name().to_string_lossy().into_owned();
-                let name =
-                    file_name.strip_prefix("manifest_").and_then(|it| it.strip_suffix(".xml"));
-                variants.extend(name.map(|name| (name.into(), entry.path())));
+                let Some(rest) = file_name.strip_prefix("manifest_") else { continue };
+                let Some(name) = rest.strip_suffix(".xml") else { continue };
+                variants.push((name.into(), entry.path()));
             }
         }
         variants.sort();

@@ -19,7 +19,10 @@ const NAME_ROOM: usize = 256;
 const MOST_DEVICES: usize = 1024;
 
 fn read_all(call: &Call, address: u64, into: &mut [u8]) -> nix::Result<()> {
-    (call.read(address, into) == Ok(into.len())).then_some(()).ok_or(Errno::EFAULT)
+    match call.read(address, into) {
+        Ok(length) if length == into.len() => Ok(()),
+        _ => Err(Errno::EFAULT),
+    }
 }
 
 impl Supervisor {

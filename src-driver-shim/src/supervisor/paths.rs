@@ -36,20 +36,23 @@ impl Supervisor {
                 Err(Errno::EACCES)
             }
             Question::Access { .. } => Ok(()),
-            Question::Open { flags } => {
-                Err(self.open_entry(call, entry, args[flags] as i32).err()?)
-            }
+            Question::Open { flags } => return self.answer_open(call, entry, args[flags] as i32),
             Question::OpenHow { how } => {
                 let mut flags = [0; 4];
-                let read = call.read(args[how], &mut flags);
-                Err(read
-                    .and_then(|_| self.open_entry(call, entry, i32::from_le_bytes(flags)))
-                    .err()?)
+                match call.read(args[how], &mut flags) {
+                    Ok(_) => return self.answer_open(call, entry, i32::from_le_bytes(flags)),
+                    Err(errno) => Err(errno),
+                }
             }
         }))
     }
 
-    /// Answers the call itself when it succeeds.
+    /// None if the call has been answered, with a descriptor.
+    fn answer_open(&mut self, call: &Call, entry: Entry, flags: i32) -> Option<Answer> {
+        let errno = self.open_entry(call, entry, flags).err()?;
+        Some(Answer::Return(Err(errno)))
+    }
+
     fn open_entry(&mut self, call: &Call, entry: Entry, flags: i32) -> nix::Result<()> {
         let file = match entry {
             Entry::Directory => return Err(Errno::EISDIR),
@@ -59,9 +62,13 @@ impl Supervisor {
                 nix::sys::uio::pwrite(&file, FEATURE_IS_ON.as_bytes(), 0)?;
                 file
             }
-            Entry::Device(context) => self.open(process_of(call.trap.tid)?, context, None)?.1,
+            Entry::Device(context) => {
+                let (_, pipe) = self.open(process_of(call.trap.tid)?, context, None)?;
+                pipe
+            }
         };
-        fcntl(&file, FcntlArg::F_SETFL(OFlag::from_bits_truncate(flags & libc::O_NONBLOCK)))?;
+        let status = OFlag::from_bits_truncate(flags & libc::O_NONBLOCK);
+        fcntl(&file, FcntlArg::F_SETFL(status))?;
         call.add_fd(file.as_fd(), Slot::Result, flags & libc::O_CLOEXEC != 0).map(drop)
     }
 

@@ -37,7 +37,8 @@ impl Supervisor {
             ready.clear();
             ready.extend(fds.iter().map(|fd| fd.revents().unwrap_or(PollFlags::empty())));
             // Deaths first: whoever saw a process end must not then find it alive.
-            if ready.pop().is_some_and(|flags| !flags.is_empty()) && self.attend_rare_events() {
+            let has_rare_events = ready.pop().is_some_and(|flags| !flags.is_empty());
+            if has_rare_events && self.attend_rare_events() {
                 has_children = keeper.tend();
             }
             for (index, flags) in ready.iter().enumerate().rev() {

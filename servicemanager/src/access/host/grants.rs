@@ -73,8 +73,9 @@ impl Table {
 
     /// The holders of each pattern that matches, the most exact first.
     fn matching(&self, name: &str) -> impl Iterator<Item = &Holders> {
-        let prefixes = self.lineage(self.longest_prefix(name));
-        self.exact.get(name).into_iter().chain(prefixes.map(|place| &self.prefixes[place].holders))
+        let places = self.lineage(self.longest_prefix(name));
+        let by_prefix = places.map(|place| &self.prefixes[place].holders);
+        self.exact.get(name).into_iter().chain(by_prefix)
     }
 }
 

@@ -20,7 +20,8 @@ impl<T> Reloaded<T> {
 
     /// Takes up a newer value, and returns how many there have been.
     pub fn refresh(&mut self) -> u32 {
-        if let Some(fresh) = self.fresh.lock().ok().and_then(|mut fresh| fresh.take()) {
+        let fresh = self.fresh.lock().map(|mut slot| slot.take());
+        if let Ok(Some(fresh)) = fresh {
             self.value = fresh;
             self.serial = self.serial.wrapping_add(1);
         }

@@ -74,9 +74,8 @@ pub fn read(file: &Path) -> Result<Grants, FileError> {
         let rule = Arc::new(reader.rule(&entry)?);
         let Entry { add, find, list, .. } = entry.get_ref();
         if add.is_empty() && find.is_empty() && !list {
-            return Err(
-                reader.fault(entry.span(), "the rule allows nothing: give add, find or list")
-            );
+            let why = "the rule allows nothing: give add, find or list";
+            return Err(reader.fault(entry.span(), why));
         }
         for (what, names) in [(Permission::Add, add), (Permission::Find, find)] {
             for name in names {
@@ -168,7 +167,10 @@ impl Reader<'_> {
 fn uid_of(account: &Account) -> Result<Uid, String> {
     match account {
         Account::Number(number) => Ok(Uid(*number)),
-        Account::Name(name) => Ok(Uid(found(User::from_name(name), "user", account)?.uid.as_raw())),
+        Account::Name(name) => {
+            let user = found(User::from_name(name), "user", account)?;
+            Ok(Uid(user.uid.as_raw()))
+        }
     }
 }
 
