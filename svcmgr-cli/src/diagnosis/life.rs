@@ -148,20 +148,19 @@ pub fn providers(case: &Case) -> Vec<Finding> {
     findings
 }
 
-pub fn names_interface(service: &init::Service, name: &str) -> bool {
+fn names_interface(service: &init::Service, name: &str) -> bool {
     service.interfaces.iter().any(|(interface, _)| interface == name)
 }
 
 /// By the best evidence that there is: an `interface` line, the name, or the domain.
 fn candidates<'a>(case: &Case, tree: &'a Tree) -> Vec<&'a init::Service> {
-    let services = tree.services().iter();
-    let stated = Vec::from_iter(services.clone().filter(|it| names_interface(it, case.name)));
+    let stated = tree.providers_of(case.name);
     if !stated.is_empty() {
         return stated;
     }
     let is_namesake =
         |it: &&init::Service| it.name == case.name || it.name.strip_suffix('d') == Some(case.name);
-    let namesakes = Vec::from_iter(services.filter(is_namesake));
+    let namesakes = Vec::from_iter(tree.services().iter().filter(is_namesake));
     if !namesakes.is_empty() {
         return namesakes;
     }

@@ -4,7 +4,6 @@ use super::case::Case;
 use super::finding::Finding;
 use super::formats::wrong_format;
 use super::inquiry::{conclude, Diagnosis};
-use super::life::names_interface;
 use super::scene::Scene;
 use anyhow::Result;
 use binder_ipc::report::Event;
@@ -76,8 +75,8 @@ fn classify(case: &Case, is_declared: bool) -> Option<Trouble> {
     if case.is_found {
         return is_denied.then_some(Trouble::Denied);
     }
-    let mut services = case.scene.tree.iter().flat_map(|tree| tree.services());
-    let is_lazy = services.any(|it| it.is_disabled && names_interface(it, case.name));
+    let mut providers = case.scene.tree.iter().flat_map(|tree| tree.providers_of(case.name));
+    let is_lazy = providers.any(|service| service.is_disabled);
     let is_at_rest = is_lazy || case.has(Event::Unregistered);
     let is_logged = case.scene.logs.wanted.contains(case.name);
     let is_awaited = !case.known.waiters.is_empty() || case.known.start.is_some();

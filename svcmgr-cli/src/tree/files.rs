@@ -12,7 +12,7 @@ use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
 use serde::Serialize;
 use std::cell::OnceCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 #[derive(Debug, Default, clap::Args)]
@@ -68,6 +68,8 @@ pub struct Tree {
     contexts: OnceCell<Contexts>,
     declarations: OnceCell<Declarations>,
     services: OnceCell<Vec<init::Service>>,
+    /// For each interface, the places in `services` of those that name it.
+    providers: OnceCell<BTreeMap<String, BTreeSet<usize>>>,
     policy: OnceCell<Policy>,
     program_types: OnceCell<ProgramTypes>,
 }
@@ -89,6 +91,7 @@ impl Tree {
             contexts: OnceCell::new(),
             declarations: OnceCell::new(),
             services: OnceCell::new(),
+            providers: OnceCell::new(),
             policy: OnceCell::new(),
             program_types: OnceCell::new(),
         }
@@ -158,6 +161,14 @@ impl Tree {
         self.services.get_or_init(|| init::services(&self.image))
     }
 
+    /// The services that have an `interface` line for the name.
+    pub fn providers_of(&self, name: &str) -> Vec<&init::Service> {
+        let services = self.services();
+        let providers = self.providers.get_or_init(|| places_by_interface(services));
+        let places = providers.get(name).into_iter().flatten();
+        places.map(|&place| &services[place]).collect()
+    }
+
     pub fn policy(&self) -> &Policy {
         self.policy.get_or_init(|| Policy::read(&self.image, &self.policy_files))
     }
@@ -186,6 +197,16 @@ impl Tree {
             Err(error) => (error.kind() == std::io::ErrorKind::NotFound).then_some(true),
         }
     }
+}
+
+fn places_by_interface(services: &[init::Service]) -> BTreeMap<String, BTreeSet<usize>> {
+    let mut places = BTreeMap::<_, BTreeSet<_>>::new();
+    for (place, service) in services.iter().enumerate() {
+        for (interface, _) in &service.interfaces {
+            places.entry(interface.clone()).or_default().insert(place);
+        }
+    }
+    places
 }
 
 fn release_of(image: &Image, partition: Partition, common: &Common) -> Result<(Release, String)> {
