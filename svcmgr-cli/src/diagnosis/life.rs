@@ -148,10 +148,6 @@ pub fn providers(case: &Case) -> Vec<Finding> {
     findings
 }
 
-fn names_interface(service: &init::Service, name: &str) -> bool {
-    service.interfaces.iter().any(|(interface, _)| interface == name)
-}
-
 /// By the best evidence that there is: an `interface` line, the name, or the domain.
 fn candidates<'a>(case: &Case, tree: &'a Tree) -> Vec<&'a init::Service> {
     let stated = tree.providers_of(case.name);
@@ -179,7 +175,8 @@ fn only_one_that_may_add<'a>(case: &Case, tree: &'a Tree) -> Option<&'a init::Se
 }
 
 fn provider(case: &Case, tree: &Tree, service: &init::Service) -> Finding {
-    let is_stated = names_interface(service, case.name);
+    // If any service states the name, only those are candidates.
+    let is_stated = tree.is_served(case.name);
     let verb = if is_stated { "serves" } else { "seems to serve" };
     let subject =
         format!("init's {} ({}:{}) {verb} it", service.name, service.file.display(), service.line);

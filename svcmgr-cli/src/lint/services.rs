@@ -10,7 +10,6 @@ use android_image::init::Service;
 use android_image::sepolicy::type_of;
 use android_image::FileError;
 use binder_ipc::report::Permission;
-use std::collections::HashSet;
 
 const INTERFACE_CHECKS: [Check; 3] =
     [Check::InterfaceDeclarations, Check::InterfaceLabels, Check::InterfaceAccess];
@@ -19,8 +18,6 @@ struct Linter<'a> {
     tree: &'a Tree,
     declared: &'a Declared,
     vendor_contexts: Contexts,
-    /// The names in all `interface aidl` lines.
-    served: HashSet<&'a str>,
     report: &'a mut Report,
     /// Interfaces whose domain, or whose answer from the policy, is not known.
     undecided: u64,
@@ -62,9 +59,7 @@ pub fn check(tree: &Tree, declared: &Declared, report: &mut Report) {
         report.skip(Check::InterfaceLabels, why);
     }
     let vendor_contexts = labels::vendor_contexts(tree);
-    let interfaces = tree.services().iter().flat_map(|service| &service.interfaces);
-    let served = interfaces.map(|(name, _)| name.as_str()).collect();
-    let mut linter = Linter { tree, declared, vendor_contexts, served, report, undecided: 0 };
+    let mut linter = Linter { tree, declared, vendor_contexts, report, undecided: 0 };
     for service in tree.services() {
         for (name, line) in &service.interfaces {
             linter.check(&Interface { service, name, line: *line });
@@ -108,7 +103,7 @@ impl Linter<'_> {
     /// The fix for a name that is nearly one which is declared, and which nobody serves.
     fn respelling(&self, name: &str) -> Option<String> {
         let declared = self.declared.instances.keys().map(String::as_str);
-        let meant = nearest(name, declared.filter(|other| !self.served.contains(other)))?;
+        let meant = nearest(name, declared.filter(|other| !self.tree.is_served(other)))?;
         Some(format!("write {meant}, which is declared"))
     }
 
@@ -130,7 +125,7 @@ impl Linter<'_> {
         self.undecided += u64::from(labels::doubt(self.tree).is_some());
         // The check of declared instances has reported the others.
         if !is_declared && labels::doubt(self.tree).is_none() {
-            let is_claimed = |other: &str| self.served.contains(other);
+            let is_claimed = |other: &str| self.tree.is_served(other);
             let fix = respelling.unwrap_or_else(|| labels::label_fix(self.tree, name, is_claimed));
             self.report.add(
                 (interface.severity(), Check::InterfaceLabels),

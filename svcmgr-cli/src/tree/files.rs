@@ -169,6 +169,10 @@ impl Tree {
         places.map(|&place| &services[place]).collect()
     }
 
+    pub fn is_served(&self, name: &str) -> bool {
+        !self.providers_of(name).is_empty()
+    }
+
     pub fn policy(&self) -> &Policy {
         self.policy.get_or_init(|| Policy::read(&self.image, &self.policy_files))
     }
