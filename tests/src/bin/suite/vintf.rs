@@ -4,6 +4,8 @@ use crate::aidl::{null_binder, pinned, without_null_flags};
 use black_box::client::*;
 use black_box::parcel::{data, Data};
 use black_box::process::{daemon, until, write};
+use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
+use std::time::Instant;
 
 scenarios![
     every_query_in_every_release,
@@ -11,6 +13,7 @@ scenarios![
     accessors_stand_in_for_their_instances,
     an_apex_that_appears_is_read,
     a_bad_manifest_is_reported_and_tried_again,
+    a_void_manifest_is_not_read_for_each_query,
 ];
 
 pub const DEVICE_MANIFEST: &str = "root/vendor/etc/vintf/manifest.xml";
@@ -111,4 +114,22 @@ fn a_bad_manifest_is_reported_and_tried_again() {
     daemon.await_line("bad.xml:3");
     write(fragment, manifest("device", ""));
     until("the mended manifest is read", || is_declared(&mut client, "a.b.IFoo/default"));
+}
+
+fn a_void_manifest_is_not_read_for_each_query() {
+    write(DEVICE_MANIFEST, manifest("device", &hal("", "IFoo/default", "")));
+    write("root/vendor/etc/vintf/manifest/bad.xml", "<manifest");
+    let opens = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC).unwrap();
+    opens.add_watch(DEVICE_MANIFEST, AddWatchFlags::IN_OPEN).unwrap();
+    let start = Instant::now();
+    let _daemon = daemon("--root root");
+    let mut client = Client::new("16");
+    let mut readings = 0;
+    for _ in 0..200 {
+        assert!(!is_declared(&mut client, "a.b.IFoo/default"));
+        readings += u64::from(opens.read_events().is_ok());
+    }
+    // One at first use, and then one a second at most, however slow the machine is.
+    let most = 1 + start.elapsed().as_secs();
+    assert!((1..=most).contains(&readings), "{readings} readings, of {most} at most");
 }
