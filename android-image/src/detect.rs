@@ -16,6 +16,33 @@ pub struct Detected {
     pub protocol: Protocol,
     /// What the choice rests on, as a phrase.
     pub evidence: String,
+    /// Whether stock may have moved on since its source was last compared with ours.
+    pub is_newer_than_known: bool,
+}
+
+/// What to say of an image that [`Detected::is_newer_than_known`].
+pub const NEWER_THAN_KNOWN: &str = "this image is newer than Android 17, the newest whose daemon \
+    was compared with ours, so the two may differ: `make test-android` would show it";
+
+const NEWEST_KNOWN_SDK: u32 = 37;
+
+/// Whether the image's clients write recovery's header.
+///
+/// Init knows a recovery ramdisk by this one program. Some recoveries, such as TWRP, carry the
+/// system's libbinder all the same, and only that build of it looks for a Java runtime.
+pub fn is_recovery(image: &Image) -> bool {
+    const ONLY_IN_THE_SYSTEMS: &[u8] = b"AndroidRuntimeGetJavaVM";
+    if !image.path("system/bin/recovery").exists() {
+        return false;
+    }
+    let release = detect(image, Partition::Recovery).map(|it| it.protocol.dialect().release);
+    let is_the_systems = |directory: &String| {
+        let library = text_file::read(&image.path(format!("{directory}/libbinder.so")));
+        let library = library.unwrap_or_default();
+        library.windows(ONLY_IN_THE_SYSTEMS.len()).any(|text| text == ONLY_IN_THE_SYSTEMS)
+    };
+    release.is_some_and(|release| release >= Release::V13)
+        && !library_directories(image, Partition::Recovery).iter().any(is_the_systems)
 }
 
 /// The release that `SERVICEMANAGER_ANDROID_RELEASE` named when this was compiled.
@@ -30,6 +57,12 @@ pub fn detect(image: &Image, partition: Partition) -> Option<Detected> {
         return None;
     }
     let level = Level::of(image, partition);
+    let detected = |protocol: Protocol, evidence| Detected {
+        is_newer_than_known: level.is_some_and(|level| level.next_release() > NEWEST_KNOWN_SDK)
+            || protocol.slots().iter().any(|slot| slot.method.is_none()),
+        protocol,
+        evidence,
+    };
     let mut fault = String::from("there is no libbinder.so");
     let mut marked = None;
     for directory in library_directories(image, partition) {
@@ -44,15 +77,12 @@ pub fn detect(image: &Image, partition: Partition) -> Option<Detected> {
             Ok(library) if !library.slots.is_empty() => {
                 let dialect = Dialect { release: aidl_release(&library, level), partition };
                 let protocol = Protocol::new(dialect, library.slots);
-                return Some(Detected {
-                    protocol,
-                    evidence: format!("the method table in {path}"),
-                });
+                return Some(detected(protocol, format!("the method table in {path}")));
             }
             Ok(library) if library.has(Mark::LegacyProxy) => {
                 let dialect = Dialect { release: legacy_release(&library, level), partition };
                 let evidence = format!("the symbols of {path}");
-                return Some(Detected { protocol: dialect.into(), evidence });
+                return Some(detected(dialect.into(), evidence));
             }
             Ok(library) => {
                 fault = format!("{path} has no method table");
@@ -64,7 +94,7 @@ pub fn detect(image: &Image, partition: Partition) -> Option<Detected> {
     let level = level?;
     let dialect = Dialect { release: level.release(marked.as_ref()), partition };
     let evidence = format!("{} {}, since {fault}", level.property, level.sdk);
-    Some(Detected { protocol: dialect.into(), evidence })
+    Some(detected(dialect.into(), evidence))
 }
 
 /// In the order in which the partition's linker searches.
@@ -94,7 +124,8 @@ fn aidl_release(library: &Libbinder, level: Option<Level>) -> Release {
     if library.has(Mark::VersionedStability) {
         twelve
     } else if has_method(Method::Check2) || has_method(Method::CheckAccess) {
-        let is_newer = sdk >= 37 || library.slots.iter().any(|slot| slot.method.is_none());
+        let is_newer = level.is_some_and(|level| level.next_release() >= 37)
+            || library.slots.iter().any(|slot| slot.method.is_none());
         if is_newer {
             Release::V17
         } else {
@@ -136,6 +167,26 @@ fn legacy_release(library: &Libbinder, level: Option<Level>) -> Release {
     level.map_or(newest, |level| level.release(None).min(newest))
 }
 
+/// A level, or a codename: a preview's VNDK goes by that.
+fn sdk_level(text: &str) -> Option<u32> {
+    const CODENAMES: [&str; 12] = [
+        "O",
+        "OMR1",
+        "P",
+        "Q",
+        "R",
+        "S",
+        "Sv2",
+        "Tiramisu",
+        "UpsideDownCake",
+        "VanillaIceCream",
+        "Baklava",
+        "CinnamonBun",
+    ];
+    let named = (26..).zip(CODENAMES).find(|(_, name)| name.eq_ignore_ascii_case(text));
+    text.parse().ok().or(named.map(|(level, _)| level))
+}
+
 /// What the properties claim.
 #[derive(Clone, Copy, Debug)]
 struct Level {
@@ -149,9 +200,11 @@ struct Level {
 impl Level {
     fn of(image: &Image, partition: Partition) -> Option<Level> {
         let read = |property, is_the_vendors: bool| {
-            let sdk = image.property(property)?.parse().ok()?;
-            let is_preview = !is_the_vendors
-                && image.property("ro.build.version.codename").is_some_and(|name| name != "REL");
+            let sdk = sdk_level(&image.property(property)?)?;
+            // A development branch may keep the codename of its own level.
+            let is_next = |name: String| name != "REL" && sdk_level(&name) != Some(sdk);
+            let is_preview =
+                !is_the_vendors && image.property("ro.build.version.codename").is_some_and(is_next);
             Some(Level { property, sdk, is_the_vendors, is_preview })
         };
         if partition == Partition::Vendor {
@@ -164,10 +217,15 @@ impl Level {
         read("ro.build.version.sdk", false)
     }
 
+    /// The SDK level of the release that this build is, or will become.
+    fn next_release(self) -> u32 {
+        self.sdk.saturating_add(self.is_preview.into())
+    }
+
     /// `library` has no table, but its marks still tell the three formats of SDK 35 apart.
     fn release(self, library: Option<&Libbinder>) -> Release {
         let has = |mark| library.is_some_and(|library| library.has(mark));
-        match self.sdk.saturating_add(self.is_preview.into()) {
+        match self.next_release() {
             ..=22 => Release::V5,
             23 => Release::V6,
             24 | 25 => Release::V7,

@@ -17,7 +17,7 @@ mod sys;
 mod text_file;
 pub mod vintf;
 
-pub use detect::{built_for, detect, Detected};
+pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
 pub use image::Image;
 #[doc(hidden)]
 pub use libbinder::count_methods;

@@ -74,7 +74,7 @@ pub struct Connection {
 
 impl Connection {
     pub fn open(path: &Path) -> Result<Connection, OpenError> {
-        let device = Device::open(path, Device::DEFAULT_MAPPING)?;
+        let device = Device::open(path, Device::default_mapping())?;
         Ok(Connection { device, descriptor: OnceLock::new() })
     }
 

@@ -45,8 +45,13 @@ pub struct Device {
 }
 
 impl Device {
-    /// What libbinder maps: 1 MiB less two pages.
+    /// [`Self::default_mapping`] where pages have 4 KiB.
     pub const DEFAULT_MAPPING: usize = (1 << 20) - 2 * 4096;
+
+    /// What libbinder maps: 1 MiB less two pages.
+    pub fn default_mapping() -> usize {
+        (1 << 20) - 2 * sys::page_size()
+    }
 
     /// Opens the device, checks its protocol version and maps a receive buffer of `size` bytes.
     pub fn open(path: &Path, size: usize) -> Result<Device, OpenError> {

@@ -61,6 +61,11 @@ pub fn adopt_descriptors(received: &Reader) -> Vec<OwnedFd> {
     received.objects().filter_map(adopt).collect()
 }
 
+pub fn page_size() -> usize {
+    // SAFETY: no pointers. It cannot fail for this name.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
 /// The read-only window in which the driver leaves incoming transactions.
 #[derive(Debug)]
 pub struct Mapping {
@@ -74,7 +79,9 @@ unsafe impl Send for Mapping {}
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
+    /// The driver uses whole pages, so a buffer can lie beyond the `length` that was asked for.
     pub fn new(fd: BorrowedFd, length: usize) -> nix::Result<Self> {
+        let length = length.checked_next_multiple_of(page_size()).ok_or(Errno::EINVAL)?;
         let size = NonZeroUsize::new(length).ok_or(Errno::EINVAL)?;
         let flags = MapFlags::MAP_PRIVATE | MapFlags::MAP_NORESERVE;
         // SAFETY: the kernel picks an address that is not in use.
@@ -112,5 +119,20 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: the range is ours, and every slice of it borrowed `self`. It cannot fail.
         let _ = unsafe { munmap(self.start, self.length) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::fd::AsFd;
+
+    #[test]
+    fn a_mapping_reaches_to_the_end_of_its_last_page() {
+        let file = std::fs::File::open(std::env::current_exe().unwrap()).unwrap();
+        let mapping = Mapping::new(file.as_fd(), page_size() + 8).unwrap();
+        let end = mapping.start.as_ptr() as u64 + 2 * page_size() as u64;
+        assert_eq!(mapping.bytes(end - 8, 8).map(<[u8]>::len), Some(8));
+        assert_eq!(mapping.bytes(end - 8, 9), None);
     }
 }

@@ -2,11 +2,12 @@
 
 use super::binary::{Types, MAGIC};
 use super::files::{cil_files, compiled_file, type_of, MAX_MEBIBYTES};
-use crate::sys::libsepol::{Class, Libsepol, Sid};
+use super::newer::leave_out_unknown;
+use crate::sys::libsepol::{self, Class, Libsepol, Sid};
 use crate::text_file::{self, FileError};
 use crate::Image;
 use binder_ipc::report::Permission;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -49,18 +50,37 @@ pub struct Compiled {
     image: Arc<[u8]>,
     types: Types,
     files: Vec<PathBuf>,
+    left_out: BTreeSet<String>,
 }
 
 impl Compiled {
     /// Takes one compiled policy, or CIL files, or the directory of an image.
     pub fn load(paths: &[PathBuf]) -> Result<Compiled, FileError> {
-        let files = match paths {
-            [directory] if directory.is_dir() => files_of(&Image::at(directory))?,
-            files => files.to_vec(),
-        };
+        match paths {
+            [directory] if directory.is_dir() => Compiled::of(&Image::at(directory)),
+            files => Compiled::from_files(files),
+        }
+    }
+
+    /// The policy that init would load. If the host cannot read that, the text that it came from.
+    pub fn of(image: &Image) -> Result<Compiled, FileError> {
+        let text = cil_files(image);
+        match compiled_file(image).map(|file| Compiled::from_files(&[file])) {
+            Some(loaded) if loaded.is_ok() || text.is_empty() => loaded,
+            None if text.is_empty() => {
+                let why =
+                    "holds neither system/etc/selinux/plat_sepolicy.cil nor a compiled policy";
+                Err(FileError::whole(image.root(), why))
+            }
+            _ => Compiled::from_files(&text),
+        }
+    }
+
+    fn from_files(files: &[PathBuf]) -> Result<Compiled, FileError> {
         let first = files.first().map_or(Path::new(""), PathBuf::as_path);
         let fault = |why: String| FileError::whole(first, why);
-        let image = read_or_compile(&files, fault)?;
+        let mut left_out = BTreeSet::new();
+        let image = read_or_compile(files, &mut left_out, fault)?;
         let types = Types::parse(first, &image)?;
         let newest = Libsepol::lock().map_err(fault)?.newest_version();
         if types.version > newest {
@@ -69,7 +89,7 @@ impl Compiled {
                 types.version
             )));
         }
-        let policy = Compiled { image: image.into(), types, files: files.clone() };
+        let policy = Compiled { image: image.into(), types, files: files.into(), left_out };
         policy.with_loaded(|_, _| ()).map_err(fault)?;
         Ok(policy)
     }
@@ -77,6 +97,14 @@ impl Compiled {
     /// The files that it was made from.
     pub fn files(&self) -> &[PathBuf] {
         &self.files
+    }
+
+    /// One line that names what the host's libsepol is too old for, if there is any such thing.
+    pub fn left_out(&self) -> Option<String> {
+        let names = Vec::from_iter(self.left_out.iter().map(String::as_str)).join(", ");
+        let why = "left out of the policy, as they are newer than this host's libsepol and do not \
+                   bear on Binder";
+        (!names.is_empty()).then(|| format!("{why}: {names}"))
     }
 
     pub fn types(&self) -> &Types {
@@ -142,17 +170,9 @@ impl Loaded {
     }
 }
 
-fn files_of(image: &Image) -> Result<Vec<PathBuf>, FileError> {
-    let files = compiled_file(image).map_or_else(|| cil_files(image), |file| vec![file]);
-    if files.is_empty() {
-        let why = "holds neither system/etc/selinux/plat_sepolicy.cil nor a compiled policy";
-        return Err(FileError::whole(image.root(), why));
-    }
-    Ok(files)
-}
-
 fn read_or_compile(
     files: &[PathBuf],
+    left_out: &mut BTreeSet<String>,
     fault: impl Fn(String) -> FileError,
 ) -> Result<Vec<u8>, FileError> {
     let mut texts = Vec::new();
@@ -164,5 +184,8 @@ fn read_or_compile(
             (false, _) => texts.push((file.as_path(), text_file::decode(&bytes).into_owned())),
         }
     }
-    crate::sys::libsepol::compile(&texts).map_err(fault)
+    for (_, text) in &mut texts {
+        leave_out_unknown(text, libsepol::knows_capability, left_out);
+    }
+    libsepol::compile(&texts).map_err(fault)
 }

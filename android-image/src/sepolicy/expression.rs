@@ -1,5 +1,7 @@
 //! CIL's syntax: words in nested brackets.
 
+use std::ops::Range;
+
 const MAX_DEPTH: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +15,9 @@ pub enum Expression<'a> {
 pub struct Statement<'a> {
     pub items: Vec<Expression<'a>>,
     pub line: u32,
+    /// Where it is in the text, brackets included.
+    #[cfg_attr(target_os = "android", allow(dead_code))]
+    pub span: Range<usize>,
     /// The line and the file that it was compiled from, if a mark before it says so.
     pub origin: Option<(&'a str, &'a str)>,
 }
@@ -25,6 +30,8 @@ pub fn parse<'a>(
     let mut open: Vec<Vec<Expression>> = Vec::new();
     let mut origin = None;
     let mut first_line = 1;
+    let mut start = 0;
+    let offset_of = |token: &str| token.as_ptr() as usize - text.as_ptr() as usize;
     for (line, text) in (1..).zip(text.lines()) {
         if let Some(mark) = text.strip_prefix(";;* ") {
             origin = mark.strip_prefix("lmx ").and_then(|place| place.split_once(' '));
@@ -36,7 +43,10 @@ pub fn parse<'a>(
             let finished = match token {
                 "(" if open.len() == MAX_DEPTH => return Err((line, "brackets nest too deeply")),
                 "(" => {
-                    first_line = if open.is_empty() { line } else { first_line };
+                    if open.is_empty() {
+                        first_line = line;
+                        start = offset_of(token);
+                    }
                     open.push(Vec::new());
                     continue;
                 }
@@ -46,7 +56,8 @@ pub fn parse<'a>(
             match (open.last_mut(), finished) {
                 (Some(list), item) => list.push(item),
                 (None, Expression::List(items)) => {
-                    take(Statement { items, line: first_line, origin })
+                    let span = start..offset_of(token) + 1;
+                    take(Statement { items, line: first_line, span, origin })
                 }
                 (None, Expression::Word(_)) => return Err((line, "this is not CIL")),
             }

@@ -7,6 +7,8 @@ mod cil;
 mod compiled;
 mod expression;
 mod files;
+#[cfg(not(target_os = "android"))]
+mod newer;
 
 pub use binary::{is_compiled, Types};
 pub use cil::Cil;

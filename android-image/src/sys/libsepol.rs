@@ -48,6 +48,7 @@ macro_rules! functions {
 functions! {
     sepol_debug(c_int);
     sepol_policy_kern_vers_max() -> c_int;
+    sepol_polcap_getnum(*const c_char) -> c_int;
     sepol_set_policydb_from_file(*mut libc::FILE) -> c_int;
     sepol_string_to_security_class(*const c_char, *mut u16) -> c_int;
     sepol_string_to_av_perm(u16, *const c_char, *mut u32) -> c_int;
@@ -80,6 +81,12 @@ fn functions() -> Result<&'static Functions, String> {
         Ok(functions)
     };
     FOUND.get_or_init(find).as_ref().map_err(String::clone)
+}
+
+pub fn knows_capability(name: &str) -> bool {
+    let (Ok(library), Ok(name)) = (functions(), CString::new(name)) else { return false };
+    // SAFETY: it looks a C string up in a constant table.
+    unsafe { (library.sepol_polcap_getnum)(name.as_ptr()) >= 0 }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -19,11 +19,13 @@ const FIRST_WITH_APEXES: Release = Release::V14;
 
 /// Which of [`APEX_DIRECTORIES`] is in force. An image on disk is not still booting.
 fn apex_directory(image: &Image) -> usize {
-    let is_booting = match image.property("apex.all.ready") {
-        Some(ready) => ready != "true",
-        None => image.is_running(),
+    let is_ready = match image.property("apex.all.ready") {
+        Some(ready) => ["1", "y", "yes", "on", "true"].contains(&ready.as_str()),
+        None => !image.is_running(),
     };
-    usize::from(is_booting)
+    // With one mount namespace every APEX is mounted early, and /bootstrap-apex stays empty.
+    let has_one_namespace = || image.property("ro.init.mnt_ns.count").is_some_and(|it| it == "1");
+    usize::from(!is_ready && !has_one_namespace())
 }
 
 /// Notices a change of the APEX list, after which the manifests must be read again.

@@ -10,7 +10,7 @@ use crate::tables::references::Role;
 use crate::tables::registry::Service;
 use crate::wire::{self, Binder, Failure, Reply};
 use binder_ipc::report::{Event, Permission, Rule};
-use binder_ipc::{Exception, Handle, Object, Pid};
+use binder_ipc::{Exception, Handle, Object, Pid, Release};
 use nix::unistd::{sysconf, SysconfVar};
 use std::time::Duration;
 
@@ -30,7 +30,8 @@ impl Manager<'_> {
         let Call { caller: ref who, header, .. } = *call;
         let refuse = |manager: &mut Self, rule| manager.refuse(who, Permission::Find, text, rule);
         self.permit_with_accessor(who, Permission::Find, text)?;
-        if is_isolated(who.uid, self.served.dialect().release) {
+        let release = self.served.dialect().release;
+        if release < Release::V17 && is_isolated(who.uid, release) {
             return Err(refuse(self, Rule::Isolated));
         }
         let name = ServiceName::strict(text).ok_or_else(|| refuse(self, Rule::InvalidName))?;
@@ -43,7 +44,7 @@ impl Manager<'_> {
             let since = Moment::now();
             self.listeners.insert(name, Listener { callback: handle, header, pid, uid, since });
         }
-        if let Some(service) = self.registry.get(text) {
+        if let Some(service) = self.registry.get(text).filter(|it| self.may_see(who.uid, it)) {
             let parcel =
                 wire::on_registration(self.served.dialect(), header, text, self.found(service));
             self.link.send(handle, wire::CALLBACK_CODE, &parcel);
@@ -81,6 +82,9 @@ impl Manager<'_> {
         let Some(service) = self.registry.get(name) else { return };
         let found = self.found(service);
         for listener in self.listeners.of(name) {
+            if !self.may_see(listener.uid, service) {
+                continue;
+            }
             let parcel = wire::on_registration(self.served.dialect(), listener.header, name, found);
             self.link.send(listener.callback, wire::CALLBACK_CODE, &parcel);
         }

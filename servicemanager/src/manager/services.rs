@@ -9,7 +9,7 @@ use crate::tables::registry::{Order, Service};
 use crate::wire::{Add, Failure, Found, Reply};
 use binder_ipc::dialect::{Header, LookupShape, Priority, Stability};
 use binder_ipc::report::{Event, Permission, Rule};
-use binder_ipc::{abi, Exception, Object, Parcel, Release};
+use binder_ipc::{abi, Exception, Object, Parcel, Release, Uid};
 
 const OWN_NAME: &str = "manager";
 /// The node behind that name. Unlike handle 0, it accepts descriptors.
@@ -83,7 +83,7 @@ impl Manager<'_> {
             self.miss(who, name, start);
             return None;
         };
-        if !service.allow_isolated && is_isolated(who.uid, release) {
+        if !self.may_see(who.uid, service) {
             // Only Android 5 asks the policy before this.
             if release == Release::V5 {
                 self.permit(who, Permission::Find, name).ok()?;
@@ -98,6 +98,11 @@ impl Manager<'_> {
             self.hand_out(name);
         }
         Some(found)
+    }
+
+    /// An isolated process gets only the services that allow it, by a lookup or as a listener.
+    pub(super) fn may_see(&self, uid: Uid, service: &Service) -> bool {
+        service.allow_isolated || !is_isolated(uid, self.served.dialect().release)
     }
 
     fn miss(&mut self, who: &Caller, name: &str, start: bool) {
@@ -189,9 +194,19 @@ impl Manager<'_> {
             let why = "needs a label, a name, and one of add, find and list";
             return Err(Failure::Exception(Exception::SECURITY, why));
         };
-        self.permit(who, permission, name)?;
+        let accessor = match permission {
+            Permission::List => None,
+            Permission::Add | Permission::Find => self.vintf.accessor(name),
+        };
+        let names = [name].into_iter().chain(accessor.as_deref());
+        for name in names.clone() {
+            self.permit(who, permission, name)?;
+        }
         // `other` is only the caller's word, so it stays out of the history and the log budgets.
-        self.access.check_for(who.uid, other, permission, name).map_err(|denied| denied.rule)?;
+        for name in names {
+            let verdict = self.access.check_for(who.uid, other, permission, name);
+            verdict.map_err(|denied| denied.rule)?;
+        }
         Ok(Reply::Bool(true))
     }
 }

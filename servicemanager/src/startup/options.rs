@@ -1,6 +1,7 @@
 //! The command line.
 
 use crate::access::SelinuxMode;
+use android_image::Image;
 use binder_ipc::dialect::Partition;
 use binder_ipc::Release;
 use std::path::PathBuf;
@@ -49,7 +50,7 @@ pub struct Options {
     #[arg(long)]
     vendor: bool,
 
-    /// Be the recovery image's service manager
+    /// Be the recovery image's service manager; implied by a recovery ramdisk
     #[arg(long, conflicts_with = "vendor")]
     recovery: bool,
 
@@ -79,7 +80,7 @@ impl Options {
         let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
         if self.vendor || program.ends_with("vndservicemanager") {
             Partition::Vendor
-        } else if self.recovery {
+        } else if self.recovery || android_image::is_recovery(&Image::at(&self.root)) {
             Partition::Recovery
         } else {
             Partition::System

@@ -24,20 +24,20 @@ const CLAIM_PAUSE: Duration = Duration::from_millis(10);
 
 /// Runs the daemon. But for `--check`, it returns only if it cannot start or its device fails.
 pub fn run(options: &Options) -> ExitCode {
-    logging::init(options.partition());
+    let partition = options.partition();
+    logging::init(partition);
     std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
-    let Err(fatal) = serve(options) else { return ExitCode::SUCCESS };
+    let Err(fatal) = serve(options, partition) else { return ExitCode::SUCCESS };
     log::error!("{fatal}");
     ExitCode::from(fatal.exit_code())
 }
 
-fn serve(options: &Options) -> Result<(), Fatal> {
+fn serve(options: &Options, partition: Partition) -> Result<(), Fatal> {
     #[cfg(not(target_os = "android"))]
     if options.check {
         return Ok(options.files.check()?);
     }
-    let partition = options.partition();
-    let served = &choose_protocol(options)?;
+    let served = &choose_protocol(options, partition)?;
     let dialect = served.dialect();
 
     let device = open(options, served)?;
@@ -75,8 +75,7 @@ pub fn system_release(root: &Path, partition: Partition) -> Result<Option<Releas
     Ok(detected.map(|detected| detected.protocol.dialect().release))
 }
 
-fn choose_protocol(options: &Options) -> Result<Served, Fatal> {
-    let partition = options.partition();
+fn choose_protocol(options: &Options, partition: Partition) -> Result<Served, Fatal> {
     let pinned = |release, evidence| Ok(Served::only(Dialect { release, partition }, evidence));
     if let Some(release) = options.android {
         return pinned(release, "--android");
@@ -87,16 +86,19 @@ fn choose_protocol(options: &Options) -> Result<Served, Fatal> {
         Err(why) if platform::IS_ANDROID => log::warn!("{why}"),
         Err(why) => return Err(Fatal::Release(why)),
     }
-    Ok(match android_image::detect(&Image::at(&options.root), partition) {
-        Some(detected) => Served::only(detected.protocol, detected.evidence),
-        None => Served::mixed(partition),
-    })
+    let Some(detected) = android_image::detect(&Image::at(&options.root), partition) else {
+        return Ok(Served::mixed(partition));
+    };
+    if detected.is_newer_than_known {
+        log::warn!("{}", android_image::NEWER_THAN_KNOWN);
+    }
+    Ok(Served::only(detected.protocol, detected.evidence))
 }
 
 fn open(options: &Options, served: &Served) -> Result<Device, OpenError> {
     let Dialect { partition, .. } = served.dialect();
     let is_aidl = served.dialect().is_aidl();
-    let size = if is_aidl { Device::DEFAULT_MAPPING } else { LEGACY_MAPPING };
+    let size = if is_aidl { Device::default_mapping() } else { LEGACY_MAPPING };
     let opened = Device::open(&options.device, size);
     // Kernels of the legacy era may lack /dev/vndbinder, and init would restart us without end.
     let serves_legacy = !is_aidl || served.is_mixed;

@@ -44,6 +44,9 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
     let tree = Tree::open(&arguments.root, partition, common)?;
     let oracle = Oracle::new(&tree, &arguments.sepolicy, &arguments.service_contexts)?;
+    if let Some(left_out) = oracle.left_out() {
+        out.note(left_out);
+    }
     let answer = |words: &[&str], out: &mut Output| {
         let answer = oracle.ask(words)?;
         out.either(&answer, |out| {

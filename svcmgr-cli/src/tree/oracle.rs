@@ -52,6 +52,10 @@ impl Oracle {
         })
     }
 
+    pub fn left_out(&self) -> Option<String> {
+        self.compiled.left_out()
+    }
+
     /// `words` are a domain, a permission, and but for `list` a name.
     pub fn ask(&self, words: &[&str]) -> Result<Answer> {
         let (domain, permission, name) = match *words {

@@ -27,6 +27,9 @@ impl PolicyFile {
         let paths = paths.to_vec();
         let load = move || {
             let policy = Compiled::load(&paths)?;
+            if let Some(left_out) = policy.left_out() {
+                log::info!("{left_out}");
+            }
             match policy.decide(own_label, own_label, Permission::List) {
                 Ok(_) => Ok(policy),
                 Err(why) => {

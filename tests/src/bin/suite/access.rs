@@ -10,6 +10,7 @@ scenarios![
     apps_of_any_user_may_not_add: Root,
     isolated_callers_find_only_what_allows_them: Root,
     isolated_callers_cannot_get_a_binder_by_listening: Root,
+    from_17_isolated_listeners_hear_of_what_allows_them: Root,
     only_its_uid_or_root_takes_over_a_live_name: Root,
     the_daemons_own_uid_is_never_an_app: Root,
     apps_may_not_inspect: Root,
@@ -63,6 +64,22 @@ fn isolated_callers_cannot_get_a_binder_by_listening() {
         assert_eq!(isolated.listen("a", 0x50), SECURITY);
         assert_eq!(server.add("a", 0x10), 0);
         assert_eq!(isolated.callbacks(), []);
+    }
+}
+
+fn from_17_isolated_listeners_hear_of_what_allows_them() {
+    let _daemon = daemon("--android 17");
+    let mut server = Client::new("17");
+    let mut isolated = Client::with_uid("17", 99_000);
+    let mut add = |name, is_open| server.add_with(name, &server.local(0x10), is_open, 8);
+    assert_eq!([add("open", true), add("closed", false)], [0, 0]);
+    for (name, calls) in [("open", 1), ("closed", 0), ("later", 0)] {
+        assert_eq!(isolated.listen(name, 0x50), 0);
+        assert_eq!(isolated.callbacks().len(), calls, "{name}");
+    }
+    for (name, is_open) in [("later", false), ("later", true), ("open", false), ("closed", true)] {
+        assert_eq!(add(name, is_open), 0);
+        assert_eq!(isolated.callbacks().len(), usize::from(is_open), "{name} {is_open}");
     }
 }
 

@@ -14,6 +14,9 @@ scenarios![
     each_partition_reads_its_own_library,
     without_a_usable_library_it_guesses_and_says_so,
     the_option_overrides_the_image,
+    a_recovery_ramdisk_needs_no_flag,
+    a_vndk_may_go_by_its_codename,
+    an_image_from_after_the_newest_source_is_named,
 ];
 
 const SYSTEM_LIBRARY: &str = "root/system/lib64/libbinder.so";
@@ -183,4 +186,48 @@ fn the_option_overrides_the_image() {
     write(SYSTEM_LIBRARY, library_of("16").bytes());
     let (release, log) = chosen("--android 11");
     assert!(release == "11" && log.contains("protocol from --android"), "{log}");
+}
+
+fn a_recovery_ramdisk_needs_no_flag() {
+    let serves = |header| {
+        let _daemon = daemon("--root root");
+        let mut client = Client::new("16");
+        client.header = header;
+        client.call("listServices", data().i32(15)) != Reply::Status(BAD_TYPE)
+    };
+    write(SYSTEM_LIBRARY, library_of("16").bytes());
+    assert_eq!([serves(SYST), serves(RECO)], [true, false]);
+    write("root/system/bin/recovery", "");
+    assert_eq!([serves(SYST), serves(RECO)], [false, true]);
+    // As in TWRP, which carries the system's own library.
+    write(SYSTEM_LIBRARY, [&library_of("16").bytes()[..], b"AndroidRuntimeGetJavaVM"].concat());
+    assert_eq!([serves(SYST), serves(RECO)], [true, false]);
+}
+
+fn a_vndk_may_go_by_its_codename() {
+    write("root/system/build.prop", "ro.build.version.sdk=35");
+    for (codename, release) in
+        [("R", "11"), ("Sv2", "12l"), ("Tiramisu", "13"), ("UpsideDownCake", "14")]
+    {
+        write("root/vendor/build.prop", format!("ro.vndk.version={codename}"));
+        assert_eq!(chosen("--vendor").0, release);
+    }
+}
+
+fn an_image_from_after_the_newest_source_is_named() {
+    write(SYSTEM_LIBRARY, library_of("16").bytes());
+    for (sdk, codename, release, is_newer) in [
+        (36, "REL", "16", false),
+        (36, "Baklava", "16", false),
+        (36, "CinnamonBun", "17", false),
+        (37, "REL", "17", false),
+        (37, "Next", "17", true),
+        (38, "REL", "17", true),
+    ] {
+        let properties =
+            format!("ro.build.version.sdk={sdk}\nro.build.version.codename={codename}");
+        write("root/system/build.prop", properties);
+        let (chosen, log) = chosen("");
+        assert_eq!((&*chosen, log.contains("newer than Android 17")), (release, is_newer), "{log}");
+    }
 }

@@ -11,6 +11,7 @@ scenarios![
     can_answers_as_the_daemon_does: Shim,
     each_printed_rule_and_label_mends: Shim,
     no_rule_is_offered_that_the_policy_cannot_take: Shim,
+    a_policy_newer_than_the_host_is_answered: Shim,
 ];
 
 pub const POLICY: &str = "root/system/etc/selinux/plat_sepolicy.cil";
@@ -167,4 +168,16 @@ fn no_rule_is_offered_that_the_policy_cannot_take() {
     let answer =
         in_domain("shell", || run("svcmgr why activty")).says("fix: use the name activity");
     assert_eq!(answer.out.matches("fix:").count(), 1, "{}", answer.out);
+}
+
+fn a_policy_newer_than_the_host_is_answered() {
+    write_image("(policycap from_the_future) (allowx shell self (future_kind binder (0x12)))");
+    let note = "do not bear on Binder: future_kind rules, policycap from_the_future";
+    let can = |question| run(&format!("svcmgr can {question} --root root"));
+    assert_eq!(can("shell find activity").exits(0).says(note).err.lines().count(), 1);
+    can("shell add activity").exits(1);
+    start().await_line(note);
+    // What could bear on Binder is never left out.
+    write_image("(future_deny shell system_service (service_manager (find)))");
+    can("shell find activity").exits(2).says("future_deny");
 }

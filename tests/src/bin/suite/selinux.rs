@@ -25,6 +25,7 @@ scenarios![
     every_aidl_method_is_checked: Labels,
     an_accessors_label_is_checked_too: Labels,
     check_service_access_answers_for_others: Labels,
+    check_service_access_asks_about_the_accessor_too: Labels,
     why_gives_the_line_that_mends_it: Labels,
     a_steady_lookup_allocates_nothing: Selinux,
     the_demonstration_runs: Selinux,
@@ -291,13 +292,33 @@ fn an_accessors_label_is_checked_too() {
     assert_eq!([hal.add("a.b.IFoo/x", 0x10), hal.add("a.b.IFoo/vm", 0x10)], [0, SECURITY]);
 }
 
+fn check_access(asker: &str, label: &str, permission: &str, name: &str) -> Reply {
+    let fields = data().str(label).words(&[7, 1000]);
+    let context = data().i32(1).u32(4 + fields.bytes.len() as u32).then(&fields);
+    client(asker, "16").call("checkServiceAccess", context.str(name).str(permission))
+}
+
+fn check_service_access_asks_about_the_accessor_too() {
+    write(
+        DEVICE_MANIFEST,
+        manifest("device", &hal("", "IFoo/vm", "<accessor>activity</accessor>")),
+    );
+    let line = |instance| format!("a.b.IFoo/{instance} u:object_r:hal_service:s0\n");
+    write("./more", line("vm") + &line("x"));
+    let _daemon = start("--root root --service-contexts service_contexts --service-contexts more");
+    // The HAL may find the instances, but not the accessor.
+    for (asker, subject, expected) in
+        [("shell", "shell", 0), ("shell", "hal", SECURITY), ("hal", "shell", SECURITY)]
+    {
+        let ask =
+            |name| check_access(asker, &format!("u:r:{subject}:s0"), "find", name).exception();
+        assert_eq!([ask("a.b.IFoo/x"), ask("a.b.IFoo/vm")], [0, expected], "{asker} {subject}");
+    }
+}
+
 fn check_service_access_answers_for_others() {
     let _daemon = labelled("16");
-    let ask = |asker, label: &str, permission| {
-        let fields = data().str(label).words(&[7, 1000]);
-        let context = data().i32(1).u32(4 + fields.bytes.len() as u32).then(&fields);
-        client(asker, "16").call("checkServiceAccess", context.str(PLAYER).str(permission))
-    };
+    let ask = |asker, label, permission| check_access(asker, label, permission, PLAYER);
     assert_eq!(ask("shell", "u:r:mediaserver:s0", "find").data(), data().words(&[0, 1]));
     for (asker, label, permission) in [
         ("shell", "u:r:untrusted_app:s0", "find"),

@@ -12,6 +12,7 @@ scenarios![
     a_stable_binder_must_be_declared,
     accessors_stand_in_for_their_instances,
     an_apex_that_appears_is_read,
+    early_boot_reads_the_apexes_that_are_mounted,
     a_bad_manifest_is_reported_and_tried_again,
     a_void_manifest_is_not_read_for_each_query,
 ];
@@ -102,6 +103,29 @@ fn an_apex_that_appears_is_read() {
     assert!(is_declared(&mut client, "a.b.IFoo/default"));
     let owner = client.call("updatableViaApex", data().str("a.b.IFoo/default"));
     assert_eq!(owner.data(), data().i32(0).str("com.x"));
+}
+
+fn early_boot_reads_the_apexes_that_are_mounted() {
+    write(DEVICE_MANIFEST, manifest("device", ""));
+    let list = r#"<apex-info-list><apex-info moduleName="x" isActive="true" partition="VENDOR"/></apex-info-list>"#;
+    for directory in ["apex", "bootstrap-apex"] {
+        let entry = hal("", &format!("IFoo/{directory}"), "");
+        write(format!("root/{directory}/x/etc/vintf/x.xml"), manifest("device", &entry));
+        write(format!("root/{directory}/apex-info-list.xml"), list);
+    }
+    for (ready, namespaces, directory) in [
+        ("false", "", "bootstrap-apex"),
+        ("false", "2", "bootstrap-apex"),
+        ("false", "1", "apex"),
+        ("true", "2", "apex"),
+        ("1", "2", "apex"),
+    ] {
+        let properties = format!("apex.all.ready={ready}\nro.init.mnt_ns.count={namespaces}");
+        write("root/system/build.prop", &properties);
+        let _daemon = daemon("--android 17 --root root");
+        let instances = Client::new("17").call("getDeclaredInstances", data().str("a.b.IFoo"));
+        assert_eq!(instances.data(), data().words(&[0, 1]).str(directory), "{properties}");
+    }
 }
 
 fn a_bad_manifest_is_reported_and_tried_again() {
