@@ -1,12 +1,15 @@
 //! Where a device's files are: in the running system, or in a tree whose partitions may be nested.
 
+use crate::apex::{Apex, Apexes, Unread, UnreadApex};
 use crate::layout::{holds_files, Layout, PARTITIONS};
-use crate::properties;
+use crate::packed::{self, Contents, Unpacked};
+use crate::{properties, FileError};
 use foldhash::HashMap;
 use std::cell::OnceCell;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 /// As many as the kernel follows.
 const MAX_LINKS: usize = 40;
@@ -17,6 +20,17 @@ pub struct Image {
     layout: OnceCell<Layout>,
     properties: OnceCell<HashMap<String, String>>,
     assumed: HashMap<String, String>,
+    #[cfg(not(target_os = "android"))]
+    packing: Packing,
+}
+
+/// What had to be unpacked.
+#[derive(Clone, Debug, Default)]
+struct Packing {
+    contents: Contents,
+    /// The file or directory that the root was unpacked from.
+    source: Option<(PathBuf, Arc<Unpacked>)>,
+    apexes: OnceCell<Arc<Apexes>>,
 }
 
 impl Image {
@@ -27,13 +41,114 @@ impl Image {
             layout: OnceCell::new(),
             properties: OnceCell::new(),
             assumed: HashMap::default(),
+            #[cfg(not(target_os = "android"))]
+            packing: Packing::default(),
         }
+    }
+
+    /// As [`Self::at`], but `path` may be packed too. Of what is packed, `contents` is unpacked.
+    pub fn open(path: &Path, contents: Contents) -> Result<Image, FileError> {
+        let image = Image::at(path);
+        let is_directory = path.metadata().map_err(|error| FileError::whole(path, error))?.is_dir();
+        let has_partition = || image.partitions().iter().any(|(_, place)| place.is_some());
+        if is_directory
+            && (!packed::IS_READ
+                || image.is_own_root()
+                || has_partition()
+                || !packed::is_packed(path))
+        {
+            return Ok(image.packed_as(Packing { contents, ..Packing::default() }));
+        }
+        let unpacked = packed::unpack(path, contents).map_err(|why| FileError::whole(path, why))?;
+        let image = Image::at(&unpacked.root);
+        let source = Some((path.into(), Arc::new(unpacked)));
+        Ok(image.packed_as(Packing { contents, source, apexes: OnceCell::new() }))
+    }
+
+    #[cfg(not(target_os = "android"))]
+    fn packed_as(self, packing: Packing) -> Image {
+        Image { packing, ..self }
+    }
+
+    #[cfg(not(target_os = "android"))]
+    fn packing(&self) -> Option<&Packing> {
+        Some(&self.packing).filter(|_| !self.is_own_root())
+    }
+
+    #[cfg(target_os = "android")]
+    fn packed_as(self, _: Packing) -> Image {
+        self
+    }
+
+    /// As there never is any, the code for it stays out of the daemon.
+    #[cfg(target_os = "android")]
+    fn packing(&self) -> Option<&Packing> {
+        None
+    }
+
+    /// What was named to [`Self::open`]. It differs from the root if it is packed.
+    pub fn source(&self) -> &Path {
+        self.packing().and_then(|packing| packing.source.as_ref()).map_or(&self.root, |it| &it.0)
+    }
+
+    fn found_apexes(&self) -> Option<&Apexes> {
+        let packing = self.packing()?;
+        let find = || {
+            // The search must not come back here by way of a link.
+            let apexes = OnceCell::from(Arc::default());
+            let plain = self.clone().packed_as(Packing { apexes, ..packing.clone() });
+            let locate = |path: &Path| plain.path(path);
+            Arc::new(Apexes::find(&locate, &|name| plain.property(name), packing.contents))
+        };
+        Some(packing.apexes.get_or_init(find))
+    }
+
+    /// The APEXes that would be active, in an image that is not running. Their files are under
+    /// `/apex/NAME`, for [`Self::path`] too.
+    pub fn apexes(&self) -> Vec<&Apex> {
+        self.found_apexes().map(|apexes| apexes.active().collect()).unwrap_or_default()
+    }
+
+    pub fn unread_apexes(&self) -> Vec<UnreadApex> {
+        self.found_apexes().map(Apexes::unread).unwrap_or_default()
+    }
+
+    /// What of the image was not read, or was chosen, a line for each. APEXes are not among them.
+    pub fn notes(&self) -> Vec<String> {
+        let Some(packing) = self.packing() else { return Vec::new() };
+        if let Some((_, unpacked)) = &packing.source {
+            return unpacked.notes.clone();
+        }
+        let mut partitions = self.partitions();
+        partitions.retain(|(_, place)| place.is_none());
+        let files = partitions.iter().map(|(name, _)| format!("{name}.img"));
+        let files = files.filter(|file| self.root.join(file).is_file());
+        let why = "as the directory has unpacked partitions: unpack it too, or name only images";
+        files.map(|file| format!("{file} is not read, {why}")).collect()
+    }
+
+    /// [`Self::notes`], and the APEXes that were not read.
+    pub fn all_notes(&self) -> Vec<String> {
+        let (stubs, others): (Vec<_>, Vec<_>) =
+            self.unread_apexes().into_iter().partition(|it| it.why == Unread::Stub);
+        let mut notes = self.notes();
+        notes.extend(others.iter().map(|it| format!("an APEX is not read: {}", it.fault)));
+        let names = stubs.iter().filter_map(|stub| stub.fault.file.file_name()?.to_str());
+        if !stubs.is_empty() {
+            notes.push(format!(
+                "these APEXes are stubs, and are not read: {}",
+                Vec::from_iter(names).join(", ")
+            ));
+        }
+        notes
     }
 
     /// Takes a property to have this value: the bootloader sets some that no file holds.
     pub fn assuming(mut self, property: &str, value: &str) -> Image {
         self.assumed.insert(property.into(), value.into());
-        self
+        // A property may choose among APEXes.
+        let packing = self.packing().map(|old| Packing { apexes: OnceCell::new(), ..old.clone() });
+        self.packed_as(packing.unwrap_or_default())
     }
 
     pub fn root(&self) -> &Path {
@@ -52,7 +167,7 @@ impl Image {
     /// Equal for two processes only if the root's path leads them to the same files.
     pub fn identity(&self) -> Option<[u64; 2]> {
         // Every domain may look at /system, but not at the root directory.
-        let directory = if self.is_running() { Path::new("/system") } else { &self.root };
+        let directory = if self.is_running() { Path::new("/system") } else { self.source() };
         let metadata = directory.metadata().ok()?;
         Some([metadata.dev(), metadata.ino()])
     }
@@ -124,10 +239,21 @@ impl Image {
     }
 
     fn place(&self, components: &[OsString]) -> PathBuf {
-        let Some((first, rest)) = components.split_first() else { return self.root.clone() };
-        let mut path = self.layout().top_level(first);
+        let apex = match components {
+            [first, name, ..] if first == "apex" => self.apex_directory(name),
+            _ => None,
+        };
+        let (mut path, rest) = match (apex, components) {
+            (Some(directory), _) => (directory, &components[2..]),
+            (None, [first, rest @ ..]) => (self.layout().top_level(first), rest),
+            (None, []) => return self.root.clone(),
+        };
         path.extend(rest);
         path
+    }
+
+    fn apex_directory(&self, name: &OsStr) -> Option<PathBuf> {
+        self.found_apexes()?.directory(name.to_str()?)
     }
 }
 

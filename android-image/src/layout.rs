@@ -16,7 +16,8 @@ pub struct Layout {
 
 impl Layout {
     pub fn of(root: &Path) -> Layout {
-        let system_image = spellings(root, "system").find(|it| holds_files(&it.join("system")));
+        let holds_system = |it: &PathBuf| holds_files(it) && holds_files(&it.join("system"));
+        let system_image = spellings(root, "system").find(holds_system);
         let device_root = system_image.unwrap_or_else(|| root.into());
         let mut layout = Layout { root: root.into(), device_root, partitions: Vec::new() };
         for name in PARTITIONS {

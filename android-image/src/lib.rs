@@ -1,8 +1,10 @@
 //! What an Android image says about services: where its partitions are, how its names are
 //! labelled, what its manifests declare, and which protocol its libbinder speaks.
 //!
-//! It reads files and opens no Binder device. An image is the running system, or a tree on disk.
+//! It reads files and opens no Binder device. An image is the running system, a directory, or on a
+//! Linux host something packed, such as a zip with a super image in it.
 
+mod apex;
 pub mod contexts;
 mod detect;
 mod elf;
@@ -10,6 +12,9 @@ mod image;
 pub mod init;
 mod layout;
 mod libbinder;
+#[cfg_attr(target_os = "android", path = "packed/device.rs")]
+#[cfg_attr(not(target_os = "android"), path = "packed/host.rs")]
+mod packed;
 mod properties;
 pub mod sepolicy;
 #[allow(unsafe_code)]
@@ -17,8 +22,10 @@ mod sys;
 mod text_file;
 pub mod vintf;
 
+pub use apex::{Apex, Unread, UnreadApex};
 pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
 pub use image::Image;
 #[doc(hidden)]
 pub use libbinder::count_methods;
+pub use packed::{is_packed, without_cache_paths, Contents};
 pub use text_file::{read_text, FileError};

@@ -4,8 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
-const CRATES: [&str; 5] =
-    ["android-image", "binder-ipc", "servicemanager", "src-driver-shim", "svcmgr-cli"];
+const CRATES: [&str; 6] = [
+    "android-image",
+    "android-unpack",
+    "binder-ipc",
+    "servicemanager",
+    "src-driver-shim",
+    "svcmgr-cli",
+];
 
 /// From the crate's root.
 type Name = Vec<String>;

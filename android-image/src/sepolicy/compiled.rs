@@ -5,7 +5,7 @@ use super::files::{cil_files, compiled_file, type_of, MAX_MEBIBYTES};
 use super::newer::leave_out_unknown;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
 use crate::text_file::{self, FileError};
-use crate::Image;
+use crate::{is_packed, Contents, Image};
 use binder_ipc::report::Permission;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -54,10 +54,12 @@ pub struct Compiled {
 }
 
 impl Compiled {
-    /// Takes one compiled policy, or CIL files, or the directory of an image.
+    /// Takes one compiled policy, or CIL files, or an image.
     pub fn load(paths: &[PathBuf]) -> Result<Compiled, FileError> {
         match paths {
-            [directory] if directory.is_dir() => Compiled::of(&Image::at(directory)),
+            [image] if image.is_dir() || is_packed(image) => {
+                Compiled::of(&Image::open(image, Contents::Configuration)?)
+            }
             files => Compiled::from_files(files),
         }
     }
@@ -70,7 +72,7 @@ impl Compiled {
             None if text.is_empty() => {
                 let why =
                     "holds neither system/etc/selinux/plat_sepolicy.cil nor a compiled policy";
-                Err(FileError::whole(image.root(), why))
+                Err(FileError::whole(image.source(), why))
             }
             _ => Compiled::from_files(&text),
         }

@@ -50,7 +50,7 @@ impl Sku {
                 let file_name = entry.file_name().to_string_lossy().into_owned();
                 let Some(rest) = file_name.strip_prefix("manifest_") else { continue };
                 let Some(name) = rest.strip_suffix(".xml") else { continue };
-                variants.push((name.into(), entry.path()));
+                variants.push((name.into(), image.path(format!("{directory}/{file_name}"))));
             }
         }
         variants.sort();

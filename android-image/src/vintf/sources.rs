@@ -217,11 +217,34 @@ impl Sources<'_> {
         Ok(files)
     }
 
+    /// Only a running system has the list.
+    fn unlisted_apexes(&self, partitions: &[&str]) -> Vec<String> {
+        let mut names = Vec::new();
+        for apex in self.image.apexes() {
+            if partitions
+                .contains(&apex.partition.unwrap_or_else(|| self.likely_partition(&apex.name)))
+            {
+                names.push(apex.name.clone());
+            }
+        }
+        names
+    }
+
+    /// For an APEX that was unpacked by hand, the type of its manifests has to tell.
+    fn likely_partition(&self, apex: &str) -> &'static str {
+        let files = self.fragments(&format!("apex/{apex}/etc/vintf"), None).unwrap_or_default();
+        let roots = files.iter().filter_map(|file| xml::read(&file.path, "manifest").ok());
+        match roots.into_iter().any(|root| root.attribute("type") == Some("framework")) {
+            true => "system",
+            false => "vendor",
+        }
+    }
+
     /// apexd writes the list while we may be reading it, so a fault in it voids nothing.
     fn active_apexes(&mut self, directory: &str, partitions: &[&str]) -> Vec<String> {
         let Some(File { path, .. }) = self.first_existing(&[format!("{directory}/{APEX_LIST}")])
         else {
-            return Vec::new();
+            return if directory == "apex" { self.unlisted_apexes(partitions) } else { Vec::new() };
         };
         let list = match xml::read(&path, "apex-info-list") {
             Ok(list) => list,

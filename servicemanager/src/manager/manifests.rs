@@ -8,7 +8,6 @@ use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::{Release, Uid};
 use foldhash::HashSet;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 /// How stale the accessors may be for a lookup, which should not cost a `stat` each.
@@ -50,10 +49,10 @@ pub struct Vintf {
 }
 
 impl Vintf {
-    pub fn new(root: &Path, dialect: Dialect) -> Vintf {
+    pub fn new(image: Image, dialect: Dialect) -> Vintf {
         let declarations = Declarations::default();
-        let stamp = ApexStamp::new(Image::at(root), dialect.release);
-        Vintf { image: Image::at(root), dialect, declarations, stamp, checked: None, retry: None }
+        let stamp = ApexStamp::new(image.clone(), dialect.release);
+        Vintf { image, dialect, declarations, stamp, checked: None, retry: None }
     }
 
     pub fn image(&self) -> &Image {

@@ -44,7 +44,7 @@ impl Manager<'_> {
         let vintf_errors = errors.map(ToString::to_string).collect();
 
         answer!(Overview {
-            root: text(self.vintf.image().root()),
+            root: text(self.vintf.image().source()),
             root_identity: self.vintf.image().identity(),
             rules: self.access.rules_file().map(text),
             sepolicy: self.access.policy_files().iter().map(|file| text(file)).collect(),

@@ -1,6 +1,7 @@
 //! Why the daemon stops, and with which exit code.
 
 use crate::access::AccessError;
+use android_image::FileError;
 use binder_ipc::{OpenError, Uid};
 use nix::errno::Errno;
 use std::path::PathBuf;
@@ -11,6 +12,8 @@ pub enum Fatal {
     Open(#[from] OpenError),
     #[error(transparent)]
     Access(#[from] AccessError),
+    #[error("--root {0}")]
+    Image(FileError),
     #[error("cannot tell the Android release: {0}; pass --android")]
     Release(String),
     #[error(
@@ -33,6 +36,7 @@ impl Fatal {
     pub fn exit_code(&self) -> u8 {
         match self {
             Fatal::Open(OpenError::Other(..)) | Fatal::Device(..) => 1,
+            Fatal::Image(_) => 2,
             Fatal::Open(OpenError::Missing(_)) => 10,
             Fatal::Open(OpenError::Directory(_) | OpenError::NotBinder(..)) => 11,
             Fatal::Open(OpenError::Forbidden(_)) | Fatal::Forbidden(_) => 12,

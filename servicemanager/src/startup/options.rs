@@ -54,20 +54,14 @@ pub struct Options {
     #[arg(long, conflicts_with = "vendor")]
     recovery: bool,
 
-    /// Where system/, vendor/, odm/, apex/ and so on are read from
-    #[arg(long, value_name = "DIR", default_value = "/", value_parser = directory)]
+    /// Where system/, vendor/ and so on are read from: a directory, or on Linux a partition image,
+    /// a super image or a zip
+    #[arg(long, value_name = "IMAGE", default_value = "/", value_parser = absolute)]
     pub(crate) root: PathBuf,
 
     /// Start a missing service by running PROGRAM with its name as the one argument
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) start_command: Option<PathBuf>,
-}
-
-fn directory(text: &str) -> Result<PathBuf, &'static str> {
-    match absolute(text) {
-        Ok(path) if path.is_dir() => Ok(path),
-        _ => Err("not a directory"),
-    }
 }
 
 /// `svcmgr` shows these paths to people in other directories.
@@ -76,11 +70,11 @@ fn absolute(text: &str) -> std::io::Result<PathBuf> {
 }
 
 impl Options {
-    pub(crate) fn partition(&self) -> Partition {
+    pub(crate) fn partition(&self, image: Option<&Image>) -> Partition {
         let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
         if self.vendor || program.ends_with("vndservicemanager") {
             Partition::Vendor
-        } else if self.recovery || android_image::is_recovery(&Image::at(&self.root)) {
+        } else if self.recovery || image.is_some_and(android_image::is_recovery) {
             Partition::Recovery
         } else {
             Partition::System

@@ -8,7 +8,7 @@ use crate::server::Server;
 use crate::system::link::Link;
 use crate::system::{logging, platform};
 use crate::wire::Served;
-use android_image::Image;
+use android_image::{Contents, Image};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::{Device, OpenError, Release};
 use nix::errno::Errno;
@@ -24,32 +24,38 @@ const CLAIM_PAUSE: Duration = Duration::from_millis(10);
 
 /// Runs the daemon. But for `--check`, it returns only if it cannot start or its device fails.
 pub fn run(options: &Options) -> ExitCode {
-    let partition = options.partition();
+    let image = Image::open(&options.root, Contents::Configuration);
+    let partition = options.partition(image.as_ref().ok());
     logging::init(partition);
     std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
-    let Err(fatal) = serve(options, partition) else { return ExitCode::SUCCESS };
+    let outcome = image.map_err(Fatal::Image).and_then(|image| serve(options, image, partition));
+    let Err(fatal) = outcome else { return ExitCode::SUCCESS };
     log::error!("{fatal}");
     ExitCode::from(fatal.exit_code())
 }
 
-fn serve(options: &Options, partition: Partition) -> Result<(), Fatal> {
+fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fatal> {
     #[cfg(not(target_os = "android"))]
     if options.check {
         return Ok(options.files.check()?);
     }
-    let served = &choose_protocol(options, partition)?;
+    #[cfg(not(target_os = "android"))]
+    for note in image.all_notes() {
+        log::warn!("{note}");
+    }
+    let served = &choose_protocol(options, &image, partition)?;
     let dialect = served.dialect();
 
     let device = open(options, served)?;
     let files = options.service_contexts.clone();
     let (mut access, choice) = Access::new(Settings {
         mode: options.selinux,
-        contexts: ContextsSource { files, root: options.root.clone(), dialect },
+        contexts: ContextsSource { files, root: image.root().into(), dialect },
         #[cfg(not(target_os = "android"))]
         files: options.files.clone(),
     })?;
     claim_handle_zero(options, &device, &mut access)?;
-    let vintf = Vintf::new(&options.root, dialect);
+    let vintf = Vintf::new(image, dialect);
     let starter = Starter::new(options.start_command.clone());
     let mut manager = Manager::new(Link::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
@@ -75,7 +81,11 @@ pub fn system_release(root: &Path, partition: Partition) -> Result<Option<Releas
     Ok(detected.map(|detected| detected.protocol.dialect().release))
 }
 
-fn choose_protocol(options: &Options, partition: Partition) -> Result<Served, Fatal> {
+fn choose_protocol(
+    options: &Options,
+    image: &Image,
+    partition: Partition,
+) -> Result<Served, Fatal> {
     let pinned = |release, evidence| Ok(Served::only(Dialect { release, partition }, evidence));
     if let Some(release) = options.android {
         return pinned(release, "--android");
@@ -86,7 +96,7 @@ fn choose_protocol(options: &Options, partition: Partition) -> Result<Served, Fa
         Err(why) if platform::IS_ANDROID => log::warn!("{why}"),
         Err(why) => return Err(Fatal::Release(why)),
     }
-    let Some(detected) = android_image::detect(&Image::at(&options.root), partition) else {
+    let Some(detected) = android_image::detect(image, partition) else {
         return Ok(Served::mixed(partition));
     };
     if detected.is_newer_than_known {

@@ -17,8 +17,8 @@ pub struct Arguments {
     #[arg(value_parser = ["add", "find", "list"])]
     permission: Option<String>,
     name: Option<String>,
-    /// A tree that holds system/, vendor/ and so on
-    #[arg(long, value_name = "DIR", default_value = "/")]
+    /// A directory that holds system/, vendor/ and so on, or an .img or a zip
+    #[arg(long, value_name = "IMAGE", default_value = "/")]
     root: PathBuf,
     /// A compiled policy, or a CIL file; repeatable [default: the tree's]
     #[arg(long, value_name = "FILE")]
@@ -39,10 +39,12 @@ pub fn run(_: &Arguments, _: &Common, _: &mut Output) -> Result<Verdict> {
 #[cfg(not(target_os = "android"))]
 pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
     use crate::tree::{Oracle, Tree};
+    use android_image::Contents;
     use binder_ipc::dialect::Partition;
 
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
-    let tree = Tree::open(&arguments.root, partition, common)?;
+    let tree = Tree::open(&arguments.root, Contents::Configuration, partition, common)?;
+    tree.image.notes().iter().for_each(|note| out.note(note));
     let oracle = Oracle::new(&tree, &arguments.sepolicy, &arguments.service_contexts)?;
     if let Some(left_out) = oracle.left_out() {
         out.note(left_out);

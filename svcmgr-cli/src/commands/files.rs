@@ -7,7 +7,7 @@ use crate::terminal::table;
 use crate::tree::{Skus, Tree};
 use android_image::contexts::Contexts;
 use android_image::vintf::{self, Declarations, Instance, Sku};
-use android_image::FileError;
+use android_image::{Contents, FileError};
 use anyhow::{bail, Result};
 use binder_ipc::dialect::Partition;
 use serde_json::{json, Value};
@@ -21,8 +21,8 @@ pub struct LabelArguments {
     /// Read FILE; repeatable [default: ask the daemon, else read the release's files]
     #[arg(long, value_name = "FILE")]
     service_contexts: Vec<PathBuf>,
-    /// Read the release's files from a tree that holds system/, vendor/ and so on
-    #[arg(long, value_name = "DIR", conflicts_with = "service_contexts")]
+    /// Read the release's files from this image: a directory, an .img or a zip
+    #[arg(long, value_name = "IMAGE", conflicts_with = "service_contexts")]
     root: Option<PathBuf>,
     /// Read the vendor daemon's file
     #[arg(long)]
@@ -38,8 +38,8 @@ pub struct DeclaredArguments {
     /// Read this manifest on its own; repeatable
     #[arg(long, value_name = "FILE")]
     manifest: Vec<PathBuf>,
-    /// A tree that holds system/, vendor/ and so on
-    #[arg(long, value_name = "DIR", default_value = "/", conflicts_with = "manifest")]
+    /// A directory that holds system/, vendor/ and so on, or an .img or a zip
+    #[arg(long, value_name = "IMAGE", default_value = "/", conflicts_with = "manifest")]
     root: PathBuf,
     #[command(flatten)]
     skus: Skus,
@@ -60,7 +60,12 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
     let known = if is_offline { None } else { ask() };
     let known = known.filter(|known| known.selinux != "off");
     let partition = if *vendor { Partition::Vendor } else { Partition::System };
-    let tree = Tree::open(root.as_deref().unwrap_or(Path::new("/")), partition, common)?;
+    let tree = Tree::open(
+        root.as_deref().unwrap_or(Path::new("/")),
+        Contents::Configuration,
+        partition,
+        common,
+    )?;
     let contexts = match known {
         Some(_) => Contexts::default(),
         None => Contexts::load(files, tree.image.root(), tree.dialect),
@@ -75,6 +80,7 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
     if root.is_some() && !out.is_json {
         out.note(tree.summary().to_string());
     }
+    tree.image.notes().iter().for_each(|note| out.note(note));
     if !contexts.files().is_empty() && files.is_empty() && !tree.has_main_contexts() {
         out.note("warning: there is no plat_service_contexts, so most labels are unknown");
     }
@@ -114,8 +120,8 @@ pub fn declared(
     common: &Common,
     out: &mut Output,
 ) -> Result<Verdict> {
-    let tree =
-        Tree::open(&arguments.root, Partition::System, common)?.with_skus(&arguments.skus)?;
+    let tree = Tree::open(&arguments.root, Contents::Configuration, Partition::System, common)?
+        .with_skus(&arguments.skus)?;
     let release = tree.dialect.release;
     let reads_tree = arguments.manifest.is_empty();
     let mut sets = Vec::new();
@@ -139,6 +145,7 @@ pub fn declared(
     if let Some(summary) = summary.as_ref().filter(|_| !out.is_json) {
         out.note(summary.to_string());
     }
+    let not_read = if reads_tree { tree.image.all_notes() } else { Vec::new() };
     let wanted = |instance: &&Instance| matches(arguments.pattern.as_deref(), &instance.name);
     let mut instances: Vec<_> =
         sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
@@ -148,10 +155,12 @@ pub fn declared(
         "errors": describe(errors.clone()),
         "warnings": describe(warnings.clone()),
         "tree": summary,
+        "not_read": not_read,
     });
     out.either(&value, |out| {
         warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
         errors.iter().for_each(|error| out.note(error.to_string()));
+        not_read.iter().for_each(|note| out.note(note));
         if instances.is_empty() {
             return out.note("no instances are declared");
         }

@@ -34,7 +34,8 @@ struct Answer {
 
 pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
     let mut tree =
-        Tree::open(&arguments.root, Partition::System, common)?.with_skus(&arguments.skus)?;
+        Tree::open(&arguments.root, android_image::Contents::Programs, Partition::System, common)?
+            .with_skus(&arguments.skus)?;
     let has_partition = tree.image.partitions().iter().any(|(_, place)| place.is_some());
     ensure!(
         has_partition || tree.has_main_contexts(),

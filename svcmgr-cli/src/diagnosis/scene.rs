@@ -6,8 +6,8 @@ use crate::client::nodes;
 use crate::client::processes::Processes;
 use crate::common::Common;
 use crate::tree::Tree;
-use android_image::Image;
-use anyhow::{ensure, Result};
+use android_image::{Contents, Image};
+use anyhow::Result;
 use binder_ipc::answer;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::Overview;
@@ -147,12 +147,12 @@ pub fn overview_from_files(tree: Option<&Tree>) -> Overview {
 
 fn visible_image(sources: &Sources, overview: Option<&Overview>) -> Result<Option<Image>> {
     if let Some(root) = &sources.root {
-        ensure!(root.is_dir(), "{} is not a directory", root.display());
-        return Ok(Some(Image::at(root)));
+        return Ok(Some(Image::open(root, Contents::Programs)?));
     }
     let Some(overview) = overview else {
         return Ok(Some(Image::at("/".as_ref())).filter(Image::is_running));
     };
-    let image = Image::at(overview.root.as_ref());
-    Ok((image.identity() == overview.root_identity).then_some(image))
+    let root = Path::new(&overview.root);
+    let is_the_same = Image::at(root).identity() == overview.root_identity;
+    Ok(is_the_same.then(|| Image::open(root, Contents::Programs)).transpose()?)
 }

@@ -1,5 +1,6 @@
 //! Standard output and error. Whatever passes through is escaped, so a peer's text stays text.
 
+use android_image::without_cache_paths;
 use binder_ipc::Escaped;
 use serde::Serialize;
 use std::fmt::Write as _;
@@ -11,6 +12,11 @@ pub enum Colour {
     Red = 31,
     Green = 32,
     Yellow = 33,
+}
+
+/// Escaped, and with a packed image's files named as the device knows them.
+pub fn shown(text: &str) -> String {
+    Escaped::line(&without_cache_paths(text)).to_string()
 }
 
 #[derive(Debug)]
@@ -57,25 +63,26 @@ impl Output {
     }
 
     pub fn paint(&self, colour: Colour, text: &str) -> String {
-        match (self.has_colour, Escaped::line(text)) {
+        match (self.has_colour, shown(text)) {
             (true, text) => format!("\x1b[{}m{text}\x1b[0m", colour as u8),
-            (false, text) => text.to_string(),
+            (false, text) => text,
         }
     }
 
     pub fn line(&mut self, text: impl AsRef<str>) {
-        self.raw(format!("{}\n", Escaped::line(text.as_ref())).as_bytes());
+        self.raw(format!("{}\n", shown(text.as_ref())).as_bytes());
     }
 
     /// A line that starts with a coloured word.
     pub fn tagged(&mut self, colour: Colour, tag: &str, text: &str) {
-        self.raw(format!("{} {}\n", self.paint(colour, tag), Escaped::line(text)).as_bytes());
+        self.raw(format!("{} {}\n", self.paint(colour, tag), shown(text)).as_bytes());
     }
 
     /// One value on one line, in ASCII: JSON alone would let C1 and direction controls through.
     pub fn json(&mut self, value: &impl Serialize) {
         let mut line = String::new();
-        for unit in serde_json::to_string(value).unwrap_or_default().encode_utf16() {
+        let text = serde_json::to_string(value).unwrap_or_default();
+        for unit in without_cache_paths(&text).encode_utf16() {
             match u8::try_from(unit) {
                 Ok(byte @ ..=b'~') => line.push(byte.into()),
                 _ => _ = write!(line, "\\u{unit:04x}"),
@@ -95,7 +102,7 @@ impl Output {
 
     pub fn note(&self, text: impl AsRef<str>) {
         // There is nowhere left to report a failure of standard error.
-        let _ = writeln!(io::stderr(), "svcmgr: {}", Escaped::line(text.as_ref()));
+        let _ = writeln!(io::stderr(), "svcmgr: {}", shown(text.as_ref()));
     }
 
     pub fn fail(&mut self, error: &anyhow::Error) {

@@ -1,7 +1,6 @@
 //! Tables that fit the terminal.
 
-use super::output::{Colour, Output};
-use binder_ipc::Escaped;
+use super::output::{shown, Colour, Output};
 use prettytable::format::FormatBuilder;
 use prettytable::{Cell, Row};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -16,7 +15,7 @@ pub fn print<const N: usize>(out: &mut Output, titles: [&str; N], rows: &[[Strin
     let column = |at: usize| {
         let cells = rows.iter().map(|row| match row[at].as_str() {
             "" => "-".into(),
-            text => Escaped::line(text).to_string(),
+            text => shown(text),
         });
         [titles[at].into()].into_iter().chain(cells).collect::<Vec<String>>()
     };

@@ -6,8 +6,8 @@ use crate::common::Common;
 use android_image::contexts::Contexts;
 use android_image::sepolicy::type_of;
 use android_image::vintf::{Declarations, Sku};
-use android_image::{init, Image};
-use anyhow::{anyhow, bail, ensure, Result};
+use android_image::{init, Contents, Image};
+use anyhow::{anyhow, bail, Result};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
 use serde::Serialize;
@@ -23,6 +23,14 @@ pub struct Skus {
     /// Read the ODM's manifest_NAME.xml [default: the tree's ro.boot.product.hardware.sku]
     #[arg(long, value_name = "NAME")]
     odm_sku: Option<String>,
+    /// Take a property that the bootloader sets to have this value; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    property: Vec<(String, String)>,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("a property is written NAME=VALUE")?;
+    Ok((name.into(), value.into()))
 }
 
 fn option_for(sku: Sku) -> &'static str {
@@ -37,13 +45,15 @@ fn option_for(sku: Sku) -> &'static str {
 pub struct Summary {
     android: String,
     evidence: String,
+    recovery: bool,
     /// Null for one that was not found.
     partitions: BTreeMap<&'static str, Option<String>>,
 }
 
 impl std::fmt::Display for Summary {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Android {}, from {}", self.android, self.evidence)?;
+        let recovery = if self.recovery { " recovery" } else { "" };
+        write!(f, "Android {}{recovery}, from {}", self.android, self.evidence)?;
         let mut missing = Vec::new();
         for (name, place) in &self.partitions {
             match place {
@@ -75,9 +85,16 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn open(root: &Path, partition: Partition, common: &Common) -> Result<Tree> {
-        ensure!(root.is_dir(), "{} is not a directory", root.display());
-        let image = Image::at(root);
+    /// `partition` is taken for recovery's if the image is one.
+    pub fn open(
+        root: &Path,
+        contents: Contents,
+        partition: Partition,
+        common: &Common,
+    ) -> Result<Tree> {
+        let image = Image::open(root, contents)?;
+        let is_recovery = partition == Partition::System && android_image::is_recovery(&image);
+        let partition = if is_recovery { Partition::Recovery } else { partition };
         let (release, evidence) = release_of(&image, partition, common)?;
         Ok(Tree { evidence, ..Tree::of(image, Dialect { release, partition }) })
     }
@@ -98,6 +115,9 @@ impl Tree {
     }
 
     pub fn with_skus(mut self, skus: &Skus) -> Result<Tree> {
+        for (name, value) in &skus.property {
+            self.image = self.image.assuming(name, value);
+        }
         for (sku, name) in [(Sku::Vendor, &skus.sku), (Sku::Odm, &skus.odm_sku)] {
             let Some(name) = name else { continue };
             let known = Vec::from_iter(sku.variants(&self.image).into_iter().map(|(name, _)| name));
@@ -137,6 +157,7 @@ impl Tree {
         Summary {
             android: self.dialect.release.to_string(),
             evidence: self.evidence.clone(),
+            recovery: self.dialect.partition == Partition::Recovery,
             partitions: partitions.map(|(name, place)| (name, place.map(relative))).collect(),
         }
     }

@@ -42,8 +42,10 @@ impl Oracle {
         policy_files: &[PathBuf],
         contexts_files: &[PathBuf],
     ) -> Result<Oracle> {
-        let root = [tree.image.root().to_owned()];
-        let compiled = Compiled::load(if policy_files.is_empty() { &root } else { policy_files })?;
+        let compiled = match policy_files {
+            [] => Compiled::of(&tree.image)?,
+            files => Compiled::load(files)?,
+        };
         Ok(Oracle {
             text: Policy::read(&tree.image, compiled.files()).with_text_of(&tree.image),
             compiled,

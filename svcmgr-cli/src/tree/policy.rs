@@ -1,7 +1,7 @@
 //! What can be told of a policy without compiling it. Each answer is None where nothing can.
 
 use android_image::sepolicy::{self, Cil, Types};
-use android_image::{FileError, Image};
+use android_image::{Contents, FileError, Image};
 use binder_ipc::report::Permission;
 use std::path::PathBuf;
 
@@ -19,7 +19,12 @@ impl Policy {
     /// `files` are a compiled policy or CIL; with none, the image's own are read.
     pub fn read(image: &Image, files: &[PathBuf]) -> Policy {
         let mut files = match files {
-            [directory] if directory.is_dir() => return Policy::read(&Image::at(directory), &[]),
+            [other] if other.is_dir() || android_image::is_packed(other) => {
+                return match Image::open(other, Contents::Configuration) {
+                    Ok(other) => Policy::read(&other, &[]),
+                    Err(fault) => Policy { fault: Some(fault), ..Policy::default() },
+                }
+            }
             [] => sepolicy::cil_files(image),
             files => files.to_vec(),
         };

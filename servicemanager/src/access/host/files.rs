@@ -15,7 +15,7 @@ pub struct HostFiles {
     rules: Option<PathBuf>,
 
     /// Decide from this Android policy, with labels from `binder-shim as`: a compiled policy, a CIL
-    /// file (repeatable), or an image's directory; SIGHUP reads it again
+    /// file (repeatable), or an image; SIGHUP reads it again
     #[arg(long, value_name = "FILE", value_parser = absolute, conflicts_with = "selinux")]
     sepolicy: Vec<PathBuf>,
 }

@@ -12,6 +12,8 @@ use std::path::PathBuf;
 pub struct PolicyFile {
     policy: Reloaded<Compiled>,
     own_label: &'static str,
+    /// The packed image that it came from, which others can open as they cannot our cache.
+    packed: Option<PathBuf>,
 }
 
 impl PolicyFile {
@@ -24,6 +26,7 @@ impl PolicyFile {
             Partition::Vendor => "u:r:vndservicemanager:s0",
             Partition::System | Partition::Recovery => "u:r:servicemanager:s0",
         };
+        let packed = paths.iter().find(|path| android_image::is_packed(path)).cloned();
         let paths = paths.to_vec();
         let load = move || {
             let policy = Compiled::load(&paths)?;
@@ -43,7 +46,7 @@ impl PolicyFile {
                 "callers get their labels from `binder-shim as`, and this is outside a shim"
             );
         }
-        Ok(PolicyFile { policy, own_label })
+        Ok(PolicyFile { policy, own_label, packed })
     }
 
     fn answer(&self, source: &str, target: &str, what: Permission) -> Result<Answer, Undecided> {
@@ -79,6 +82,6 @@ impl Authority for PolicyFile {
     }
 
     fn files(&self) -> &[PathBuf] {
-        self.policy.value().files()
+        self.packed.as_ref().map_or(self.policy.value().files(), std::slice::from_ref)
     }
 }

@@ -126,7 +126,8 @@ fn a_future_table_is_served_around_its_unknown_methods() {
     }
     run("svcmgr check a").exits(0);
     let log = daemon.log();
-    let complaints = Vec::from_iter(log.lines().skip(1));
+    assert!(log.lines().next().unwrap().contains("newer than Android 17"), "{log}");
+    let complaints = Vec::from_iter(log.lines().skip(2));
     assert!(complaints.len() == 2 && complaints[0].contains("method 4, getService3"), "{log}");
 }
 

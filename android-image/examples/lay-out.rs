@@ -1,0 +1,121 @@
+//! `lay-out IMAGE DIR [PATH…]` copies an image's native files to DIR, where they are on the device,
+//! with each APEX under `apex/NAME`. With PATHs it copies only those, and follows their links.
+//! It prints what the build scripts need to know, as `NAME=VALUE` lines.
+//!
+//! Every link that it makes is relative and stays inside DIR, so a script may follow it.
+
+use android_image::{detect, is_recovery, without_cache_paths, Contents, Image};
+use binder_ipc::dialect::Partition;
+use binder_ipc::Escaped;
+use std::error::Error;
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+use std::process::ExitCode;
+
+type Outcome = Result<(), Box<dyn Error>>;
+
+fn main() -> ExitCode {
+    let arguments = Vec::from_iter(std::env::args_os().skip(1).map(PathBuf::from));
+    let outcome = match &arguments[..] {
+        [image, directory, paths @ ..] => lay_out(image, directory, paths),
+        _ => Err("usage: lay-out IMAGE DIR [PATH...]".into()),
+    };
+    let Err(fault) = outcome else { return ExitCode::SUCCESS };
+    eprintln!("{}", Escaped::line(&without_cache_paths(&fault.to_string())));
+    ExitCode::from(2)
+}
+
+fn lay_out(source: &Path, directory: &Path, paths: &[PathBuf]) -> Outcome {
+    let image = Image::open(source, Contents::Programs)?;
+    image.notes().iter().for_each(|note| eprintln!("{}", Escaped::line(note)));
+    fs::create_dir_all(directory)?;
+    if paths.is_empty() {
+        copy_all(&image, directory)?;
+    }
+    for path in paths.iter().filter(|path| image.path(path).is_file()) {
+        fs::create_dir_all(directory.join(path).parent().unwrap_or(directory))?;
+        fs::write(directory.join(path), fs::read(image.path(path))?)?;
+    }
+    for (name, partition) in [("release", Partition::System), ("vendor_release", Partition::Vendor)]
+    {
+        let release = detect(&image, partition).map(|it| it.protocol.dialect().release.name());
+        println!("{name}={}", release.unwrap_or_default());
+    }
+    let sdk = image.property("ro.build.version.sdk").and_then(|it| it.parse::<u32>().ok());
+    println!("sdk={}", sdk.unwrap_or(0));
+    println!("is_recovery={}", is_recovery(&image));
+    Ok(())
+}
+
+fn copy_all(image: &Image, directory: &Path) -> Outcome {
+    let mut done = Vec::new();
+    for (name, place) in image.partitions() {
+        let Some(place) = place else { continue };
+        let holder = done
+            .iter()
+            .find_map(|(name, outer)| Some(Path::new(name).join(place.strip_prefix(outer).ok()?)));
+        match holder {
+            Some(inside) => std::os::unix::fs::symlink(inside, directory.join(name))?,
+            None => copy(&place, Path::new(name), directory)?,
+        }
+        done.push((name, place));
+    }
+    for apex in image.apexes() {
+        let path = Path::new("apex").join(&apex.name);
+        if image.path(&path).is_dir() {
+            copy(&image.path(&path), &path, directory)?;
+        }
+    }
+    // The root directory is around /system, or in a build's product directory, beside it.
+    let around =
+        image.path("system").parent().filter(|it| it.starts_with(image.root())).map(PathBuf::from);
+    for root in [Some(image.path("root")), around].into_iter().flatten() {
+        for entry in root.read_dir().into_iter().flatten() {
+            let entry = entry?;
+            let name = PathBuf::from(entry.file_name());
+            let is_image = name.to_string_lossy().contains(".img");
+            let is_new = directory.join(&name).symlink_metadata().is_err();
+            if !entry.file_type()?.is_dir() && !is_image && is_new {
+                copy(&entry.path(), &name, directory)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `path` is where `source` is on the device.
+fn copy(source: &Path, path: &Path, directory: &Path) -> Outcome {
+    let kind = source.symlink_metadata()?.file_type();
+    let target = directory.join(path);
+    if kind.is_symlink() {
+        std::os::unix::fs::symlink(relative_link(path, &source.read_link()?), target)?;
+    } else if kind.is_dir() && Contents::Programs.enters(path) {
+        fs::create_dir_all(target)?;
+        for entry in source.read_dir()? {
+            let entry = entry?;
+            copy(&entry.path(), &path.join(entry.file_name()), directory)?;
+        }
+    } else if kind.is_file() && Contents::Programs.keeps(path) && !is_packed_apex(path) {
+        std::io::copy(&mut fs::File::open(source)?, &mut fs::File::create_new(target)?)?;
+    }
+    Ok(())
+}
+
+fn is_packed_apex(path: &Path) -> bool {
+    path.parent().is_some_and(|parent| parent.ends_with("apex"))
+}
+
+/// The way from a link's directory up to the root, and down to where it leads.
+fn relative_link(link: &Path, target: &Path) -> PathBuf {
+    let directory = link.parent().unwrap_or(Path::new(""));
+    let mut destination = PathBuf::new();
+    for component in directory.join(target).components() {
+        match component {
+            Component::Normal(name) => destination.push(name),
+            Component::ParentDir => _ = destination.pop(),
+            _ => {}
+        }
+    }
+    let up = directory.iter().map(|_| Path::new(".."));
+    PathBuf::from_iter([Path::new(".")].into_iter().chain(up)).join(destination)
+}

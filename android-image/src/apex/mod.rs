@@ -1,0 +1,6 @@
+//! The APEXes of an image that is not running, as apexd would activate them.
+
+mod activation;
+mod manifest;
+
+pub use activation::{Apex, Apexes, Unread, UnreadApex};
