@@ -24,7 +24,7 @@ build:
 install:
 	install -D -t $(DESTDIR)$(PREFIX)/bin $(addprefix target/release/,servicemanager svcmgr binder-shim)
 
-# ROOT is an unpacked Android image.
+# ROOT is an Android image: a directory, an .img or a zip.
 android:
 	@scripts/android/build "$(ROOT)"
 

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Sourced: finds what the Android scripts need to know of an unpacked image.
+# Sourced: finds what the Android scripts need to know of an image.
 # shellcheck disable=SC2034
 
 die() {
@@ -12,21 +12,27 @@ machine_of() {
     [[ -f $1 && $(od -An -N4 -tx1 "$1") == ' 7f 45 4c 46' ]] && od -An -j18 -N1 -tx1 "$1" | tr -d ' '
 }
 
-# Sets `image`, `system` (what the device calls /system), `target` and `lib` (lib64 or lib).
+# lay_out IMAGE DIR [PATH...]: copies an image's native files, or those named, to where the device has
+# them under DIR. Sets `release`, `vendor_release`, `sdk` and `is_recovery`, and examines DIR.
+lay_out() {
+    local facts
+    [[ ${1:-} ]] || die "name an Android image: ROOT=IMAGE"
+    facts=$(cargo run --quiet --locked --profile checked -p android-image --example lay-out \
+        --manifest-path "$(dirname "${BASH_SOURCE[0]}")/../../Cargo.toml" -- "$@") || die "$1 cannot be read"
+    [[ -f $2/system/bin/servicemanager ]] || die "$1 holds no system/bin/servicemanager, so it is no Android system image"
+    eval "$facts"
+    examine_image "$2"
+}
+
+# Takes a directory that `lay_out` has made. Sets `image`, `system`, `target` and `lib` (lib64 or lib).
 examine_image() {
-    [[ ${1:-} ]] || die "name an unpacked Android image: ROOT=DIR"
-    [[ -d $1 ]] || die "$1 is not a directory. Unpack or mount the image first"
-    image=$(realpath "$1")
-    # A firmware dump; a system image or a product directory; /system itself.
-    for system in "$image/system/system" "$image/system" "$image" ""; do
-        [[ -e $system/bin/servicemanager && $system ]] && break
-    done
-    [[ $system ]] || die "$1 holds no system/bin/servicemanager, so it is no Android system image"
+    image=$(realpath "${1:?name a directory}")
+    system=$image/system
     case $(machine_of "$system/bin/servicemanager") in
     b7) target=aarch64-linux-android lib=lib64 ;;
     3e) target=x86_64-linux-android lib=lib64 ;;
     28) target=armv7-linux-androideabi lib=lib ;;
-    *) die "$system/bin/servicemanager is not a program for arm64, x86-64 or 32-bit arm" ;;
+    *) die "the image's system/bin/servicemanager is not a program for arm64, x86-64 or 32-bit arm" ;;
     esac
 }
 

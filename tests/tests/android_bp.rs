@@ -78,16 +78,21 @@ fn the_libraries_agree_with_cargo() {
 fn every_file_and_module_that_it_names_exists() {
     let blueprint = blueprint();
     for module in &blueprint.modules {
-        let root = module.get_string("crate_root").map(String::as_str);
+        assert_eq!(module.get_string("crate_root"), None, "Soong before 14 QPR2 does not know it");
+        let (outputs, sources): (Vec<_>, Vec<_>) =
+            strings(module, "srcs").into_iter().partition(|it| it.starts_with(':'));
         for file in strings(module, "init_rc")
             .into_iter()
             .chain(strings(module, "license_text"))
-            .chain(root)
+            .chain(sources)
         {
             assert!(Path::new(ROOT).join(file).is_file(), "{file}");
         }
-        for other in strings(module, "defaults").into_iter().chain(strings(module, "srcs")) {
-            named(&blueprint, other.trim_start_matches(':'));
+        for output in outputs {
+            named(&blueprint, output[1..].strip_suffix("{unstripped}").expect("symbols/ needs it"));
+        }
+        for other in strings(module, "defaults") {
+            named(&blueprint, other);
         }
     }
 }
@@ -102,11 +107,7 @@ fn each_stock_module_has_a_replacement_that_its_rc_file_starts() {
             "vendor",
             "vndservicemanager /vendor/bin/vndservicemanager /dev/vndbinder\n",
         ),
-        (
-            "servicemanager.recovery",
-            "recovery",
-            "servicemanager /system/bin/servicemanager --recovery\n",
-        ),
+        ("servicemanager.recovery", "recovery", "servicemanager /system/bin/servicemanager\n"),
     ] {
         let module = named(&blueprint, stock);
         let Value::Map(switch) = &module.get_map("soong_config_variables").unwrap().0[variable]
@@ -118,4 +119,69 @@ fn each_stock_module_has_a_replacement_that_its_rc_file_starts() {
         assert!(std::fs::read_to_string(rc).unwrap().contains(&format!("\nservice {command}")));
     }
     assert_eq!(named(&blueprint, "servicemanager_rs").get_bool("bootstrap"), Some(true));
+}
+
+/// What `make android` writes beside the programs.
+fn described(
+    sdk: &str,
+    release: &str,
+    vendor_release: &str,
+    is_recovery: &str,
+) -> tempfile::TempDir {
+    let out = tempfile::tempdir().unwrap();
+    let linker =
+        if sdk >= "34" { "/system/bin/bootstrap/linker64" } else { "/system/bin/linker64" };
+    std::fs::write(out.path().join("servicemanager"), linker).unwrap();
+    let mut describe = Command::new(Path::new(ROOT).join("scripts/android/describe"));
+    let output =
+        describe.arg(out.path()).args([sdk, release, vendor_release, is_recovery]).output();
+    assert!(output.as_ref().unwrap().status.success(), "{output:?}");
+    out
+}
+
+#[test]
+fn the_prebuilt_directory_fits_its_release() {
+    for (sdk, release, vendor_release, headings) in [
+        ("26", "8", "8", ["8.0.", "8.0."]),
+        ("27", "8", "8", ["8.1.", "8.1 to 11."]),
+        ("28", "9", "9", ["9.", "8.1 to 11."]),
+        ("30", "11", "11", ["10 and 11.", "8.1 to 11."]),
+        ("32", "12l", "12l", ["12 and 12L.", "12 and 12L."]),
+        ("34", "14", "13", ["14 and later.", "13."]),
+        ("35", "15-qpr2", "", ["14 and later.", "14 and later."]),
+    ] {
+        let out = described(sdk, release, vendor_release, "false");
+        let blueprint = BluePrint::from_file(out.path().join("Android.bp")).unwrap();
+        for (name, heading) in ["servicemanager", "vndservicemanager"].into_iter().zip(headings) {
+            let module = named(&blueprint, name);
+            assert_eq!(module.get_bool("prefer"), Some(true));
+            let rc = out.path().join(strings(module, "init_rc").first().unwrap());
+            assert!(!rc.ends_with(format!("{name}.rc")), "Kati would have two rules for it");
+            let text = std::fs::read_to_string(rc).unwrap();
+            assert!(text.starts_with(&format!("# Android {heading}")), "{release} {name}: {text}");
+        }
+        let is_bootstrap = named(&blueprint, "servicemanager").get_bool("bootstrap").is_some();
+        assert_eq!(is_bootstrap, sdk >= "34");
+    }
+    let out = described("36", "16", "", "true");
+    let blueprint = BluePrint::from_file(out.path().join("Android.bp")).unwrap();
+    assert_eq!(named(&blueprint, "servicemanager.recovery").get_bool("recovery"), Some(true));
+}
+
+#[test]
+fn its_makefile_exports_it_from_anywhere_and_adds_the_policy_once() {
+    let out = described("34", "14", "14", "false");
+    let inherit = |directory: &Path| {
+        let file = out.path().join("product.mk");
+        let (directory, file) = (directory.display(), file.display());
+        let text = format!(
+            "LOCAL_PATH := {directory}\ninclude {file} {file}\n\
+             all: ; @echo $(sort $(PRODUCT_SOONG_NAMESPACES)) $(SYSTEM_EXT_PRIVATE_SEPOLICY_DIRS)"
+        );
+        std::fs::write(out.path().join("test.mk"), text).unwrap();
+        Command::new("make").arg("-sf").arg(out.path().join("test.mk")).output().unwrap()
+    };
+    let said = String::from_utf8(inherit(out.path()).stdout).unwrap();
+    assert_eq!(said.trim(), format!("{0} {0}/sepolicy/private", out.path().display()));
+    assert!(!inherit(Path::new("/elsewhere")).status.success());
 }

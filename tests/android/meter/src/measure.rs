@@ -44,11 +44,11 @@ fn figure(pid: &str, file: &str, key: &str) -> u64 {
 
 pub fn run(service: &str, names: &str) {
     let launches = [(); LAUNCHES].map(|()| launch_apart(service, names));
-    let [ping, hit, miss, add, list, start_up, memory] =
+    let [ping, hit, miss, add, list, changed_list, start_up, memory] =
         std::array::from_fn(|column| median(launches.each_ref().map(|figures| figures[column])));
     let file = std::fs::metadata(format!("/system/bin/{service}")).unwrap().len() / 1024;
     println!(
-        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {list:.0} {start_up} {memory} {file}"
+        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {list:.0} {changed_list:.0} {start_up} {memory} {file}"
     );
 }
 
@@ -63,7 +63,8 @@ fn launch_apart(service: &str, names: &str) -> Vec<f64> {
 pub fn launch(protocol: &Protocol, service: &str, names: &[String]) {
     let dialect = protocol.dialect();
     let code = |method| protocol.find(method).map(|(code, _)| code);
-    let [check, add, list] = [Method::Check, Method::Add, Method::List].map(|it| code(it).unwrap());
+    let [check, add_code, list] =
+        [Method::Check, Method::Add, Method::List].map(|it| code(it).unwrap());
     let request = |write: &dyn Fn(&mut Parcel)| {
         let mut parcel = Parcel::new();
         write(dialect.write_token(&mut parcel, DESCRIPTOR));
@@ -104,17 +105,23 @@ pub fn launch(protocol: &Protocol, service: &str, names: &[String]) {
     }
     sleep(SETTLE);
 
-    let add = time_each(SERVICES, |at| assert_eq!(server.call(add, &additions[at]), Some((4, 0))));
+    let add =
+        time_each(SERVICES, |at| assert_eq!(server.call(add_code, &additions[at]), Some((4, 0))));
     let ping = typical(SERVICES, |_| _ = client.call(meta::PING, &empty).unwrap());
     let mut objects = |request| client.call(check, request).unwrap().1;
     let hit = typical(SERVICES, |at| assert_eq!(objects(&hits[at]), 1));
     let miss = typical(SERVICES, |at| assert_eq!(objects(&misses[at]), 0));
-    let list = typical(3, |_| {
+    let mut list_all = |_| {
         let size: usize = pages.iter().map(|page| client.call(list, page).unwrap().0).sum();
         assert!(size > 16 * SERVICES);
-    });
+    };
+    let list = typical(3, &mut list_all);
+    let changed_list = median([0, 1, 2].map(|at| {
+        server.call(add_code, &additions[at]);
+        time_each(1, &mut list_all)
+    }));
     let memory = figure(&pid, "smaps_rollup", "Private_Dirty:");
     output_of("stop", service);
     sleep(SETTLE);
-    println!("{ping} {hit} {miss} {add} {list} {start_up} {memory}");
+    println!("{ping} {hit} {miss} {add} {list} {changed_list} {start_up} {memory}");
 }
