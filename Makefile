@@ -7,7 +7,7 @@ EVERYTHING = --workspace --features servicemanager/selinux
 # With --tests it takes the libraries that the unit tests were built from.
 BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
-	adb checkpolicy m4 shellcheck systemd clang lld
+	adb checkpolicy m4 shellcheck systemd clang lld e2fsprogs erofs-utils android-sdk-libsparse-utils zip
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)

@@ -316,6 +316,10 @@ mod tests {
             (&["SYSTEM_EXT/etc/a"], "system_ext/etc/a"),
             (&["etc/a", "etc/selinux/plat_service_contexts"], "system/etc/a"),
             (&["etc/a", "etc/selinux/vendor_file_contexts"], "vendor/etc/a"),
+            (
+                &["system/etc/selinux/plat_file_contexts", "etc>system/etc"],
+                "system/etc/selinux/plat_file_contexts",
+            ),
             // A dump that was kept in Git has files in place of links.
             (&["vendor/odm/etc/a", "system/odm/etc", "system/system/etc/b"], "odm/etc/a"),
         ] {

@@ -49,7 +49,8 @@ impl Layout {
     fn is_the_tree_itself(&self, name: &str) -> bool {
         let prefix = if name == "system" { "plat" } else { name };
         let has = |kind| self.root.join(format!("etc/selinux/{prefix}_{kind}_contexts")).is_file();
-        has("service") || has("file")
+        // A root directory has `etc` as a link into /system.
+        holds_files(&self.root.join("etc")) && (has("service") || has("file"))
     }
 
     pub fn partition(&self, name: &str) -> Option<&Path> {

@@ -19,6 +19,8 @@ pub struct FileError {
     /// Counted from 1; absent when the fault is the whole file's.
     pub line: Option<u32>,
     pub message: String,
+    /// Whether we could not read the file, so that nothing is known of what it says.
+    pub is_unread: bool,
 }
 
 impl FileError {
@@ -27,7 +29,11 @@ impl FileError {
     }
 
     pub fn whole(file: &Path, message: impl fmt::Display) -> FileError {
-        FileError { file: file.into(), line: None, message: message.to_string() }
+        FileError { file: file.into(), line: None, message: message.to_string(), is_unread: false }
+    }
+
+    pub fn unread(file: &Path, message: impl fmt::Display) -> FileError {
+        FileError { is_unread: true, ..FileError::whole(file, message) }
     }
 }
 
@@ -43,6 +49,10 @@ impl std::error::Error for FileError {}
 /// Without `O_NONBLOCK`, a FIFO in a file's place would stop the daemon.
 pub fn open(path: &Path) -> io::Result<File> {
     File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+}
+
+pub fn is_absent(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
 }
 
 /// C's `isspace`, by which stock splits these files.
@@ -64,10 +74,10 @@ pub fn read_at_most(path: &Path, mebibytes: u64) -> Result<Vec<u8>, FileError> {
     let mut bytes = Vec::new();
     match open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)) {
         Ok(size) if size as u64 > limit => {
-            Err(FileError::whole(path, format!("larger than {mebibytes} MiB")))
+            Err(FileError::unread(path, format!("larger than {mebibytes} MiB")))
         }
         Ok(_) => Ok(bytes),
-        Err(error) => Err(FileError::whole(path, error)),
+        Err(error) => Err(FileError::unread(path, error)),
     }
 }
 

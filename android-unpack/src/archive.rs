@@ -1,7 +1,7 @@
 //! Zips: their members as bytes, or as files.
 
 use crate::bytes::{Bytes, Origin, Reader};
-use crate::destination::{Destination, Job, MAX_LINK};
+use crate::destination::{ensure_plain, Destination, Job, MAX_LINK};
 use crate::kind::Kind;
 use crate::limits;
 use anyhow::{ensure, Context, Result};
@@ -109,6 +109,7 @@ impl Archive {
         destination: &mut Destination,
     ) -> Result<()> {
         job.budget.spend(1, 0)?;
+        ensure_plain(path)?;
         if !job.contents.enters(path.parent().unwrap_or(path)) {
             return Ok(());
         }

@@ -112,12 +112,16 @@ impl Destination {
     }
 
     fn place(&mut self, path: &Path) -> Result<PathBuf> {
-        let is_plain = path.components().all(|part| matches!(part, Component::Normal(_)));
-        ensure!(is_plain, "the name {} leads out of the image", path.display());
-        limits::ensure_depth(path.components().count())?;
+        ensure_plain(path)?;
         self.directory(path.parent().context("a file has no name")?)?;
         Ok(self.root.join(path))
     }
+}
+
+pub fn ensure_plain(path: &Path) -> Result<()> {
+    let is_plain = path.components().all(|part| matches!(part, Component::Normal(_)));
+    ensure!(is_plain, "the name {} leads out of the image", path.display());
+    limits::ensure_depth(path.components().count())
 }
 
 fn cannot_make(path: &Path) -> String {

@@ -13,8 +13,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
-/// Debian keeps it where an ordinary user's PATH may not reach.
-const PROGRAMS: [&str; 3] = ["fsck.erofs", "/usr/sbin/fsck.erofs", "/sbin/fsck.erofs"];
 const POLL: Duration = Duration::from_millis(5);
 const MEASURE_EVERY: Duration = Duration::from_millis(250);
 /// A damaged image can make it spin.
@@ -58,17 +56,17 @@ pub fn extract(bytes: &Bytes, job: &mut Job, directory: &Path) -> Result<()> {
 fn start(image: &File, directory: &Path, log: &File) -> Result<Child> {
     let mut extract = OsString::from("--extract=");
     extract.push(directory);
-    for program in PROGRAMS {
-        let mut command = Command::new(program);
-        command.arg(&extract).args(["--no-preserve", "/proc/self/fd/0"]);
-        command.stdin(image.try_clone()?).stdout(log.try_clone()?).stderr(log.try_clone()?);
-        match command.spawn() {
-            Err(error)
-                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::PermissionDenied) => {}
-            child => return child.context("cannot start fsck.erofs"),
+    let mut command = Command::new("fsck.erofs");
+    command.arg(extract).args(["--no-preserve", "/proc/self/fd/0"]);
+    command.stdin(image.try_clone()?).stdout(log.try_clone()?).stderr(log.try_clone()?);
+    match command.spawn() {
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            bail!(
+                "it is erofs, which takes the program fsck.erofs: install the package erofs-utils"
+            )
         }
+        child => child.context("cannot start fsck.erofs"),
     }
-    bail!("it is erofs, which takes the program fsck.erofs: install the package erofs-utils")
 }
 
 fn watch(
@@ -89,8 +87,8 @@ fn watch(
             continue;
         }
         let now = measure(directory, budget)?;
+        progress.advance(now.1.saturating_sub(known.1));
         if now != known {
-            progress.advance(now.1.saturating_sub(known.1));
             known = now;
             grown = Instant::now();
         }

@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod elf;
+pub mod images;
 pub mod parcel;
 pub mod process;
 pub mod raw;

@@ -4,10 +4,10 @@ use super::instance::Side;
 use super::manifest::{Manifest, Rules};
 use super::sku::Sku;
 use super::xml::{self, Element};
+use crate::text_file::is_absent;
 use crate::{FileError, Image};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
-use std::io;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
@@ -94,10 +94,6 @@ pub fn read(image: &Image, dialect: Dialect) -> Reading {
     sources.found.errors.dedup();
     sources.found.warnings.dedup();
     sources.found
-}
-
-fn is_absent(error: &io::Error) -> bool {
-    matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
 }
 
 fn partition_of(apex: &Element) -> Option<String> {
@@ -273,7 +269,7 @@ impl Sources<'_> {
             Err(error) if is_absent(&error) && !place.is_file() => return Ok(Vec::new()),
             entries => entries.and_then(Iterator::collect::<Result<Vec<_>, _>>),
         };
-        let entries = entries.map_err(|error| FileError::whole(&place, error))?;
+        let entries = entries.map_err(|error| FileError::unread(&place, error))?;
         let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name()).collect();
         // Overrides depend on the order. On a device stock takes the directory's own; a copy on
         // disk has lost that, and the tools that make images sort by name.

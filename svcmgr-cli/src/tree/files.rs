@@ -212,7 +212,7 @@ impl Tree {
         let program = &service.program;
         let (partition, _) = program.split_once("/bin/")?;
         let holds_programs = self.image.path(format!("{partition}/bin")).is_dir();
-        if program.contains('$') || program.starts_with("/apex/") || !holds_programs {
+        if program.contains('$') || !holds_programs {
             return None;
         }
         // A link may lead into an APEX, which is not unpacked.

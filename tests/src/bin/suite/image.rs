@@ -39,7 +39,7 @@ fn parameters(release: Release, name: &str) -> String {
     }
 }
 
-fn library_of(name: &str) -> Library {
+pub fn library_of(name: &str) -> Library {
     let release = Release::named(name);
     let methods = release.methods().into_iter().map(|it| method(it, &parameters(release, it)));
     let marks = [

@@ -27,6 +27,7 @@ mod lazy;
 mod legacy;
 mod lint;
 mod model;
+mod packed;
 mod policy_files;
 mod rehearsal;
 mod rules;
@@ -67,6 +68,7 @@ fn main() -> std::process::ExitCode {
         diagnosis::SCENARIOS,
         doctor::SCENARIOS,
         lint::SCENARIOS,
+        packed::SCENARIOS,
         rules::SCENARIOS,
         policy_files::SCENARIOS,
         independent::SCENARIOS,

@@ -101,6 +101,7 @@ impl Scenario {
             command.arg("run").args(SPARES.map(|path| format!("--device={path}"))).arg(&suite);
         }
         command.args(["--one", self.name()]).current_dir(&directory).process_group(0);
+        command.env("XDG_CACHE_HOME", directory.path().join(".cache"));
         command.stdin(Stdio::null()).stdout(output.try_clone().unwrap()).stderr(output);
         let mut child = command.spawn().unwrap();
         let start = Instant::now();
