@@ -86,6 +86,31 @@ impl Contexts {
         contexts
     }
 
+    /// `hwservice_contexts`, whose names are like `package::IFoo`. With no such file it is empty.
+    pub fn for_hidl(image: &Image) -> Contexts {
+        let prefixes = ["plat", "system_ext", "product", "vendor", "nonplat", "odm"];
+        let partitions = ["system", "system_ext", "product", "vendor", "vendor", "odm"];
+        let mut contexts = Contexts::default();
+        for (partition, prefix) in partitions.into_iter().zip(prefixes) {
+            let file = image.path(format!("{partition}/etc/selinux/{prefix}_hwservice_contexts"));
+            match text_file::read(&file) {
+                Ok(bytes) => contexts.add(&file, &bytes),
+                Err(error) => contexts.errors.extend(file.exists().then_some(error)),
+            }
+        }
+        contexts
+    }
+
+    /// The files of this dialect that are there, but that we cannot open. [`Self::load`] passes over them.
+    pub fn unread(image: &Image, dialect: Dialect) -> Vec<FileError> {
+        let files = candidates(image, dialect).into_iter().flatten().map(|path| image.path(path));
+        let fault = |file: PathBuf| match text_file::open(&file) {
+            Err(error) if !text_file::is_absent(&error) => Some(FileError::unread(&file, error)),
+            _ => None,
+        };
+        files.filter_map(fault).collect()
+    }
+
     /// Adds the lines of one file.
     pub fn add(&mut self, file: &Path, bytes: &[u8]) {
         let text = text_file::decode(bytes);
@@ -161,6 +186,11 @@ impl Contexts {
     /// Each line's name and label, in no order.
     pub fn entries(&self) -> impl Iterator<Item = (&str, Label)> {
         self.lines.iter().map(|(name, line)| (&**name, self.describe(line)))
+    }
+
+    /// Each line's name, in no order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.lines.keys().map(|name| &**name)
     }
 
     /// The files that were read.

@@ -206,16 +206,31 @@ impl Image {
         if self.is_own_root() {
             return self.root.join(device_path);
         }
-        let mut resolved: Vec<OsString> = Vec::new();
+        match self.resolve(device_path) {
+            Some(resolved) => self.place(&resolved),
+            // Nothing can be below a link that never ends, so this opens nothing.
+            None => self.root.join("(too many links)").join(device_path),
+        }
+    }
+
+    /// The path on the device that `device_path` leads to.
+    pub fn real_path(&self, device_path: impl AsRef<Path>) -> Option<PathBuf> {
+        if self.is_own_root() {
+            return self.root.join(device_path).canonicalize().ok();
+        }
+        Some(Path::new("/").join(PathBuf::from_iter(self.resolve(device_path.as_ref())?)))
+    }
+
+    fn resolve(&self, device_path: &Path) -> Option<Vec<OsString>> {
+        let mut resolved = Vec::new();
         let mut remaining = device_path.to_owned();
         for _ in 0..MAX_LINKS {
             match self.walk(&mut resolved, &remaining) {
                 Some(after_link) => remaining = after_link,
-                None => return self.place(&resolved),
+                None => return Some(resolved),
             }
         }
-        // Nothing can be below a link that never ends, so this opens nothing.
-        self.root.join("(too many links)").join(device_path)
+        None
     }
 
     /// Extends `resolved` by `path` as far as the first link, and returns what remains from there.

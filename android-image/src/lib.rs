@@ -24,6 +24,7 @@ pub mod vintf;
 
 pub use apex::{Apex, Unread, UnreadApex};
 pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
+pub use elf::{imports, Needs};
 pub use image::Image;
 #[doc(hidden)]
 pub use libbinder::count_methods;

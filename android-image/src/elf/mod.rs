@@ -15,10 +15,12 @@ const MAX_TABLE: u64 = 4 << 20;
 const PT_LOAD: u64 = 1;
 const PT_DYNAMIC: u64 = 2;
 
+const DT_NEEDED: u64 = 1;
 const DT_HASH: u64 = 4;
 const DT_STRTAB: u64 = 5;
 const DT_SYMTAB: u64 = 6;
 const DT_STRSZ: u64 = 10;
+const DT_RUNPATH: u64 = 29;
 const DT_GNU_HASH: u64 = 0x6fff_fef5;
 
 /// Each table of relocations: the tags of its address and size, and its format.
@@ -105,7 +107,8 @@ pub struct Library<'s> {
 }
 
 impl<'s> Library<'s> {
-    pub fn read(source: &'s dyn Source) -> Result<Library<'s>, ElfError> {
+    /// Without its symbols and strings.
+    fn open(source: &'s dyn Source) -> Result<Library<'s>, ElfError> {
         let header = source.bytes(0, 64).map_err(|_| ElfError::NotElf)?;
         let word = match header[..6] {
             [0x7f, b'E', b'L', b'F', 1, 1] => 4,
@@ -116,20 +119,27 @@ impl<'s> Library<'s> {
         let dynamic = segments.iter().find(|segment| segment.kind == PT_DYNAMIC);
         let dynamic = dynamic.ok_or(ElfError::NoSymbols)?;
         let dynamic = source.bytes(dynamic.offset, dynamic.size)?;
-        let mut library =
-            Library { source, word, segments, dynamic, symbols: Vec::new(), strings: Vec::new() };
+        Ok(Library { source, word, segments, dynamic, symbols: Vec::new(), strings: Vec::new() })
+    }
+
+    pub fn read(source: &'s dyn Source) -> Result<Library<'s>, ElfError> {
+        let mut library = Library::open(source)?;
         let symbols_size = library.count_symbols()?.saturating_mul(library.symbol_size() as u64);
         library.symbols = library.at(library.required(DT_SYMTAB)?, symbols_size)?;
         library.strings = library.at(library.required(DT_STRTAB)?, library.required(DT_STRSZ)?)?;
         Ok(library)
     }
 
-    fn tag(&self, wanted: u64) -> Option<u64> {
+    fn tags(&self, wanted: u64) -> impl Iterator<Item = u64> + '_ {
         let word = self.word;
         let entries = self.dynamic.chunks_exact(2 * word);
-        let entries = entries.map(|entry| (number(entry, 0, word), number(entry, word, word)));
-        let mut entries = entries.take_while(|&(tag, _)| tag != 0);
-        entries.find(|&(tag, _)| tag == wanted).map(|(_, value)| value)
+        let entries = entries.map(move |entry| (number(entry, 0, word), number(entry, word, word)));
+        let entries = entries.take_while(|&(tag, _)| tag != 0);
+        entries.filter(move |&(tag, _)| tag == wanted).map(|(_, value)| value)
+    }
+
+    fn tag(&self, wanted: u64) -> Option<u64> {
+        self.tags(wanted).next()
     }
 
     fn required(&self, tag: u64) -> Result<u64, ElfError> {
@@ -222,6 +232,59 @@ impl<'s> Library<'s> {
         }
         Ok(pointers)
     }
+}
+
+/// What a program or a library needs in order to load.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Needs {
+    pub is_64_bit: bool,
+    pub libraries: Vec<String>,
+    /// Directories that it adds to the search.
+    pub run_path: Vec<String>,
+}
+
+impl Needs {
+    /// None unless the file is ELF. A static program needs nothing.
+    pub fn of(file: &std::path::Path) -> Option<Needs> {
+        Needs::read(&crate::text_file::open(file).ok()?)
+    }
+
+    #[doc(hidden)]
+    pub fn of_bytes(bytes: &[u8]) -> Option<Needs> {
+        Needs::read(&bytes)
+    }
+
+    fn read(source: &dyn Source) -> Option<Needs> {
+        /// Far more than any program has, of either.
+        const MOST: usize = 1024;
+        let library = match Library::open(source) {
+            Err(ElfError::NoSymbols) => return Some(Needs::default()),
+            library => library.ok()?,
+        };
+        let strings = library.tag(DT_STRTAB)?;
+        let text = |index: u64| {
+            let (offset, available) = library.locate(strings.checked_add(index)?).ok()?;
+            let bytes = source.bytes(offset, available.min(MOST as u64)).ok()?;
+            Some(std::ffi::CStr::from_bytes_until_nul(&bytes).ok()?.to_string_lossy().into_owned())
+        };
+        let run_path = library.tag(DT_RUNPATH).and_then(text).unwrap_or_default();
+        Some(Needs {
+            is_64_bit: library.word == 8,
+            libraries: library.tags(DT_NEEDED).take(MOST).map(text).collect::<Option<_>>()?,
+            run_path: run_path.split_terminator(':').map(String::from).collect(),
+        })
+    }
+}
+
+/// The names of what a program or a library takes from others.
+pub fn imports(file: &std::path::Path) -> Option<Vec<String>> {
+    let file = crate::text_file::open(file).ok()?;
+    let library = Library::read(&file).ok()?;
+    let imports = library.symbols().filter(|symbol| symbol.address.is_none());
+    // Symbols may share their bytes, so only a limit keeps their names within the file's size.
+    let names = imports.take(1 << 14).map(|symbol| String::from_utf8_lossy(symbol.name).into());
+    Some(names.collect())
 }
 
 fn read_segments(

@@ -2,110 +2,82 @@
 
 use super::expression::{self, Expression, Statement};
 use super::files::MAX_MEBIBYTES;
+use super::sets::{Name, Set, Symbols};
 use crate::text_file::{self, FileError};
 use binder_ipc::report::Permission;
-use std::collections::{HashMap, HashSet};
+use foldhash::HashMap;
 use std::path::{Path, PathBuf};
 
-/// How deep one attribute may be defined through others.
-const MAX_NESTING: usize = 32;
 /// Android's build leaves none of these, and what they hold is not looked at.
 const CONTAINERS: [&str; 7] =
     ["block", "macro", "call", "optional", "booleanif", "tunableif", "in"];
+const OWN_TYPE: &str = "self";
 
-/// A set of types, or of permissions.
-#[derive(Debug)]
-enum Set {
-    Named(String),
-    All,
-    AnyOf(Vec<Set>),
-    AllOf(Vec<Set>),
-    OneOf(Vec<Set>),
-    NoneOf(Vec<Set>),
+/// The classes whose rules are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Class {
+    ServiceManager,
+    HwServiceManager,
+    Binder,
 }
 
-impl From<&Expression<'_>> for Set {
-    fn from(expression: &Expression) -> Set {
-        use Expression::{List, Word};
-        let sets = |items: &[Expression]| items.iter().map(Set::from).collect();
-        match expression {
-            Word(name) => Set::Named(name.to_string()),
-            List(items) => match &items[..] {
-                [Word("all")] => Set::All,
-                [Word("and"), operands @ ..] => Set::AllOf(sets(operands)),
-                [Word("xor"), operands @ ..] => Set::OneOf(sets(operands)),
-                [Word("not"), operands @ ..] => Set::NoneOf(sets(operands)),
-                [Word("or"), operands @ ..] | operands => Set::AnyOf(sets(operands)),
-            },
-        }
-    }
-}
+impl Class {
+    const ALL: [Class; 3] = [Class::ServiceManager, Class::HwServiceManager, Class::Binder];
 
-impl Set {
-    /// `is_in` says whether the member in question is in the set of some name.
-    fn holds<'a>(&'a self, is_in: &mut dyn FnMut(&'a str) -> bool) -> bool {
+    pub fn name(self) -> &'static str {
         match self {
-            Set::Named(name) => is_in(name),
-            Set::All => true,
-            Set::AnyOf(sets) => sets.iter().any(|set| set.holds(is_in)),
-            Set::AllOf(sets) => sets.iter().all(|set| set.holds(is_in)),
-            Set::OneOf(sets) => sets.iter().filter(|set| set.holds(is_in)).count() == 1,
-            Set::NoneOf(sets) => !sets.iter().any(|set| set.holds(is_in)),
+            Class::ServiceManager => "service_manager",
+            Class::HwServiceManager => "hwservice_manager",
+            Class::Binder => "binder",
         }
+    }
+
+    pub fn named(name: &str) -> Option<Class> {
+        Class::ALL.into_iter().find(|class| class.name() == name)
     }
 }
 
-/// An `allow` or a `neverallow` in the class `service_manager`.
+/// A class, and one of its permissions.
+pub type Access = (Class, &'static str);
+
+/// A type as it is, or as it would be once it is declared with these attributes.
+#[derive(Clone, Copy, Debug)]
+pub struct Party<'a> {
+    pub name: &'a str,
+    pub attributes: &'a [&'a str],
+}
+
+impl<'a> From<&'a str> for Party<'a> {
+    fn from(name: &'a str) -> Party<'a> {
+        Party { name, attributes: &[] }
+    }
+}
+
+/// An `allow` or a `neverallow`.
 #[derive(Debug)]
 struct Rule {
-    source: String,
-    target: String,
+    source: Name,
+    target: Name,
     permissions: Set,
+    /// Of a `neverallow`: its file and line.
     place: String,
-}
-
-impl Rule {
-    fn is_about(&self, what: Permission) -> bool {
-        self.permissions.holds(&mut |permission| permission == what.name())
-    }
 }
 
 #[derive(Debug, Default)]
 pub struct Cil {
-    types: HashSet<String>,
-    aliases: HashMap<String, String>,
-    attributes: HashMap<String, Vec<Set>>,
-    permissive: HashSet<String>,
-    allows: Vec<Rule>,
-    neverallows: Vec<Rule>,
+    symbols: Symbols,
+    /// Permissions have names of their own.
+    permissions: Symbols,
+    classes: Vec<Class>,
+    allows: [Vec<Rule>; Class::ALL.len()],
+    neverallows: [Vec<Rule>; Class::ALL.len()],
     /// The source, the program's type and the new domain of each process transition.
-    transitions: Vec<[String; 3]>,
+    transitions: Vec<[Name; 3]>,
     has_containers: bool,
-}
-
-/// Which attributes one type has. They are worked out as they are asked for.
-struct Membership<'a> {
-    policy: &'a Cil,
-    member: &'a str,
-    known: HashMap<&'a str, bool>,
-    depth: usize,
-}
-
-impl<'a> Membership<'a> {
-    fn is_in(&mut self, name: &'a str) -> bool {
-        let Some(sets) = self.policy.attributes.get(name) else {
-            return self.policy.actual(name) == self.member;
-        };
-        if let Some(&known) = self.known.get(name) {
-            return known;
-        }
-        self.depth += 1;
-        let is_in = self.depth <= MAX_NESTING
-            && sets.iter().any(|set| set.holds(&mut |name| self.is_in(name)));
-        self.depth -= 1;
-        self.known.insert(name, is_in);
-        is_in
-    }
+    files: Vec<PathBuf>,
+    /// The file and the line where each name that was not declared by then is first used.
+    early_uses: HashMap<Name, (usize, u32)>,
 }
 
 impl Cil {
@@ -120,37 +92,60 @@ impl Cil {
     /// Adds the statements of one file.
     pub fn add(&mut self, file: &Path, bytes: &[u8]) -> Result<(), FileError> {
         let text = text_file::decode(bytes);
+        self.files.push(file.into());
         let parsed = expression::parse(&text, |statement| self.take(file, statement));
         parsed.map_err(|(line, why)| FileError::at(file, line, why))
     }
 
+    fn mention(&mut self, text: &str, line: u32) -> Name {
+        let name = self.symbols.intern(text);
+        if !self.symbols.get(name).is_declared {
+            self.early_uses.entry(name).or_insert((self.files.len() - 1, line));
+        }
+        name
+    }
+
     fn take(&mut self, file: &Path, statement: Statement) {
         use Expression::{List, Word};
+        let line = statement.line;
         match &statement.items[..] {
-            [Word("type"), Word(name)] => _ = self.types.insert(name.to_string()),
-            [Word("typepermissive"), Word(name)] => _ = self.permissive.insert(name.to_string()),
+            [Word(kind @ ("type" | "typeattribute" | "typealias")), Word(name)] => {
+                let symbol = self.symbols.edit(name);
+                symbol.is_declared = true;
+                symbol.is_type |= *kind == "type";
+            }
+            [Word("class"), Word(name), ..] => self.classes.extend(Class::named(name)),
+            [Word("typepermissive"), Word(name)] => self.symbols.edit(name).is_permissive = true,
             [Word("typealiasactual"), Word(alias), Word(name)] => {
-                self.aliases.insert(alias.to_string(), name.to_string());
+                self.symbols.edit(alias).alias_of = Some(self.mention(name, line));
             }
             [Word("typeattributeset"), Word(name), members] => {
-                self.attributes.entry(name.to_string()).or_default().push(members.into());
+                self.mention(name, line);
+                let members = Set::parse(members, &mut |word| self.mention(word, line));
+                self.symbols.edit(name).members.push(members);
             }
             [Word("typetransition"), Word(source), Word(program), Word("process"), Word(domain)] => {
-                self.transitions.push([source, program, domain].map(|name| name.to_string()));
+                let names = [source, program, domain].map(|name| self.mention(name, line));
+                self.transitions.push(names);
             }
-            [Word(kind @ ("allow" | "neverallow")), Word(source), Word(target), List(access)] => {
-                let [Word("service_manager"), permissions] = &access[..] else { return };
-                let place = match statement.origin {
-                    Some((line, file)) => format!("{file}:{line}"),
-                    None => format!("{}:{}", file.display(), statement.line),
-                };
-                let rules = if *kind == "allow" { &mut self.allows } else { &mut self.neverallows };
-                rules.push(Rule {
-                    source: source.to_string(),
-                    target: target.to_string(),
-                    permissions: permissions.into(),
-                    place,
-                });
+            [Word(kind @ ("allow" | "neverallow" | "dontaudit" | "auditallow")), Word(source), Word(target), access] =>
+            {
+                let [source, target] = [source, target].map(|name| self.mention(name, line));
+                let List(access) = access else { return };
+                let [Word(class), permissions] = &access[..] else { return };
+                let Some(class) = Class::named(class) else { return };
+                let permissions =
+                    Set::parse(permissions, &mut |word| self.permissions.intern(word));
+                let rule = |place| Rule { source, target, permissions, place };
+                match (*kind, statement.origin) {
+                    ("allow", _) => self.allows[class as usize].push(rule(String::new())),
+                    ("neverallow", origin) => {
+                        let stated = origin.map(|(line, file)| format!("{file}:{line}"));
+                        let place = stated.unwrap_or_else(|| format!("{}:{line}", file.display()));
+                        self.neverallows[class as usize].push(rule(place));
+                    }
+                    _ => {}
+                }
             }
             [Word(keyword), ..] if CONTAINERS.contains(keyword) => self.has_containers = true,
             _ => {}
@@ -162,68 +157,146 @@ impl Cil {
         !self.has_containers
     }
 
-    fn actual<'a>(&'a self, name: &'a str) -> &'a str {
-        self.aliases.get(name).map_or(name, String::as_str)
+    /// The first use of each name that nothing declares, for which the policy does not compile.
+    pub fn undeclared(&self) -> Vec<FileError> {
+        let uses = self.early_uses.iter().map(|(&name, &place)| (place, self.symbols.get(name)));
+        let is_keyword = |text: &str| [OWN_TYPE, "notself", "other"].contains(&text);
+        let uses = uses.filter(|(_, symbol)| !symbol.is_declared && !is_keyword(&symbol.text));
+        let mut uses =
+            Vec::from_iter(uses.filter(|_| self.is_whole()).map(|(place, it)| (place, &it.text)));
+        uses.sort();
+        let fault = |((file, line), name): ((usize, u32), _)| {
+            FileError::at(
+                &self.files[file],
+                line,
+                format!("nothing declares the type or attribute {name}"),
+            )
+        };
+        uses.into_iter().map(fault).collect()
     }
 
-    fn membership<'a>(&'a self, name: &'a str) -> Membership<'a> {
-        Membership { policy: self, member: self.actual(name), known: HashMap::new(), depth: 0 }
+    pub fn has_class(&self, class: Class) -> bool {
+        self.classes.contains(&class)
     }
 
     pub fn has_type(&self, name: &str) -> bool {
-        self.types.contains(self.actual(name))
+        self.symbols.actual(name).is_some_and(|name| self.symbols.get(name).is_type)
+    }
+
+    pub fn has_attribute(&self, name: &str) -> bool {
+        self.symbols.find(name).is_some_and(|it| self.symbols.get(it).is_declared)
+            && !self.has_type(name)
     }
 
     pub fn types(&self) -> impl Iterator<Item = &str> {
-        self.types.iter().map(String::as_str)
+        self.symbols.all().iter().filter(|it| it.is_type).map(|it| it.text.as_str())
+    }
+
+    pub fn is_in(&self, name: &str, attribute: &str) -> bool {
+        self.symbols.find(attribute).is_some_and(|it| self.symbols.membership(name, &[]).is_in(it))
     }
 
     pub fn is_permissive(&self, domain: &str) -> bool {
-        self.permissive.contains(self.actual(domain))
+        self.symbols.actual(domain).is_some_and(|name| self.symbols.get(name).is_permissive)
     }
 
     /// Whether an `allow` rule covers these types. A constraint may deny it all the same.
     pub fn allows(&self, source: &str, target: &str, what: Permission) -> bool {
-        self.covering(&self.allows, source, target, what).is_some()
+        self.grants(source.into(), target.into(), (Class::ServiceManager, what.name()))
+    }
+
+    /// As [`Self::allows`], in any class.
+    pub fn grants(&self, source: Party, target: Party, access: Access) -> bool {
+        self.covering(&self.allows, source, target, access).is_some()
     }
 
     /// The file and the line of a `neverallow` that such an `allow` rule would break.
     pub fn forbids(&self, source: &str, target: &str, what: Permission) -> Option<&str> {
-        self.covering(&self.neverallows, source, target, what).map(|rule| rule.place.as_str())
+        self.bars(source.into(), target.into(), (Class::ServiceManager, what.name()))
+    }
+
+    /// As [`Self::forbids`], in any class. Of a type with no declaration, nothing can be said.
+    pub fn bars(&self, source: Party, target: Party, access: Access) -> Option<&str> {
+        let is_known = |party: Party| self.has_type(party.name) || !party.attributes.is_empty();
+        let rule = self.covering(&self.neverallows, source, target, access);
+        rule.filter(|_| is_known(source) && is_known(target)).map(|rule| rule.place.as_str())
     }
 
     /// The types and attributes that `allow` rules give this to.
     pub fn holders(&self, target: &str, what: Permission) -> Vec<&str> {
-        let mut targets = self.membership(target);
-        let rules =
-            self.allows.iter().filter(|rule| rule.is_about(what) && targets.is_in(&rule.target));
-        rules.map(|rule| rule.source.as_str()).collect()
+        self.named_holders(target, (Class::ServiceManager, what.name()))
+    }
+
+    /// As [`Self::holders`], in any class.
+    pub fn named_holders(&self, target: &str, access: Access) -> Vec<&str> {
+        let sources = self.sources(target, access).into_iter();
+        sources.map(|source| self.symbols.get(source).text.as_str()).collect()
+    }
+
+    /// Those of `domains` that `allow` rules give this to.
+    pub fn holders_among<'a>(
+        &self,
+        domains: impl Iterator<Item = &'a str>,
+        target: &str,
+        access: Access,
+    ) -> Vec<&'a str> {
+        let sources = self.sources(target, access);
+        let is_holder = |domain: &&str| {
+            let mut membership = self.symbols.membership(domain, &[]);
+            sources.iter().any(|&source| membership.is_in(source))
+        };
+        domains.filter(is_holder).collect()
+    }
+
+    fn sources(&self, target: &str, access: Access) -> Vec<Name> {
+        let mut targets = self.symbols.membership(target, &[]);
+        let rules = self.about(&self.allows, access).filter(|rule| targets.is_in(rule.target));
+        rules.map(|rule| rule.source).collect()
+    }
+
+    fn about<'a>(
+        &self,
+        rules: &'a [Vec<Rule>],
+        (class, permission): Access,
+    ) -> impl Iterator<Item = &'a Rule> {
+        let wanted = self.permissions.find(permission);
+        rules[class as usize]
+            .iter()
+            .filter(move |rule| rule.permissions.holds(&mut |it| Some(it) == wanted))
     }
 
     fn covering<'a>(
-        &'a self,
-        rules: &'a [Rule],
-        source: &str,
-        target: &str,
-        what: Permission,
+        &self,
+        rules: &'a [Vec<Rule>],
+        source: Party,
+        target: Party,
+        access: Access,
     ) -> Option<&'a Rule> {
-        let is_self = self.actual(source) == self.actual(target);
-        let mut sources = self.membership(source);
-        let mut targets = self.membership(target);
-        rules.iter().find(|rule| {
-            rule.is_about(what)
-                && (targets.is_in(&rule.target) || is_self && rule.target == "self")
-                && sources.is_in(&rule.source)
+        let is_self = source.name == target.name;
+        let own_type = self.symbols.find(OWN_TYPE).filter(|_| is_self);
+        let mut sources = self.symbols.membership(source.name, source.attributes);
+        let mut targets = self.symbols.membership(target.name, target.attributes);
+        self.about(rules, access).find(|rule| {
+            (Some(rule.target) == own_type || targets.is_in(rule.target))
+                && sources.is_in(rule.source)
         })
     }
 
     /// The domain in which init starts a program of this type.
     pub fn domain_of(&self, program: &str) -> Option<&str> {
-        let mut init = self.membership("init");
-        let mut programs = self.membership(program);
+        let mut init = self.symbols.membership("init", &[]);
+        let mut programs = self.symbols.membership(program, &[]);
         let mut transitions = self.transitions.iter();
-        let found = transitions.find(|[source, of, _]| programs.is_in(of) && init.is_in(source));
-        found.map(|[_, _, domain]| domain.as_str())
+        let found = transitions.find(|&&[source, of, _]| programs.is_in(of) && init.is_in(source));
+        found.map(|&[_, _, domain]| self.symbols.get(domain).text.as_str())
+    }
+
+    /// Each type of program that init starts in a domain of its own, and that domain.
+    pub fn entry_points(&self) -> Vec<(&str, &str)> {
+        let mut init = self.symbols.membership("init", &[]);
+        let text = |name| self.symbols.get(name).text.as_str();
+        let transitions = self.transitions.iter().filter(|&&[source, ..]| init.is_in(source));
+        transitions.map(|&[_, program, domain]| (text(program), text(domain))).collect()
     }
 }
 
@@ -259,6 +332,23 @@ mod tests {
             [None; 2]
         );
         assert_eq!(policy.domain_of("hal_exec"), Some("hal"));
+    }
+
+    #[test]
+    fn a_new_type_is_judged_by_the_attributes_that_it_would_have() {
+        let mut policy = Cil::default();
+        let text = "(type app) (typeattribute services) (typeattribute strays)\n\
+                    (typeattributeset strays (not (services))) (neverallow app strays (binder (call)))\n\
+                    (allow app nowhere (file (read)))";
+        policy.add(Path::new("f"), text.as_bytes()).unwrap();
+        let bars = |attributes| {
+            policy.bars("app".into(), Party { name: "new", attributes }, (Class::Binder, "call"))
+        };
+        assert_eq!([bars(&["services"]), bars(&["other"]), bars(&[])], [None, Some("f:2"), None]);
+        assert_eq!(
+            policy.undeclared(),
+            [FileError::at("f".as_ref(), 3, "nothing declares the type or attribute nowhere")]
+        );
     }
 
     #[test]

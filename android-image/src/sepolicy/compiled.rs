@@ -1,7 +1,7 @@
 //! Decisions from a compiled policy, made in user space by the host's libsepol.
 
 use super::binary::{Types, MAGIC};
-use super::files::{cil_files, compiled_file, type_of, MAX_MEBIBYTES};
+use super::files::{cil_files, compiled_file, missing_mapping, type_of, MAX_MEBIBYTES};
 use super::newer::leave_out_unknown;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
 use crate::text_file::{self, FileError};
@@ -74,8 +74,18 @@ impl Compiled {
                     "holds neither system/etc/selinux/plat_sepolicy.cil nor a compiled policy";
                 Err(FileError::whole(image.source(), why))
             }
-            _ => Compiled::from_files(&text),
+            _ => missing_mapping(image).map_or_else(|| Compiled::from_files(&text), Err),
         }
+    }
+
+    /// The compiler's objection to these CIL files, if it has one. It is an unread fault if this
+    /// host cannot tell.
+    pub fn objection(files: &[PathBuf]) -> Option<FileError> {
+        let first = files.first()?;
+        if let Err(why) = Libsepol::lock() {
+            return Some(FileError::unread(first, why));
+        }
+        read_or_compile(files, &mut BTreeSet::new(), |why| FileError::whole(first, why)).err()
     }
 
     fn from_files(files: &[PathBuf]) -> Result<Compiled, FileError> {

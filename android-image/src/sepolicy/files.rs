@@ -1,6 +1,6 @@
 //! Which files make up an image's policy.
 
-use crate::{read_text, Image};
+use crate::{read_text, FileError, Image};
 use std::path::PathBuf;
 
 /// A whole policy is larger than any other file that we read.
@@ -32,6 +32,21 @@ pub fn cil_files(image: &Image) -> Vec<PathBuf> {
     files.push(path("odm", "odm_sepolicy.cil"));
     files.retain(|file| file.is_file());
     files
+}
+
+/// The vendor's policy is written against one version of the platform's, and this file translates.
+pub fn missing_mapping(image: &Image) -> Option<FileError> {
+    let stated = image.path("vendor/etc/selinux/plat_sepolicy_vers.txt");
+    let version = read_text(&stated).ok()?;
+    let mapping = format!("system/etc/selinux/mapping/{}.cil", version.trim());
+    let is_missing = !cil_files(image).is_empty() && !image.path(&mapping).exists();
+    is_missing.then(|| {
+        FileError::at(
+            &stated,
+            1,
+            format!("the vendor's policy needs /{mapping}, which is not there"),
+        )
+    })
 }
 
 /// The compiled policy that init would load: one made from the very CIL files that the image has.

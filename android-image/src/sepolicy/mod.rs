@@ -9,9 +9,10 @@ mod expression;
 mod files;
 #[cfg(not(target_os = "android"))]
 mod newer;
+mod sets;
 
 pub use binary::{is_compiled, Types};
-pub use cil::Cil;
+pub use cil::{Access, Cil, Class, Party};
 #[cfg(not(target_os = "android"))]
 pub use compiled::{Compiled, Decision, Undecided};
-pub use files::{cil_files, compiled_file, type_of};
+pub use files::{cil_files, compiled_file, missing_mapping, type_of};

@@ -1,5 +1,6 @@
 //! The host's libsepol. It is looked for at run time, so that no build needs it.
 
+use super::limited::{run_limited, Limits};
 use binder_ipc::report::Permission;
 use std::ffi::{c_char, c_int, c_void, CStr, CString};
 use std::os::unix::ffi::OsStrExt;
@@ -216,11 +217,21 @@ extern "C" fn note_complaint(_level: c_int, text: *const c_char) {
     }
 }
 
-/// Compiles CIL files as Android's init does. It leaves the loaded policy alone.
+/// Compiles CIL files as Android's init does. A few lines can make the compiler use any amount of
+/// time and memory, so it runs in a process of its own, with limits that grow with the text.
 pub fn compile(files: &[(&Path, String)]) -> Result<Vec<u8>, String> {
-    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
-    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let library = functions()?;
+    let mebibytes = files.iter().map(|(_, text)| text.len() as u64).sum::<u64>() >> 20;
+    let limits = Limits { seconds: 3 + 10 * mebibytes, mebibytes: 256 + 128 * mebibytes };
+    run_limited(limits, || compile_here(library, files)).unwrap_or_else(|| {
+        let Limits { seconds, mebibytes } = limits;
+        Err(format!(
+            "compiling it takes more than the limit for its size, {seconds} s or {mebibytes} MiB"
+        ))
+    })
+}
+
+fn compile_here(library: &Functions, files: &[(&Path, String)]) -> Result<Vec<u8>, String> {
     let mut database = null_mut();
     // SAFETY: the database is made first and destroyed last. Only this thread uses the compiler.
     let image = unsafe {

@@ -4,3 +4,5 @@
 pub mod bionic;
 #[cfg(not(target_os = "android"))]
 pub mod libsepol;
+#[cfg(not(target_os = "android"))]
+mod limited;

@@ -14,11 +14,21 @@ pub fn parse_version(text: &str) -> Option<Version> {
     Some((major.parse().ok()?, minor.parse().ok()?))
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Format {
     Aidl,
     Hidl,
     Native,
+}
+
+impl Format {
+    pub(super) fn of(hal: &Element) -> Format {
+        match hal.attribute("format") {
+            Some("aidl") => Format::Aidl,
+            Some("native") => Format::Native,
+            _ => Format::Hidl,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -235,7 +245,7 @@ pub fn major_versions(hal: &Element) -> Vec<u32> {
 }
 
 /// Each element that declares an instance, with its interface and instance, in either spelling.
-fn declared(hal: &Element) -> Vec<(&Element, &str, &str)> {
+pub fn declared(hal: &Element) -> Vec<(&Element, &str, &str)> {
     let mut declared = Vec::new();
     for fqname in hal.children("fqname") {
         let (interface, instance) = fqname.text().split_once('/').unwrap_or_default();

@@ -85,11 +85,7 @@ struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     fn new(element: &'a Element, path: &'a Path, release: Release, schema: Version) -> Self {
-        let format = match element.attribute("format") {
-            Some("aidl") => Format::Aidl,
-            Some("native") => Format::Native,
-            _ => Format::Hidl,
-        };
+        let format = Format::of(element);
         let package = element.children("name").next().map_or("", Element::text);
         let is_override = matches!(element.attribute("override"), Some("true" | "1"));
         Entry { element, path, release, schema, package, format, is_override }
@@ -118,6 +114,8 @@ impl<'a> Entry<'a> {
     fn check(&self) -> Result<(), String> {
         self.check_transport().map_err(|why| format!("{} {why}", self.package))?;
         self.check_versions()?;
+        self.check_padding()?;
+        self.check_repeats()?;
         self.check_instances()
     }
 
@@ -140,8 +138,18 @@ impl<'a> Entry<'a> {
     }
 
     fn check_versions(&self) -> Result<(), String> {
+        let is_aidl = self.format == Format::Aidl;
+        let mut majors = HashSet::new();
         for version in self.texts("version") {
-            let is_aidl = self.format == Format::Aidl;
+            let major =
+                if is_aidl { Some(AIDL_MAJOR) } else { parse_version(version).map(|it| it.0) };
+            // From 14, versions that come with instances are judged with those.
+            let stands_alone =
+                is_aidl || self.release < Release::V14 || self.old_style_instances().is_empty();
+            if !majors.insert(major) && stands_alone && (!is_aidl || self.release >= Release::V12) {
+                let kind = if is_aidl { "" } else { " of one major version" };
+                return Err(format!("{} has two <version>s{kind}: keep the higher", self.package));
+            }
             if is_aidl && self.release >= Release::V12 && version.parse::<u64>().is_err() {
                 return Err(format!("an AIDL <version> is a whole number, not {version}"));
             }
@@ -152,10 +160,49 @@ impl<'a> Entry<'a> {
         Ok(())
     }
 
+    fn check_repeats(&self) -> Result<(), String> {
+        let mut fqnames = HashSet::new();
+        if let Some(repeated) = self.texts("fqname").find(|&fqname| !fqnames.insert(fqname)) {
+            return Err(format!("<fqname> {repeated} is given twice in one <hal>"));
+        }
+        let mut old_style = HashSet::new();
+        let is_strict = forbids_repeats(self.release, self.schema);
+        for (interface, instance) in self.old_style_instances() {
+            let name = format!("{interface}/{instance}");
+            let versioned = |version| fqnames.contains(&*format!("@{version}::{name}"));
+            let is_fqname = fqnames.contains(&*name) || self.texts("version").any(versioned);
+            if is_strict && is_fqname || !old_style.insert(name.clone()) {
+                return Err(format!(
+                    "{name} is given twice in one <hal>: keep one, as an <fqname>"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_padding(&self) -> Result<(), String> {
+        let parsed = ["fqname", "transport"].into_iter().flat_map(|it| self.element.children(it));
+        match parsed.into_iter().find(|element| element.is_padded()) {
+            Some(it) => {
+                Err(format!("<{}> has white space around {}: remove it", it.name, it.text()))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn check_instances(&self) -> Result<(), String> {
         let mut interfaces = HashSet::new();
         for interface in self.element.children("interface") {
             let name = interface.children("name").next().map_or("", Element::text);
+            let is_empty = ["instance", "regex-instance"]
+                .iter()
+                .all(|it| interface.children(it).next().is_none());
+            let has_version = self.format == Format::Aidl || self.texts("version").next().is_some();
+            let is_strict =
+                forbids_repeats(self.release, self.schema) && self.format != Format::Native;
+            if is_empty && has_version && is_strict {
+                return Err(format!("<interface> {name} has no <instance>"));
+            }
             if !interfaces.insert(name) {
                 return Err(format!("<interface> {name} is given twice in one <hal>"));
             }

@@ -34,6 +34,11 @@ impl Element {
     pub fn text(&self) -> &str {
         self.text.as_deref().unwrap_or_default().trim()
     }
+
+    /// libvintf trims nothing.
+    pub fn is_padded(&self) -> bool {
+        !self.text().is_empty() && self.text.as_deref() != Some(self.text())
+    }
 }
 
 /// As [`parse`], for a file that is not read yet.
@@ -118,7 +123,9 @@ impl<'a> Parser<'a> {
     }
 
     fn node(&mut self) -> Result<Option<Node>, FileError> {
+        let before_space = self.rest;
         self.skip_space();
+        let space = &before_space[..before_space.len() - self.rest.len()];
         let node = if self.rest.is_empty() {
             return Ok(None);
         } else if self.accept("<?") {
@@ -137,7 +144,7 @@ impl<'a> Parser<'a> {
         } else {
             let length =
                 self.rest.find('<').ok_or_else(|| self.fault("text after the last tag"))?;
-            Node::Text(expand_references(self.take(length)))
+            Node::Text(space.to_owned() + &expand_references(self.take(length)))
         };
         Ok(Some(node))
     }
