@@ -70,6 +70,7 @@ test-shipping: build-checked
 # These two are not part of `test`: one needs an image, the other rustup or micromamba.
 test-android:
 	@tests/android/run "$(ROOT)" $(PROPS)
+	@$(if $(CHAIN),tests/android/chain "$(ROOT)")
 
 test-compilers:
 	tests/compilers

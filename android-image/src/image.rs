@@ -134,11 +134,11 @@ impl Image {
         let mut notes = self.notes();
         notes.extend(others.iter().map(|it| format!("an APEX is not read: {}", it.fault)));
         let names = stubs.iter().filter_map(|stub| stub.fault.file.file_name()?.to_str());
+        let mut names =
+            Vec::from_iter(names.map(|name| name.split(".apex").next().unwrap_or(name)));
+        names.dedup();
         if !stubs.is_empty() {
-            notes.push(format!(
-                "these APEXes are stubs, and are not read: {}",
-                Vec::from_iter(names).join(", ")
-            ));
+            notes.push(format!("these APEXes are stubs, and are not read: {}", names.join(", ")));
         }
         notes
     }

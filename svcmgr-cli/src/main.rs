@@ -2,12 +2,15 @@
 #![forbid(unsafe_code)]
 
 mod aidl;
+mod chain;
 mod client;
 mod commands;
 mod common;
 mod diagnosis;
 mod doctor;
+mod evidence;
 mod lint;
+mod log;
 mod terminal;
 mod tree;
 

@@ -21,6 +21,8 @@ pub struct Service {
     pub is_override: bool,
     /// Whether an APEX may override it.
     pub is_updatable: bool,
+    /// Whether its environment tells the linker of more libraries.
+    pub sets_library_path: bool,
     /// The APEX that its file is in.
     pub apex: Option<String>,
 }
@@ -78,6 +80,7 @@ impl Service {
                 self.hidl_interfaces.push((format!("{interface}/{instance}"), line))
             }
             ["seclabel", label] => self.seclabel = Some(label.to_string()),
+            ["setenv", "LD_LIBRARY_PATH" | "LD_PRELOAD", _] => self.sets_library_path = true,
             ["disabled"] => self.is_disabled = true,
             ["override"] => self.is_override = true,
             ["updatable"] => self.is_updatable = true,

@@ -233,21 +233,6 @@ impl Cil {
         sources.map(|source| self.symbols.get(source).text.as_str()).collect()
     }
 
-    /// Those of `domains` that `allow` rules give this to.
-    pub fn holders_among<'a>(
-        &self,
-        domains: impl Iterator<Item = &'a str>,
-        target: &str,
-        access: Access,
-    ) -> Vec<&'a str> {
-        let sources = self.sources(target, access);
-        let is_holder = |domain: &&str| {
-            let mut membership = self.symbols.membership(domain, &[]);
-            sources.iter().any(|&source| membership.is_in(source))
-        };
-        domains.filter(is_holder).collect()
-    }
-
     fn sources(&self, target: &str, access: Access) -> Vec<Name> {
         let mut targets = self.symbols.membership(target, &[]);
         let rules = self.about(&self.allows, access).filter(|rule| targets.is_in(rule.target));

@@ -23,7 +23,7 @@ pub fn run(command: Command, common: &Common, out: &mut Output) -> Result<Verdic
         Command::Call(arguments) => call::run(&arguments, common, out),
         Command::Wait(arguments) => wait::run(&arguments, common, out),
         Command::Watch { pattern } => watch::run(&connect()?, pattern.as_deref(), common, out),
-        Command::Why(arguments) => why::run(&connect()?, &arguments, common, out),
+        Command::Why(arguments) => why::run(&arguments, common, out),
         Command::Introspect(arguments) => introspect::run(&arguments, common, out),
         Command::Lint(arguments) => lint::run(&arguments, common, out),
         Command::Can(arguments) => can::run(&arguments, common, out),

@@ -6,11 +6,12 @@ use crate::terminal::output::Output;
 use crate::terminal::table;
 use crate::tree::{Skus, Tree};
 use android_image::contexts::Contexts;
-use android_image::vintf::{self, Declarations, Instance, Sku};
+use android_image::vintf::{self, Declarations, Entries, Entry, Format, Instance, Sku};
 use android_image::{Contents, FileError};
 use anyhow::{bail, Result};
 use binder_ipc::dialect::Partition;
 use serde_json::{json, Value};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 /// Show which service_contexts line labels a name, and any errors in those files
@@ -81,7 +82,8 @@ pub fn label(arguments: &LabelArguments, common: &Common, out: &mut Output) -> R
         out.note(tree.summary().to_string());
     }
     tree.image.notes().iter().for_each(|note| out.note(note));
-    if !contexts.files().is_empty() && files.is_empty() && !tree.has_main_contexts() {
+    if !contexts.files().is_empty() && files.is_empty() && !tree.has_main_contexts(partition.into())
+    {
         out.note("warning: there is no plat_service_contexts, so most labels are unknown");
     }
     out.either(&value, |out| {
@@ -125,14 +127,17 @@ pub fn declared(
     let release = tree.dialect.release;
     let reads_tree = arguments.manifest.is_empty();
     let mut sets = Vec::new();
+    let mut entries = Vec::new();
     let mut objections = Vec::new();
     if reads_tree {
         check_skus(&tree, out)?;
         sets.push(Declarations::of(&tree.image, tree.dialect));
+        entries = Entries::of(&tree.image, tree.dialect).entries;
         objections = vintf::objections(&tree.image, tree.dialect);
     }
     for file in &arguments.manifest {
         sets.push(Declarations::from_file(file, release));
+        entries.extend(Entries::from_file(file).entries);
         objections.extend(vintf::objections_to_file(file, release));
     }
     for objection in &mut objections {
@@ -150,8 +155,16 @@ pub fn declared(
     let mut instances: Vec<_> =
         sets.iter().flat_map(Declarations::instances).filter(wanted).collect();
     instances.sort_by_key(|instance| &instance.name);
+    let versions =
+        BTreeMap::from_iter(entries.iter().map(|it| (it.name(), it.version.to_string())));
+    let version = |instance: &Instance| versions.get(&instance.name).cloned();
+    entries.retain(|it| {
+        it.format == Format::Hidl && matches(arguments.pattern.as_deref(), &it.name())
+    });
+    entries.sort_by_cached_key(Entry::name);
     let value = json!({
-        "instances": Vec::from_iter(instances.iter().copied().map(instance_as_json)),
+        "instances": Vec::from_iter(instances.iter().map(|it| instance_as_json(it, version(it)))),
+        "hidl": Vec::from_iter(entries.iter().map(hidl_as_json)),
         "errors": describe(errors.clone()),
         "warnings": describe(warnings.clone()),
         "tree": summary,
@@ -161,13 +174,14 @@ pub fn declared(
         warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
         errors.iter().for_each(|error| out.note(error.to_string()));
         not_read.iter().for_each(|note| out.note(note));
-        if instances.is_empty() {
+        if instances.is_empty() && entries.is_empty() {
             return out.note("no instances are declared");
         }
-        let rows = Vec::from_iter(instances.iter().copied().map(instance_as_row));
-        table::print(out, ["NAME", "FILE", "MANIFEST", "NOTES"], &rows);
+        let rows = instances.iter().map(|it| instance_as_row(it, version(it)));
+        let rows = Vec::from_iter(rows.chain(entries.iter().map(hidl_as_row)));
+        table::print(out, ["NAME", "FILE", "MANIFEST", "VERSION", "NOTES"], &rows);
     });
-    let any = instances.iter().any(|instance| !instance.vm_only);
+    let any = instances.iter().any(|instance| !instance.vm_only) || !entries.is_empty();
     Ok(if errors.is_empty() { any.into() } else { Verdict::Unknown })
 }
 
@@ -176,9 +190,27 @@ fn address(instance: &Instance) -> Option<String> {
     Some(format!("{ip}:{port}"))
 }
 
-fn instance_as_json(instance: &Instance) -> Value {
+fn hidl_as_json(entry: &Entry) -> Value {
+    json!({
+        "name": entry.name(),
+        "version": entry.version.to_string(),
+        "manifest": entry.side.name(),
+        "file": entry.file.to_string_lossy(),
+        "line": entry.line,
+        "passthrough": entry.is_passthrough,
+    })
+}
+
+fn hidl_as_row(entry: &Entry) -> [String; 5] {
+    let notes = if entry.is_passthrough { "HIDL, passthrough" } else { "HIDL" };
+    let place = format!("{}:{}", entry.file.display(), entry.line);
+    [entry.name(), place, entry.side.name().into(), entry.version.to_string(), notes.into()]
+}
+
+fn instance_as_json(instance: &Instance, version: Option<String>) -> Value {
     json!({
         "name": instance.name,
+        "version": version,
         "manifest": instance.side.name(),
         "file": instance.file.to_string_lossy(),
         "line": instance.line,
@@ -189,7 +221,7 @@ fn instance_as_json(instance: &Instance) -> Value {
     })
 }
 
-fn instance_as_row(instance: &Instance) -> [String; 4] {
+fn instance_as_row(instance: &Instance, version: Option<String>) -> [String; 5] {
     let mut notes = Vec::new();
     notes.extend(instance.updatable_via_apex.as_ref().map(|apex| format!("apex {apex}")));
     notes.extend(instance.accessor.as_ref().map(|accessor| format!("accessor {accessor}")));
@@ -198,5 +230,11 @@ fn instance_as_row(instance: &Instance) -> [String; 4] {
         notes.push("virtual machines only".into());
     }
     let place = format!("{}:{}", instance.file.display(), instance.line);
-    [instance.name.clone(), place, instance.side.name().into(), notes.join(", ")]
+    [
+        instance.name.clone(),
+        place,
+        instance.side.name().into(),
+        version.unwrap_or_default(),
+        notes.join(", "),
+    ]
 }

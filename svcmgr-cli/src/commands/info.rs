@@ -2,12 +2,14 @@
 
 use super::absent::not_found;
 use super::list::{Entry, TITLES};
+use crate::client::callee::Callee;
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
 use crate::client::state::State;
 use crate::common::{Common, Verdict};
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::{counted, span};
+use android_image::vintf::Entries;
 use anyhow::Result;
 use binder_ipc::report::Label;
 use serde::Serialize;
@@ -30,6 +32,10 @@ struct Info {
     service_label: Option<Label>,
     declared: Option<bool>,
     declared_in: Option<String>,
+    /// That of its manifest entry.
+    declared_version: Option<u32>,
+    /// What a stable service says that it implements.
+    version: Option<u32>,
     has_clients: Option<bool>,
 }
 
@@ -51,11 +57,17 @@ pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) ->
         true => known.uses_vintf.then_some(known.declared_in.is_some()),
         false => manager.is_declared(name).ok(),
     };
+    let is_alive = entry.state == Some(State::Alive);
     let info = Info {
         found: true,
         entry,
         service_label: known.label,
         declared,
+        declared_version: known
+            .declared_in
+            .as_deref()
+            .and_then(|file| declared_version(file, name)),
+        version: is_alive.then(|| own_version(manager, name, declared, common)).flatten(),
         declared_in: known.declared_in,
         has_clients,
     };
@@ -67,6 +79,7 @@ pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) ->
             ("ANSWERS", yes_or_no(info.entry.state.map(|state| state == State::Alive))),
             ("CONTEXT", label.map(|l| format!("{} ({}:{})", l.context, l.file, l.line))),
             ("DECLARED", info.declared_in.clone().or(yes_or_no(info.declared))),
+            ("VERSION", versions_in_words(info.version, info.declared_version)),
             ("CLIENTS", yes_or_no(info.has_clients)),
         ];
         let more = more.map(|(title, value)| (title, value.unwrap_or_default()));
@@ -77,6 +90,33 @@ pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) ->
         }
     });
     Ok(Verdict::Yes)
+}
+
+fn declared_version(manifest: &str, name: &str) -> Option<u32> {
+    let entries = Entries::from_file(manifest.as_ref()).entries;
+    entries.iter().find(|entry| entry.name() == name).map(|entry| entry.version.minor)
+}
+
+/// Only a declared service is sure to have the method, and to take its code for nothing else.
+fn own_version(
+    manager: &Manager,
+    name: &str,
+    declared: Option<bool>,
+    common: &Common,
+) -> Option<u32> {
+    declared.filter(|&is_declared| is_declared)?;
+    let callee = Callee::find(manager, name, common).ok()??;
+    callee.version(&callee.descriptor().ok()?)
+}
+
+fn versions_in_words(own: Option<u32>, declared: Option<u32>) -> Option<String> {
+    match (own, declared) {
+        (Some(own), Some(declared)) if own != declared => {
+            Some(format!("{own}, but it is declared as {declared}"))
+        }
+        (Some(own), _) => Some(own.to_string()),
+        (None, declared) => declared.map(|version| format!("{version}, as declared")),
+    }
 }
 
 pub fn ping(

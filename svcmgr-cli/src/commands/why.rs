@@ -1,14 +1,21 @@
 //! `why`.
 
+use crate::chain::{Finding, Link};
 use crate::client::manager::Manager;
 use crate::common::{Common, Verdict};
-use crate::diagnosis::{self, Diagnosis, Finding, Scene, Sources, Survey, Trouble};
+use crate::diagnosis::{self, Diagnosis, RootCause, Survey, Trouble, Troubled};
+use crate::evidence::{Scene, Sources};
 use crate::terminal::output::{Colour, Output};
-use anyhow::Result;
+use crate::terminal::words::counted;
+use anyhow::{ensure, Result};
 use serde::Serialize;
 
 /// Say why a service is missing or hidden, and what cures that
 #[derive(Debug, clap::Args)]
+#[command(
+    after_help = "With --log or --root it needs no device.\n\nExample:\n  svcmgr why --log boot.txt\n\n\
+    Exit status: 0 no trouble, 1 trouble, 2 could not tell, or FILE is no Android log."
+)]
 pub struct Arguments {
     /// [default: every service that is in trouble, the worst first]
     name: Option<String>,
@@ -23,47 +30,105 @@ struct Answer<'a, T> {
     caveats: &'a [String],
 }
 
-pub fn run(
-    manager: &Manager,
-    arguments: &Arguments,
-    common: &Common,
-    out: &mut Output,
-) -> Result<Verdict> {
-    let scene = Scene::gather(manager, &arguments.sources, common)?;
+pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+    let manager = match Manager::connect(common) {
+        Err(_) if arguments.sources.are_named() => None,
+        connected => Some(connected?),
+    };
+    let scene = Scene::gather(manager.as_ref(), &arguments.sources, common)?;
     let caveats = &scene.caveats;
-    let is_well = match &arguments.name {
+    let verdict = match &arguments.name {
         Some(name) => {
             let diagnosis = diagnosis::diagnose(&scene, name)?;
-            out.either(&Answer { body: &diagnosis, caveats }, |out| print_one(&diagnosis, out));
-            diagnosis.found
+            out.either(&Answer { body: &diagnosis, caveats }, |out| {
+                print_one(&diagnosis, &scene, out)
+            });
+            diagnosis.verdict
         }
         None => {
+            ensure!(
+                manager.is_some() || scene.log.is_read(),
+                "no manager answers and no log is named: give a NAME or --log, or use `svcmgr lint`"
+            );
             let survey = diagnosis::survey(&scene)?;
-            out.either(&Answer { body: &survey, caveats }, |out| print_survey(&survey, out));
-            survey.is_clean()
+            let is_blind = !scene.log.is_read() && !scene.is_listed && !scene.has_details();
+            ensure!(
+                !survey.is_clean() || !is_blind,
+                "cannot tell: this caller may not list the services, and sees no log (--log names one)"
+            );
+            out.either(&Answer { body: &survey, caveats }, |out| match scene.log.is_read() {
+                true => print_causes(&survey, &scene, out),
+                false => print_survey(&survey, out),
+            });
+            survey.is_clean().into()
         }
     };
     if !out.is_json {
         caveats.iter().for_each(|caveat| out.note(caveat));
     }
-    Ok(is_well.into())
+    Ok(verdict)
+}
+
+fn print_finding(bullet: &str, finding: &Finding, out: &mut Output) {
+    let place = finding.place().map(|place| format!(" ({place})")).unwrap_or_default();
+    out.line(format!("{bullet} {}{place}", finding.text));
+    if let Some(quote) = &finding.logged {
+        out.line(format!("    {quote}"));
+    }
+    match &finding.fix {
+        // No other fix has lines of its own, and a newline in a peer's text stays escaped.
+        Some(table) if table.starts_with("[[allow]]\n") => {
+            out.tagged(Colour::Yellow, "    fix:", "");
+            table.lines().for_each(|line| out.line(line));
+        }
+        Some(fix) => out.tagged(Colour::Yellow, "    fix:", fix),
+        None => {}
+    }
 }
 
 fn print_findings(findings: &[Finding], out: &mut Output) {
-    for finding in findings {
-        out.line(format!("- {}", finding.text));
-        if let Some(fix) = &finding.fix {
-            out.tagged(Colour::Yellow, "    fix:", fix);
+    findings.iter().for_each(|finding| print_finding("-", finding, out));
+}
+
+fn print_one(diagnosis: &Diagnosis, scene: &Scene, out: &mut Output) {
+    let (colour, state) = match (diagnosis.found, diagnosis.verdict) {
+        (Some(true), _) => (Colour::Green, "is registered"),
+        (Some(false), _) => (Colour::Red, "is missing"),
+        (None, Verdict::No) => (Colour::Red, "does not reach its clients"),
+        (None, Verdict::Yes) if scene.log.is_read() => {
+            (Colour::Green, "is in no trouble that the log shows")
         }
+        (None, Verdict::Yes) => (Colour::Green, "should work: each link holds"),
+        (None, Verdict::Unknown) => (Colour::Yellow, "may or may not be there: cannot tell"),
+    };
+    out.tagged(colour, &diagnosis.name, state);
+    print_findings(&diagnosis.findings, out);
+    let mut unknown = Vec::<(&str, Vec<Link>)>::new();
+    for standing in diagnosis
+        .links
+        .iter()
+        .filter(|_| scene.manager.is_none() && diagnosis.root_cause().is_none())
+    {
+        match (standing.reason, unknown.iter_mut().find(|it| Some(it.0) == standing.reason)) {
+            (_, Some((_, links))) => links.push(standing.link),
+            (Some(reason), None) => unknown.push((reason, vec![standing.link])),
+            (None, None) => {}
+        }
+    }
+    for (reason, links) in unknown {
+        let questions = Vec::from_iter(links.iter().map(|link| link.question())).join("; ");
+        out.line(format!("- unknown, as {reason}: whether {questions}"));
     }
 }
 
-fn print_one(diagnosis: &Diagnosis, out: &mut Output) {
-    match diagnosis.found {
-        true => out.tagged(Colour::Green, &diagnosis.name, "is registered"),
-        false => out.tagged(Colour::Red, &diagnosis.name, "is missing"),
+fn state_of(service: &Troubled) -> &'static str {
+    match service.trouble {
+        Trouble::Awaited => "is awaited",
+        Trouble::Denied => "is denied",
+        Trouble::Died => "has died",
+        Trouble::Absent => "is declared, but absent",
+        Trouble::Asked => "was asked for, and is absent",
     }
-    print_findings(&diagnosis.findings, out);
 }
 
 fn print_survey(survey: &Survey, out: &mut Output) {
@@ -75,23 +140,79 @@ fn print_survey(survey: &Survey, out: &mut Output) {
     print_findings(&survey.findings, out);
     for service in &survey.services {
         let Diagnosis { name, findings, .. } = &service.diagnosis;
-        let state = match service.trouble {
-            Trouble::Awaited => "is awaited",
-            Trouble::Denied => "is denied",
-            Trouble::Died => "has died",
-            Trouble::Absent => "is declared, but absent",
-            Trouble::Asked => {
-                out.tagged(Colour::Bold, name, "was asked for, and is absent");
-                continue;
-            }
-        };
-        out.tagged(Colour::Red, name, state);
+        if service.trouble == Trouble::Asked {
+            out.tagged(Colour::Bold, name, state_of(service));
+            continue;
+        }
+        out.tagged(Colour::Red, name, state_of(service));
         print_findings(&findings[..findings.len().min(FINDINGS_SHOWN)], out);
     }
+    print_hints(survey, out);
+}
+
+fn print_hints(survey: &Survey, out: &Output) {
     if survey.is_cut {
         out.note("there are more than the daemon tells at once");
     }
     if !survey.services.is_empty() {
         out.note("`svcmgr why NAME` says more of one");
     }
+}
+
+fn print_names(start: &str, names: &[String], survey: &Survey, out: &mut Output) {
+    const NAMES_SHOWN: usize = 8;
+    for name in names.iter().take(NAMES_SHOWN) {
+        let Some(service) = survey.services.iter().find(|it| it.diagnosis.name == *name) else {
+            continue;
+        };
+        let waits = service.waits.as_ref().map(|(first, count)| {
+            format!(" ({}, from {}:{})", counted(*count, "time"), first.file, first.line)
+        });
+        out.line(format!("{start} {name} {}{}", state_of(service), waits.unwrap_or_default()));
+    }
+    if names.len() > NAMES_SHOWN {
+        out.line(format!("{start} {} more, which --json lists", names.len() - NAMES_SHOWN));
+    }
+}
+
+fn print_causes(survey: &Survey, scene: &Scene, out: &mut Output) {
+    const CAUSES_SHOWN: usize = 12;
+    const ASKED_SHOWN: usize = 3;
+    for (number, RootCause { finding, further, explains }) in
+        (1..).zip(survey.causes.iter().take(CAUSES_SHOWN))
+    {
+        print_finding(&format!("{number}."), finding, out);
+        for other in further {
+            let logged = other.logged.clone().filter(|it| Some(it) != finding.logged.as_ref());
+            print_finding("    and", &Finding { logged, ..other.clone() }, out);
+        }
+        print_names("    so", explains, survey, out);
+    }
+    if survey.causes.len() > CAUSES_SHOWN {
+        out.line(format!(
+            "and {} more causes, which --json lists",
+            survey.causes.len() - CAUSES_SHOWN
+        ));
+    }
+    if !survey.unexplained.is_empty() {
+        let hint = if scene.tree.is_none() { "(--root with the image may tell more)" } else { "" };
+        out.tagged(Colour::Red, "Not explained:", hint);
+        print_names("   ", &survey.unexplained, survey, out);
+    }
+    let asked = survey.services.iter().filter(|it| it.trouble == Trouble::Asked);
+    let asked = Vec::from_iter(asked.map(|it| it.diagnosis.name.as_str()));
+    if !asked.is_empty() {
+        let more = if asked.len() > ASKED_SHOWN {
+            format!(" and {} more", asked.len() - ASKED_SHOWN)
+        } else {
+            String::new()
+        };
+        let names = asked[..asked.len().min(ASKED_SHOWN)].join(", ");
+        out.line(format!("Asked for in vain, as happens on healthy devices too: {names}{more}"));
+    }
+    if survey.is_clean() {
+        let lines = counted(scene.log.files.iter().map(|(_, lines)| lines).sum(), "line");
+        out.line(format!("no service is known to be in trouble, from {lines} of log"));
+    }
+    print_hints(survey, out);
 }

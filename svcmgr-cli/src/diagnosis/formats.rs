@@ -1,14 +1,15 @@
 //! Callers that spoke another release's format, or another partition's.
 
-use super::case::Case;
-use super::finding::{Cause, Finding, SHOWN};
+use crate::chain::{Cause, Finding, SHOWN};
 use crate::client::manager::Manager;
+use crate::evidence::Case;
 use crate::terminal::words::millis;
 use binder_ipc::dialect::Partition;
 use binder_ipc::report::Stranger;
 
 pub fn strangers(case: &Case) -> Vec<Finding> {
     let scene = case.scene;
+    let Some(manager) = scene.manager else { return Vec::new() };
     let since_added = case.known.service.as_ref().map_or(u64::MAX, |service| service.age_ms);
     let is_relevant = |stranger: &&Stranger| {
         stranger.last_ms_ago < since_added && stranger.name.as_deref() == Some(case.name)
@@ -16,7 +17,7 @@ pub fn strangers(case: &Case) -> Vec<Finding> {
     let strangers = scene.overview.strangers.iter().filter(is_relevant).take(SHOWN);
     let describe = |it: &Stranger| {
         let who = scene.who(it.pid, it.uid, None, Some(it.last_ms_ago));
-        wrong_format(scene.manager, &who, it)
+        wrong_format(manager, &who, it)
     };
     strangers.map(describe).collect()
 }

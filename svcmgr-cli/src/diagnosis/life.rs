@@ -1,16 +1,21 @@
 //! The service's own life: who has served it, who should, and who wants it.
 
-use super::case::Case;
-use super::finding::{Cause, Finding, SHOWN};
+use crate::chain::{Cause, Finding, SHOWN};
 use crate::client::state::State;
+use crate::evidence::Case;
 use crate::terminal::words::{counted, millis, quoted, span};
-use crate::tree::Tree;
-use android_image::init;
-use android_image::sepolicy::type_of;
-use binder_ipc::report::{Event, Permission};
+use crate::tree::{Certainty, Presence, Provider, Tree};
+use binder_ipc::report::Event;
 
 pub fn history(case: &Case) -> Vec<Finding> {
-    let Ok(summary) = case.scene.manager.summary() else { return second_hand(case) };
+    let Some(manager) = case.scene.manager.filter(|_| case.registry == case.scene.registry())
+    else {
+        return Vec::new();
+    };
+    let summary = match manager.summary() {
+        Ok(summary) => summary,
+        Err(why) => return second_hand(case, &why.to_string()),
+    };
     if let Some(service) = &case.known.service {
         let label = service.label.as_deref();
         let owner = case.scene.who(service.pid, service.uid, label, Some(service.age_ms));
@@ -45,26 +50,23 @@ fn departures(case: &Case) -> Vec<Finding> {
     findings
 }
 
-fn second_hand(case: &Case) -> Vec<Finding> {
+fn second_hand(case: &Case, why: &str) -> Vec<Finding> {
     let scene = case.scene;
     let mut findings = Vec::new();
     if !case.is_found {
         let text = match scene.registered.contains(case.name) {
             true => "it is listed, but is dead or hidden from this caller",
-            false if scene.registered.is_empty() => {
-                "it is not registered, or is hidden from this caller"
-            }
+            false if !scene.is_listed => "it is not registered, or is hidden from this caller",
             false => "it is not registered",
         };
         findings.push(Finding::new(Cause::NotFound, text));
     }
-    let unknown = match (scene.has_logs, scene.tree.is_some()) {
+    let unknown = match (scene.log.is_read(), scene.tree.is_some()) {
         (true, true) => "no deaths",
         (true, false) => "no deaths or labels (--root names an image)",
         (false, true) => "no deaths or denials (--log names a log)",
         (false, false) => "no deaths, denials or labels (see --root and --log)",
     };
-    let why = scene.manager.summary().err().map(|why| why.to_string()).unwrap_or_default();
     findings.push(Finding::new(Cause::NoDetails, format!("{unknown} are known: {why}")));
     findings
 }
@@ -73,7 +75,7 @@ fn second_hand(case: &Case) -> Vec<Finding> {
 pub fn health(case: &Case) -> Option<Finding> {
     let scene = case.scene;
     if let Some(service) = &case.known.service {
-        if scene.processes.is_stopped(service.pid, Some(service.age_ms)) {
+        if scene.is_stopped(service.pid, service.age_ms) {
             let finding = Finding::new(Cause::Stopped, "a signal has stopped its process");
             return Some(finding.with_fix(format!("kill -CONT {}", service.pid)));
         }
@@ -82,7 +84,7 @@ pub fn health(case: &Case) -> Option<Finding> {
     if !case.is_found || case.known.is_hidden_from_caller {
         return None;
     }
-    let (state, _) = State::of(scene.manager, case.name, scene.patience())?;
+    let (state, _) = State::of(scene.manager?, case.name, scene.patience())?;
     let (cause, text) = match state {
         State::Hung => {
             let patience = span(scene.patience());
@@ -124,68 +126,33 @@ pub fn demand(case: &Case) -> Vec<Finding> {
         let text = format!("{who} asked for it {times}, {when} ago");
         findings.push(Finding::new(Cause::Asked, text));
     }
-    if case.scene.logs.wanted.contains(case.name) {
-        findings.push(Finding::new(Cause::Waiting, "a client has waited for it, by the log"));
+    if let Some(wait) = &case.wait {
+        let end = if wait.is_over { ", and then no longer" } else { "" };
+        let text = format!("a client has waited for it {}{end}", counted(wait.count, "time"));
+        findings.push(Finding::new(Cause::Waiting, text).quoting(Some(wait.first)));
     }
     findings
 }
 
-/// What init does about the services that should serve the name.
-pub fn providers(case: &Case) -> Vec<Finding> {
-    let Some(tree) = &case.scene.tree else { return Vec::new() };
-    let mut findings = Vec::new();
-    for service in candidates(case, tree).into_iter().take(2) {
-        findings.push(provider(case, tree, service));
-        let Some(domain) = tree.domain_of(service) else { continue };
-        if let Some(what) = case.scene.logs.cut_off.get(domain) {
-            let text = format!(
-                "its domain, {domain}, was refused `{what}` on the manager itself, by the log; \
-                 AOSP's binder_use({domain}) grants that"
-            );
-            findings.push(Finding::new(Cause::BinderDenied, text));
-        }
-    }
+/// Where it is declared, and what init does about the services that should serve it.
+pub fn standing(case: &Case) -> Vec<Finding> {
+    let declaration = case.declaration().map(|it| it.entry.file.display().to_string());
+    let file = case.known.declared_in.clone().or(declaration.filter(|_| !case.is_first_hand));
+    let mut findings = Vec::from_iter(
+        file.map(|file| Finding::new(Cause::Declared, format!("{file} declares it"))),
+    );
+    let Some(tree) = case.tree() else { return findings };
+    let providers =
+        case.providers.iter().filter(|it| tree.presence(it.service) != Presence::Absent);
+    findings.extend(providers.take(2).map(|&it| provider(case, tree, it)));
     findings
 }
 
-/// By the best evidence that there is: an `interface` line, the name, or the domain.
-fn candidates<'a>(case: &Case, tree: &'a Tree) -> Vec<&'a init::Service> {
-    let stated = tree.providers_of(case.name);
-    if !stated.is_empty() {
-        return stated;
-    }
-    let is_namesake =
-        |it: &&init::Service| it.name == case.name || it.name.strip_suffix('d') == Some(case.name);
-    let namesakes = Vec::from_iter(tree.services().iter().filter(is_namesake));
-    if !namesakes.is_empty() {
-        return namesakes;
-    }
-    Vec::from_iter(only_one_that_may_add(case, tree))
-}
-
-fn only_one_that_may_add<'a>(case: &Case, tree: &'a Tree) -> Option<&'a init::Service> {
-    let label = case.known.label.as_ref().filter(|label| !label.is_default)?;
-    let target = type_of(&label.context)?;
-    let may_add = |domain: &str| tree.policy().grants(domain, Permission::Add, target);
-    let mut services = tree.services().iter().filter(|it| tree.domain_of(it).is_some_and(may_add));
-    match (services.next(), services.next()) {
-        (only, None) => only,
-        _ => None,
-    }
-}
-
-fn provider(case: &Case, tree: &Tree, service: &init::Service) -> Finding {
-    // If any service states the name, only those are candidates.
-    let is_stated = tree.is_served(case.name);
+fn provider(case: &Case, tree: &Tree, Provider { service, certainty }: Provider) -> Finding {
+    let is_stated = certainty == Certainty::Stated;
     let verb = if is_stated { "serves" } else { "seems to serve" };
     let subject =
         format!("init's {} ({}:{}) {verb} it", service.name, service.file.display(), service.line);
-    if tree.lacks_program(service) == Some(true) {
-        return Finding::new(
-            Cause::NoProgram,
-            format!("{subject}, but there is no {}", service.program),
-        );
-    }
     let by_init = tree.image.property(&format!("init.svc.{}", service.name));
     let (state, fix) = match by_init.as_deref() {
         Some("running") => (", and is running".into(), None),

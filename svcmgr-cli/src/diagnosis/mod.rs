@@ -1,20 +1,13 @@
-//! Why a service is missing. A [`Scene`] gathers what is known of the whole system, a `Case` what
-//! is known of one name, and each of the other modules draws one kind of conclusion from that.
+//! Why a service is missing: the chain's broken links, and what else is known of the name.
 
-mod access;
-mod case;
-mod declaration;
-mod finding;
+mod causes;
 mod formats;
 mod inquiry;
 mod life;
-mod logs;
 mod naming;
-mod scene;
 mod survey;
 
-pub use finding::Finding;
+pub use causes::RootCause;
 pub use formats::wrong_format;
 pub use inquiry::{diagnose, Diagnosis};
-pub use scene::{overview_from_files, Scene, Sources};
-pub use survey::{survey, Survey, Trouble};
+pub use survey::{survey, Survey, Trouble, Troubled};

@@ -1,9 +1,8 @@
 //! Whether the name is the one that was meant, and the device the one that it belongs on.
 
-use super::case::Case;
-use super::finding::{Cause, Finding};
+use crate::chain::{Cause, Finding};
+use crate::evidence::Case;
 use crate::terminal::words::{quoted, slips};
-use crate::tree::cures;
 use binder_ipc::dialect::is_valid_name;
 use binder_ipc::report::{Event, Rule};
 use std::collections::BTreeSet;
@@ -11,12 +10,8 @@ use std::collections::BTreeSet;
 const MAX_SUGGESTIONS: usize = 3;
 
 /// A finding after which nothing else about the name matters.
-pub fn misplaced(case: &Case) -> Option<Finding> {
+pub fn on_another_device(case: &Case) -> Option<Finding> {
     let name = case.name;
-    if cures::is_hidl_name(name) {
-        let text = "it is a HIDL name: it belongs to hwservicemanager, and `lshal` shows those";
-        return Some(Finding::new(Cause::HidlName, text));
-    }
     if case.was_offered() {
         return None;
     }
@@ -28,8 +23,10 @@ pub fn misplaced(case: &Case) -> Option<Finding> {
 }
 
 pub fn invalid(case: &Case) -> Option<Finding> {
-    let manager = case.scene.manager;
-    let is_strict = manager.own_protocol.dialect().is_aidl() && !manager.serves_several_releases();
+    let is_strict = match case.scene.manager {
+        Some(it) => it.own_protocol.dialect().is_aidl() && !it.serves_several_releases(),
+        None => case.tree().is_some_and(|tree| tree.dialect.is_aidl()),
+    };
     let is_refused = case.was_refused_by(Rule::InvalidName);
     if !is_refused && (!is_strict || is_valid_name(case.name)) {
         return None;
@@ -54,7 +51,7 @@ pub fn similar(case: &Case) -> Vec<Finding> {
     let registered = &case.scene.registered;
     let interface = interface_of(case.name);
     // For a name that is declared itself, other absent ones are no help, and there may be thousands.
-    let is_declared = case.known.declared_in.is_some();
+    let is_declared = case.known.declared_in.is_some() || case.declaration().is_some();
     let absent = if is_declared { &BTreeSet::new() } else { case.scene.declared() };
     let mut near = Vec::new();
     for other in registered.union(absent).filter(|other| *other != case.name) {
@@ -70,7 +67,11 @@ pub fn similar(case: &Case) -> Vec<Finding> {
     let is_established = is_declared || has_lived(case);
     let describe = |(likeness, other): (Likeness, &str)| {
         let is_registered = registered.contains(other);
-        let state = if is_registered { "registered" } else { "declared, but not registered" };
+        let state = match (is_registered, case.scene.manager) {
+            (true, _) => "registered",
+            (false, Some(_)) => "declared, but not registered",
+            (false, None) => "declared",
+        };
         // Whoever offers a name does not mean one that is already served.
         if is_established || is_registered && case.was_offered() {
             return Finding::new(Cause::Nearby, format!("a similar name, {other}, is {state}"));

@@ -31,6 +31,21 @@ pub fn explain(report: &mut Report, error: &OpenError, path: &Path) {
 
 fn missing(report: &mut Report, path: &Path) {
     let device = path.display();
+    if let Ok(target) = fs::read_link(path) {
+        let target = path.with_file_name("").join(target);
+        let control = target.with_file_name("binder-control");
+        let problem = format!("{device} is a link to {}, which is not there", target.display());
+        if let Some(directory) = target.parent().filter(|_| control.exists()) {
+            // Mounting makes the devices that the kernel was told of, and this one was not among them.
+            let problem =
+                format!("{problem}, though binderfs is mounted and has its binder-control");
+            let directory = quoted(&directory.to_string_lossy());
+            let name = quoted(&target.file_name().unwrap_or_default().to_string_lossy());
+            let next = format!("umount {directory} && modprobe -r binder_linux && modprobe binder_linux devices={name} && mount -t binder binder {directory}   # as root; or boot with binder.devices={name}");
+            return report.conclude(Diagnosis::NoNode, problem, next);
+        }
+        report.warnings.push(problem);
+    }
     match way_to_a_device(report, path) {
         Some(next) => {
             let problem = format!("there is a Binder driver, but no {device}");

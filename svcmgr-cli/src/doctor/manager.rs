@@ -1,12 +1,14 @@
 //! Whether a manager answers, and what it is.
 
 use super::report::{Diagnosis, Report};
+use crate::chain::Finding;
 use crate::client::bus::{Bus, Fault};
 use crate::client::manager::Manager;
 use crate::client::nodes::Purpose;
 use crate::client::processes::{stopped_managers, Processes};
 use crate::common::Common;
-use crate::diagnosis::{overview_from_files, wrong_format, Finding};
+use crate::diagnosis::wrong_format;
+use crate::evidence::overview_from_files;
 use crate::terminal::words::{counted, quoted, span};
 use crate::tree::Tree;
 use android_image::Image;

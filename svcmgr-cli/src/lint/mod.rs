@@ -1,11 +1,9 @@
-//! The checks of `svcmgr lint`. An error is what stock fails at; any doubt makes it a warning.
+//! `svcmgr lint`: the chain, walked for every name that an image declares or serves.
 
-mod labels;
-mod manifests;
 mod report;
-mod services;
+mod sweep;
+mod waiver;
 
-pub use labels::check as check_labels;
-pub use manifests::{check as check_manifests, Declared};
-pub use report::{Report, Severity};
-pub use services::check as check_services;
+pub use report::{Finding, Report, Severity};
+pub use sweep::sweep;
+pub use waiver::Waiver;

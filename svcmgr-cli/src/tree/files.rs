@@ -1,19 +1,28 @@
 //! A tree, with the release and the variant that it is read as.
 
+use super::file_labels::FileLabels;
+use super::linker::{Linker, Linking};
+use super::manifests::{open_skus, Manifests};
 use super::policy::Policy;
-use super::programs::ProgramTypes;
+use super::programs::{self, Interfaces, Presence};
+use super::registry::Registry;
+use super::services::Services;
+use super::summary::Summary;
 use crate::common::Common;
+use crate::terminal::words::nearest;
 use android_image::contexts::Contexts;
+use android_image::init::Service;
 use android_image::sepolicy::type_of;
-use android_image::vintf::{Declarations, Sku};
-use android_image::{init, Contents, Image};
+use android_image::vintf::{Declarations, HalVersion, Sku};
+use android_image::{Contents, FileError, Image, Needs};
 use anyhow::{anyhow, bail, Result};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
-use serde::Serialize;
-use std::cell::OnceCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
+
+/// Each search for a likely spelling reads every name, so only this many are made.
+const MAX_SEARCHES: u32 = 256;
 
 #[derive(Debug, Default, clap::Args)]
 pub struct Skus {
@@ -40,34 +49,6 @@ fn option_for(sku: Sku) -> &'static str {
     }
 }
 
-/// What was found of a tree.
-#[derive(Debug, Serialize)]
-pub struct Summary {
-    android: String,
-    evidence: String,
-    recovery: bool,
-    /// Null for one that was not found.
-    partitions: BTreeMap<&'static str, Option<String>>,
-}
-
-impl std::fmt::Display for Summary {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let recovery = if self.recovery { " recovery" } else { "" };
-        write!(f, "Android {}{recovery}, from {}", self.android, self.evidence)?;
-        let mut missing = Vec::new();
-        for (name, place) in &self.partitions {
-            match place {
-                Some(place) => write!(f, "; {name} in {place}")?,
-                None => missing.push(*name),
-            }
-        }
-        if !missing.is_empty() {
-            write!(f, "; not found: {}", missing.join(", "))?;
-        }
-        Ok(())
-    }
-}
-
 #[derive(Debug)]
 pub struct Tree {
     pub image: Image,
@@ -75,13 +56,19 @@ pub struct Tree {
     evidence: String,
     /// In place of the image's own policy.
     pub policy_files: Vec<PathBuf>,
-    contexts: OnceCell<Contexts>,
+    read: Read,
+}
+
+#[derive(Debug, Default)]
+struct Read {
+    contexts: [OnceCell<Contexts>; Registry::ALL.len()],
     declarations: OnceCell<Declarations>,
-    services: OnceCell<Vec<init::Service>>,
-    /// For each interface, the places in `services` of those that name it.
-    providers: OnceCell<BTreeMap<String, BTreeSet<usize>>>,
+    manifests: OnceCell<Manifests>,
+    services: OnceCell<Services>,
     policy: OnceCell<Policy>,
-    program_types: OnceCell<ProgramTypes>,
+    file_labels: OnceCell<FileLabels>,
+    linker: OnceCell<Linker>,
+    searches: Cell<u32>,
 }
 
 impl Tree {
@@ -105,12 +92,7 @@ impl Tree {
             dialect,
             evidence: String::new(),
             policy_files: Vec::new(),
-            contexts: OnceCell::new(),
-            declarations: OnceCell::new(),
-            services: OnceCell::new(),
-            providers: OnceCell::new(),
-            policy: OnceCell::new(),
-            program_types: OnceCell::new(),
+            read: Read::default(),
         }
     }
 
@@ -135,12 +117,9 @@ impl Tree {
 
     /// Says which variants there are, if the tree has some and none is chosen.
     pub fn open_choice(&self, sku: Sku) -> Option<String> {
-        let variants = sku.variants(&self.image);
-        let (first, _) = variants.first()?;
-        if self.image.is_running() || self.image.property(sku.property()).is_some() {
-            return None;
-        }
-        let files = Vec::from_iter(variants.iter().map(|(name, _)| format!("manifest_{name}.xml")));
+        let variants = open_skus(&self.image, sku);
+        let first = variants.first()?;
+        let files = Vec::from_iter(variants.iter().map(|name| format!("manifest_{name}.xml")));
         let option = option_for(sku);
         Some(format!(
             "the bootloader picks among {}: choose as in {option} {first}",
@@ -148,90 +127,178 @@ impl Tree {
         ))
     }
 
-    pub fn summary(&self) -> Summary {
-        let relative = |place: PathBuf| match place.strip_prefix(self.image.root()) {
-            Ok(inside) => format!("./{}", inside.display()),
-            Err(_) => place.display().to_string(),
-        };
-        let partitions = self.image.partitions().into_iter();
-        Summary {
-            android: self.dialect.release.to_string(),
-            evidence: self.evidence.clone(),
-            recovery: self.dialect.partition == Partition::Recovery,
-            partitions: partitions.map(|(name, place)| (name, place.map(relative))).collect(),
+    pub fn ensure_is_image(&self) -> Result<()> {
+        let has_partition = self.image.partitions().iter().any(|(_, place)| place.is_some());
+        if !has_partition && !self.has_main_contexts(Registry::System) {
+            bail!("{} holds no system, vendor or other partition", self.image.source().display());
         }
+        Ok(())
     }
 
+    pub fn summary(&self) -> Summary {
+        Summary::new(&self.image, self.dialect, &self.evidence)
+    }
+
+    /// Those of the daemon that the tree is read for.
     pub fn contexts(&self) -> &Contexts {
-        self.contexts.get_or_init(|| Contexts::load(&[], self.image.root(), self.dialect))
+        self.contexts_of(self.dialect.partition.into())
+    }
+
+    pub fn contexts_of(&self, registry: Registry) -> &Contexts {
+        let load = |partition| {
+            Contexts::load(&[], self.image.root(), Dialect { partition, ..self.dialect })
+        };
+        self.read.contexts[registry as usize].get_or_init(|| {
+            match (registry, self.dialect.partition) {
+                (Registry::Hidl, _) => Contexts::for_hidl(&self.image),
+                (Registry::Vendor, _) => load(Partition::Vendor),
+                (Registry::System, Partition::Recovery) => load(Partition::Recovery),
+                (Registry::System, _) => load(Partition::System),
+            }
+        })
     }
 
     /// Whether the file is there that the others only add to.
-    pub fn has_main_contexts(&self) -> bool {
-        const MAIN: [&str; 3] =
-            ["plat_service_contexts", "service_contexts", "vndservice_contexts"];
-        let first = self.contexts().files().first();
+    pub fn has_main_contexts(&self, registry: Registry) -> bool {
+        const MAIN: [&str; 4] = [
+            "plat_service_contexts",
+            "service_contexts",
+            "vndservice_contexts",
+            "plat_hwservice_contexts",
+        ];
+        let first = self.contexts_of(registry).files().first();
         first.is_some_and(|file| MAIN.iter().any(|name| file.ends_with(name)))
     }
 
+    /// The type that a line of its own gives the name.
+    pub fn own_type(&self, registry: Registry, name: &str) -> Option<String> {
+        let label =
+            self.contexts_of(registry).label(&registry.key(name)).filter(|it| !it.is_default)?;
+        type_of(&label.context).map(String::from)
+    }
+
+    /// As the daemon sees them: a void manifest declares nothing.
     pub fn declarations(&self) -> &Declarations {
-        self.declarations.get_or_init(|| Declarations::of(&self.image, self.dialect))
+        self.read.declarations.get_or_init(|| Declarations::of(&self.image, self.dialect))
     }
 
-    pub fn services(&self) -> &[init::Service] {
-        self.services.get_or_init(|| init::services(&self.image))
+    pub fn manifests(&self) -> &Manifests {
+        self.read.manifests.get_or_init(|| Manifests::read(&self.image, self.dialect))
     }
 
-    /// The services that have an `interface` line for the name.
-    pub fn providers_of(&self, name: &str) -> Vec<&init::Service> {
-        let services = self.services();
-        let providers = self.providers.get_or_init(|| places_by_interface(services));
-        let places = providers.get(name).into_iter().flatten();
-        places.map(|&place| &services[place]).collect()
+    pub fn has_unread_vendor_apex(&self) -> bool {
+        programs::has_unread_vendor_apex(&self.image)
     }
 
-    pub fn is_served(&self, name: &str) -> bool {
-        !self.providers_of(name).is_empty()
+    pub fn services(&self) -> &Services {
+        self.read.services.get_or_init(|| Services::read(&self.image))
     }
 
     pub fn policy(&self) -> &Policy {
-        self.policy.get_or_init(|| Policy::read(&self.image, &self.policy_files))
+        self.read.policy.get_or_init(|| Policy::read(&self.image, &self.policy_files))
+    }
+
+    /// Whether the vendor has labels, and its part of the policy is not there to judge them by.
+    pub fn lacks_vendors_policy(&self) -> bool {
+        let files = &self.policy().files;
+        let is_split = files.first().is_some_and(|file| file.ends_with("plat_sepolicy.cil"));
+        let mut labels = Registry::ALL.iter().flat_map(|&it| self.contexts_of(it).files());
+        let has_labels =
+            labels.any(|it| is_vendors(it)) || self.file_labels().partitions.contains(&"vendor");
+        is_split && has_labels && !files.iter().any(|file| is_vendors(file))
+    }
+
+    fn file_labels(&self) -> &FileLabels {
+        self.read.file_labels.get_or_init(|| FileLabels::read(&self.image))
+    }
+
+    /// The rc files and labels of programs that are there, but that we cannot open.
+    pub fn unread_files(&self) -> Vec<FileError> {
+        [&self.services().scripts.unread[..], &self.file_labels().unread].concat()
+    }
+
+    fn real_path(&self, program: &str) -> String {
+        self.image.real_path(program).map_or(program.into(), |path| path.to_string_lossy().into())
+    }
+
+    /// None if the tree does not show it.
+    pub fn type_of_program(&self, program: &str) -> Option<&str> {
+        let labels = self.file_labels();
+        let path = self.real_path(program);
+        if path.starts_with("/apex/") {
+            // An APEX's labels are only in its file system, but AOSP's follow their programs' names.
+            let kind = format!("{}_exec", path.rsplit('/').next()?);
+            return self.policy().types().find(|it| *it == kind);
+        }
+        let kind = labels.of(&path)?;
+        // A line of the platform's may be only the fallback for a file that is absent.
+        let is_sure = labels.partitions.contains(&"system")
+            && (!programs::is_in_vendor(&path) || labels.partitions.contains(&"vendor"));
+        (is_sure || kind.ends_with("_exec")).then_some(kind)
+    }
+
+    pub fn domain_of_program(&self, program: &str) -> Option<&str> {
+        self.policy().domain_of(self.type_of_program(program)?)
     }
 
     /// The domain that init starts it in.
-    pub fn domain_of<'a>(&'a self, service: &'a init::Service) -> Option<&'a str> {
-        if let Some(label) = &service.seclabel {
-            return type_of(label);
+    pub fn domain_of<'a>(&'a self, service: &'a Service) -> Option<&'a str> {
+        match &service.seclabel {
+            Some(label) => type_of(label),
+            None => self.domain_of_program(&service.program),
         }
-        let types = self.program_types.get_or_init(|| ProgramTypes::read(&self.image));
-        self.policy().domain_of(types.of(&service.program)?)
     }
 
-    /// Whether the tree lacks a service's program. None if it cannot show that.
-    pub fn lacks_program(&self, service: &init::Service) -> Option<bool> {
-        let program = &service.program;
-        let (partition, _) = program.split_once("/bin/")?;
-        let holds_programs = self.image.path(format!("{partition}/bin")).is_dir();
-        if program.contains('$') || !holds_programs {
-            return None;
+    pub fn presence(&self, service: &Service) -> Presence {
+        match Presence::of_program(&self.image, &service.program) {
+            // It only holds the place of an APEX's service.
+            Presence::Absent if service.is_updatable => Presence::Unknown,
+            presence => presence,
         }
-        // A link may lead into an APEX, which is not unpacked.
-        let (directory, name) = program.rsplit_once('/')?;
-        match self.image.path(directory).join(name).symlink_metadata() {
-            Ok(_) => Some(false),
-            Err(error) => (error.kind() == std::io::ErrorKind::NotFound).then_some(true),
-        }
+    }
+
+    pub fn interfaces_of(&self, program: &str) -> Interfaces {
+        Interfaces::of(&self.image.path(program))
+    }
+
+    /// That of the generated library through which the program has the name's package.
+    pub fn version_used(&self, program: &str, name: &str) -> Option<HalVersion> {
+        let package = crate::log::package(name)?;
+        let version = |library: &String| {
+            let rest = library.strip_prefix(package)?.strip_suffix(".so")?;
+            match name.contains("::") {
+                true => HalVersion::parse(rest.strip_prefix('@')?),
+                false => HalVersion::parse(rest.strip_prefix("-V")?.split('-').next()?),
+            }
+        };
+        Needs::of(&self.image.path(program))?.libraries.iter().filter_map(version).max()
+    }
+
+    pub fn link(&self, program: &str) -> Linking {
+        let linker =
+            self.read.linker.get_or_init(|| Linker::new(&self.image, self.dialect.release));
+        linker.link(&self.image, &self.real_path(program))
+    }
+
+    pub fn may_search(&self) -> bool {
+        self.read.searches.get() < MAX_SEARCHES
+    }
+
+    /// The candidate that `wanted` is most likely a misspelling of.
+    pub fn nearest<'a>(
+        &self,
+        wanted: &str,
+        candidates: impl Iterator<Item = &'a str>,
+    ) -> Option<&'a str> {
+        self.may_search().then(|| self.read.searches.set(self.read.searches.get() + 1))?;
+        nearest(wanted, candidates)
     }
 }
 
-fn places_by_interface(services: &[init::Service]) -> BTreeMap<String, BTreeSet<usize>> {
-    let mut places = BTreeMap::<_, BTreeSet<_>>::new();
-    for (place, service) in services.iter().enumerate() {
-        for (interface, _) in &service.interfaces {
-            places.entry(interface.clone()).or_default().insert(place);
-        }
-    }
-    places
+/// Whether a file of the policy, or a contexts file, is the vendor's.
+pub fn is_vendors(file: &Path) -> bool {
+    let name = file.file_name().unwrap_or_default().to_string_lossy();
+    ["vendor_", "nonplat_", "odm_", "vnd"].iter().any(|prefix| name.starts_with(prefix))
 }
 
 fn release_of(image: &Image, partition: Partition, common: &Common) -> Result<(Release, String)> {

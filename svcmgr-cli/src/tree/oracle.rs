@@ -2,12 +2,13 @@
 
 use super::cures;
 use super::files::Tree;
-use super::policy::Policy;
+use super::label_cure::LabelCure;
+use super::policy::{Policy, Type};
+use super::registry::Registry;
 use crate::terminal::words::nearest;
 use android_image::contexts::Contexts;
 use android_image::sepolicy::{type_of, Compiled, Undecided};
 use anyhow::{bail, Context, Result};
-use binder_ipc::dialect::Partition;
 use binder_ipc::report::Permission;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -33,7 +34,9 @@ pub struct Oracle {
     /// For the `neverallow` rules.
     text: Policy,
     contexts: Contexts,
-    partition: Partition,
+    registry: Registry,
+    /// Why a name that has no label may have one after all.
+    doubt: Option<String>,
 }
 
 impl Oracle {
@@ -46,11 +49,16 @@ impl Oracle {
             [] => Compiled::of(&tree.image)?,
             files => Compiled::load(files)?,
         };
+        let registry = tree.dialect.partition.into();
+        let unread = Contexts::unread(&tree.image, tree.dialect).first().map(ToString::to_string);
+        let is_partial = !tree.has_main_contexts(registry);
+        let doubt = unread.or(is_partial.then(|| "there is no plat_service_contexts".into()));
         Ok(Oracle {
             text: Policy::read(&tree.image, compiled.files()).with_text_of(&tree.image),
             compiled,
             contexts: Contexts::load(contexts_files, tree.image.root(), tree.dialect),
-            partition: tree.dialect.partition,
+            registry,
+            doubt: doubt.filter(|_| contexts_files.is_empty()),
         })
     }
 
@@ -75,7 +83,8 @@ impl Oracle {
             target,
             ..Answer::default()
         };
-        let reason = self.decide(&mut answer)?;
+        let mut reason = self.decide(&mut answer)?;
+        reason.extend(self.check_calls(&mut answer));
         let may = if answer.allowed { "may" } else { "may not" };
         answer.text = format!("{domain} {may} {}: {reason}", words[1..].join(" "));
         Ok(answer)
@@ -83,10 +92,14 @@ impl Oracle {
 
     fn target(&self, name: Option<&str>) -> Result<Option<String>> {
         let Some(name) = name else {
-            return Ok(Some(format!("u:r:{}servicemanager:s0", cures::prefix(self.partition))));
+            return Ok(Some(format!("u:r:{}:s0", self.registry.manager())));
         };
         if let Some(fault) = self.contexts.errors().first() {
             bail!("{fault}");
+        }
+        let has_own_label = self.contexts.label(name).is_some_and(|label| !label.is_default);
+        if let Some(doubt) = self.doubt.as_ref().filter(|_| !has_own_label) {
+            bail!("cannot tell which label {name} has: {doubt}");
         }
         Ok(self.contexts.context(name).map(|context| context.to_string()))
     }
@@ -98,14 +111,18 @@ impl Oracle {
         self.check_source(&answer.source, &domain)?;
         let name = answer.name.clone().unwrap_or_default();
         let is_default = self.contexts.label(&name).is_some_and(|label| label.is_default);
+        let domain = Type::existing(&domain);
+        let access = self.registry.access(answer.permission);
         let Some(target) = answer.target.clone() else {
             return Ok(self.cure_label(answer, &domain, "it has no label"));
         };
         let kind = type_of(&target).unwrap_or_default();
         let decision = match self.compiled.decide(&answer.source, &target, answer.permission) {
             Err(fault @ Undecided::Target(_)) => {
-                answer.fixes.extend(cures::type_declaration(kind, self.partition));
-                let rule = cures::allow_rule(&domain, answer.permission, kind, &self.text);
+                let kind =
+                    cures::service_type(kind, &name, self.registry, Some(&domain), &self.text);
+                answer.fixes.extend(cures::type_declaration(&kind).filter(|_| kind.is_new()));
+                let rule = cures::allow_rule(&domain, access, &kind, &self.text);
                 answer.fixes.extend(rule);
                 return Ok(fault.to_string());
             }
@@ -123,7 +140,7 @@ impl Oracle {
         } else if is_default && answer.name.is_some() {
             self.cure_label(answer, &domain, &format!("it falls to the default label {kind}"))
         } else {
-            match cures::allow_rule(&domain, answer.permission, kind, &self.text) {
+            match cures::allow_rule(&domain, access, &Type::existing(kind), &self.text) {
                 Ok(rule) => {
                     answer.fixes.push(rule);
                     format!("no rule grants it for {kind}")
@@ -132,6 +149,17 @@ impl Oracle {
             }
         };
         Ok(format!("{permissive}{reason}"))
+    }
+
+    /// The manager's answer is of no use to a domain that the kernel keeps from calling it.
+    fn check_calls(&self, answer: &mut Answer) -> Option<String> {
+        let domain = type_of(&answer.source)?;
+        let manager = self.registry.manager();
+        let lacking = self.text.lacks_for_calls(domain.into(), &manager)??;
+        // Only a binder that is passed needs `transfer`.
+        (lacking == "call" || answer.permission == Permission::Add).then_some(())?;
+        answer.fixes.extend(cures::binder_use(domain, self.registry));
+        Some(format!("; and it lacks the binder permission `{lacking}` on {manager} itself"))
     }
 
     fn check_source(&self, source: &str, domain: &str) -> Result<()> {
@@ -146,15 +174,21 @@ impl Oracle {
         }
     }
 
-    fn cure_label(&self, answer: &mut Answer, domain: &str, reason: &str) -> String {
+    fn cure_label(&self, answer: &mut Answer, domain: &Type, reason: &str) -> String {
         let name = answer.name.as_deref().unwrap_or_default();
-        if let Some(near) = nearest(name, self.contexts.entries().map(|(name, _)| name)) {
+        if let Some(near) = nearest(name, self.contexts.names()) {
             return format!("{reason}; did you mean {near}?");
         }
-        let label = cures::own_label(name, self.partition, &self.text);
-        let rule =
-            cures::allow_rule(domain, answer.permission, &cures::suggested_type(name), &self.text);
-        answer.fixes.extend(label.into_iter().chain(rule));
+        let server = Some(domain).filter(|_| answer.permission == Permission::Add);
+        if let Some(cure) = LabelCure::new_type(name, self.registry, server, &self.text) {
+            let rule = cures::allow_rule(
+                domain,
+                self.registry.access(answer.permission),
+                &cure.kind,
+                &self.text,
+            );
+            answer.fixes.extend([cure.text].into_iter().chain(rule));
+        }
         reason.into()
     }
 }

@@ -135,6 +135,8 @@ fn each_mistake_has_its_place_and_a_fix_that_works() {
         &*format!("{}</manifest>", hal("", "IOther/x", "")).leak(),
     );
     apply(&found("declared_labels", "error", DEVICE_MANIFEST));
+    run("svcmgr lint root").exits(0).says("no rc file has a service that seems to serve it");
+    write_sound_image();
     assert_sound();
     append(CONTEXTS, "odd u:object_r:quite_undefined:s0");
     apply(&found("label_types", "error", CONTEXTS));
@@ -144,7 +146,7 @@ fn each_mistake_has_its_place_and_a_fix_that_works() {
     assert_sound();
 
     edit(RC, "default", "defualt");
-    assert!(found("interface_labels", "error", RC).contains("write a.b.IFoo/default"));
+    assert!(found("interface_labels", "warning", RC).contains("write a.b.IFoo/default"));
     assert!(found("interface_declarations", "warning", RC).contains("write a.b.IFoo/default"));
     write_sound_image();
     edit(CONTEXTS, "hal_service", "hal_servce");
@@ -157,8 +159,11 @@ fn each_mistake_has_its_place_and_a_fix_that_works() {
     run("svcmgr lint root").exits(1).says("plat_sepolicy.cil");
     write_sound_image();
     edit(RC, "bin/foo", "bin/gone");
+    found("programs", "error", RC);
+    write(DEVICE_MANIFEST, manifest("device", ""));
+    write(RC, "service foo /vendor/bin/gone");
     found("programs", "warning", RC);
-    run("svcmgr lint root")
+    run("svcmgr lint root --all")
         .exits(0)
         .says("foo.rc:1: warning")
         .says("so: ")

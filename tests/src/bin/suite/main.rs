@@ -15,6 +15,7 @@ macro_rules! scenarios {
 mod access;
 mod aidl;
 mod by_name;
+mod chain;
 mod cli;
 mod conformance;
 mod deaths;
@@ -26,6 +27,7 @@ mod independent;
 mod lazy;
 mod legacy;
 mod lint;
+mod logs;
 mod model;
 mod packed;
 mod policy_files;
@@ -68,6 +70,8 @@ fn main() -> std::process::ExitCode {
         diagnosis::SCENARIOS,
         doctor::SCENARIOS,
         lint::SCENARIOS,
+        chain::SCENARIOS,
+        logs::SCENARIOS,
         packed::SCENARIOS,
         rules::SCENARIOS,
         policy_files::SCENARIOS,

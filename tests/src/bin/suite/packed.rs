@@ -196,7 +196,7 @@ fn apexes_count_in_every_form() {
     let declared =
         declared.says(" /apex/com.ext4/etc/vintf/a.xml:2").says(" root/vendor/apex/flat/etc");
     declared
-        .says("are stubs, and are not read: stub.apex")
+        .says("are stubs, and are not read: stub")
         .says("not read: root/vendor/apex/damaged.apex");
     make_partitions(make_ext4);
     run("svcmgr declared --root vendor.img --android 14")

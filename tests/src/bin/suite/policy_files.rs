@@ -1,6 +1,7 @@
 //! An image's policy with no kernel: `--sepolicy`, `svcmgr can`, and the cures that `why` gives.
 
 use crate::diagnosis::{finding, fix};
+use crate::vintf::DEVICE_MANIFEST;
 use black_box::client::{Client, SECURITY};
 use black_box::process::*;
 use black_box::selinux::{hang_up, in_domain, with_shim_label, BASE_POLICY};
@@ -29,21 +30,46 @@ pub fn append(path: &str, line: &str) {
 
 /// Does what a fix says. The image keeps its policy as CIL, so each rule is put into that.
 pub fn apply(fix: &str) {
-    let (rules, line) = fix.split_once("add to service_contexts: ").unwrap_or((fix, ""));
-    append(CONTEXTS, line);
-    for rule in rules.trim_start_matches("add to the policy: ").split(';') {
-        let words = Vec::from_iter(rule.split([' ', ',', ':']).filter(|word| !word.is_empty()));
-        match words[..] {
-            ["type", name, attribute] => {
-                append(POLICY, &format!("(type {name}) (typeattributeset {attribute} ({name}))"))
+    for step in fix.split(" and add to ") {
+        let step = step.trim_start_matches("add to ");
+        match step.split_once(": ").unwrap_or(("the policy", step)) {
+            ("the policy", rules) => rules.split_inclusive([';', ')']).for_each(apply_rule),
+            (file @ ("service_contexts" | "hwservice_contexts" | "file_contexts"), line) => {
+                append(&format!("root/system/etc/selinux/plat_{file}"), line)
             }
-            ["allow", source, target, class, what] => {
-                append(POLICY, &format!("(allow {source} {target} ({class} ({what})))"))
-            }
-            [] | ["and"] => {}
+            ("the manifest", entry) => write(
+                DEVICE_MANIFEST,
+                read(DEVICE_MANIFEST).replace("</manifest>", &format!("{entry}</manifest>")),
+            ),
             _ => panic!("cannot follow {fix:?}"),
         }
     }
+}
+
+/// The macros do what AOSP's do.
+fn apply_rule(rule: &str) {
+    let words =
+        Vec::from_iter(rule.split([' ', ',', ':', ';', '(', ')']).filter(|word| !word.is_empty()));
+    let calls = |from: &str, to: &str| format!("(allow {from} {to} (binder (call transfer)))");
+    let text = match words[..] {
+        ["type", name, ref attributes @ ..] => {
+            let sets = attributes.iter().map(|it| format!(" (typeattributeset {it} ({name}))"));
+            format!("(type {name}){}", String::from_iter(sets))
+        }
+        ["allow", source, target, class, what] => {
+            format!("(allow {source} {target} ({class} ({what})))")
+        }
+        ["init_daemon_domain", domain] => {
+            format!("(typetransition init {domain}_exec process {domain})")
+        }
+        ["binder_use", domain] => calls(domain, "servicemanager"),
+        ["hwbinder_use", domain] => calls(domain, "hwservicemanager"),
+        ["binder_call", client, server] => calls(client, server),
+        ["hal_server_domain", domain, hal] => format!("(typeattributeset {hal}_server ({domain}))"),
+        [] => return,
+        _ => panic!("cannot follow {rule:?}"),
+    };
+    append(POLICY, &text);
 }
 
 fn start() -> Running {

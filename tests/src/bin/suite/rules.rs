@@ -11,6 +11,8 @@ scenarios![
     every_format_is_held_to_the_rules,
     a_bad_file_is_fatal_at_start_and_harmless_later,
     the_line_that_why_prints_mends_it,
+    a_file_of_tables_is_mended_with_a_table,
+    a_caller_that_may_not_look_is_told_so,
     the_example_works_as_shipped: Root Shim,
 ];
 
@@ -122,6 +124,28 @@ fn the_line_that_why_prints_mends_it() {
             .out
             .contains("{ user"));
     }
+}
+
+fn a_file_of_tables_is_mended_with_a_table() {
+    let text = "version = 1\n[[allow]]\neveryone = true\nlist = true\n";
+    write("./rules", text);
+    let daemon = daemon("--rules rules");
+    let mut client = Client::new("16");
+    assert_eq!(client.add("a", 0x10), SECURITY);
+    let table = fix("a", "add_denied");
+    run("svcmgr why a").says(&format!("\n{table}\n"));
+    reload(&daemon, format!("{text}{table}"));
+    assert_eq!(client.add("a", 0x10), 0);
+}
+
+fn a_caller_that_may_not_look_is_told_so() {
+    write("./rules", rules("{ everyone = true, add = [\"a\"] },"));
+    let _daemon = daemon("--rules rules");
+    let mut client = Client::new("16");
+    assert_eq!(client.add("a", 0x10), 0);
+    assert!(!run("svcmgr why a").exits(2).says("cannot tell").out.contains("is missing"));
+    assert!(run("svcmgr --json why a").json()["found"].is_null());
+    run("svcmgr why").exits(2).says("cannot tell");
 }
 
 fn the_example_works_as_shipped() {

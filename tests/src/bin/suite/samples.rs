@@ -62,10 +62,11 @@ fn aidl_instances(manifest: &str) -> BTreeSet<String> {
 fn every_manifest_declares_its_instances() {
     for file in [files("vintf/cuttlefish"), files("vintf/fragments")].concat() {
         let expected = aidl_instances(&read(&file));
+        let has_hidl = read(&file).contains("<transport");
         for text in variants(&read(&file)) {
             write("./sample", text);
             let found = run("svcmgr --json declared --manifest sample")
-                .exits(expected.is_empty().into())
+                .exits((expected.is_empty() && !has_hidl).into())
                 .json();
             let name = |it: &serde_json::Value| it["name"].as_str().unwrap().to_owned();
             let names =

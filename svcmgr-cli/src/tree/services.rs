@@ -1,0 +1,166 @@
+//! Init's services, by what is known of each.
+
+use super::programs::{interface_of, Interfaces};
+use crate::log::{keyword, words};
+use android_image::init::{Scripts, Service};
+use android_image::{read_text, Image};
+use std::cell::OnceCell;
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+/// Places among the services.
+type Index = HashMap<String, BTreeSet<usize>>;
+
+#[derive(Debug)]
+pub struct Services {
+    pub scripts: Scripts,
+    by_name: Index,
+    by_word: Index,
+    by_domain: OnceCell<Index>,
+    /// By the interfaces that their programs serve, and by those that they use.
+    by_interface: OnceCell<[Index; 2]>,
+    unstarted: OnceCell<Vec<String>>,
+}
+
+fn index<K: IntoIterator<Item = String>>(
+    services: &[Service],
+    mut keys: impl FnMut(usize, &Service) -> K,
+) -> Index {
+    let mut index = Index::new();
+    for (place, service) in services.iter().enumerate() {
+        for key in keys(place, service) {
+            index.entry(key).or_default().insert(place);
+        }
+    }
+    index
+}
+
+/// A HIDL server of one version serves those before it too.
+fn without_version(name: &str) -> String {
+    match name.split_once('/').filter(|_| name.contains("::")) {
+        Some((_, instance)) => format!("{}/{instance}", interface_of(name)),
+        None => name.into(),
+    }
+}
+
+/// Vendors start their radio daemons so.
+fn started_by_shell_scripts(image: &Image) -> Vec<String> {
+    let mut started = Vec::new();
+    for directory in ["vendor/bin", "odm/bin"] {
+        let entries = image.path(directory).read_dir().into_iter().flatten().flatten();
+        let names =
+            entries.flat_map(|it| it.file_name().into_string()).filter(|it| it.ends_with(".sh"));
+        for text in names.flat_map(|name| read_text(&image.path(format!("{directory}/{name}")))) {
+            let words = Vec::from_iter(text.split_whitespace());
+            let starts = words.windows(2).filter(|pair| ["start", "ctl.start"].contains(&pair[0]));
+            started.extend(starts.map(|pair| pair[1].to_owned()));
+        }
+    }
+    started
+}
+
+impl Services {
+    pub fn read(image: &Image) -> Services {
+        let mut scripts = Scripts::of(image);
+        // It is a link on a device, and a dump may have lost it.
+        let has_old_path = |it: &&mut Service| it.program.starts_with("/system/vendor/");
+        for service in scripts.services.iter_mut().filter(has_old_path) {
+            if !image.path(&service.program).exists() {
+                service.program.replace_range(.."/system".len(), "");
+            }
+        }
+        scripts.started.extend(started_by_shell_scripts(image));
+        let names = |_, it: &Service| {
+            let hidl = it.hidl_interfaces.iter().map(|(name, _)| without_version(name));
+            Vec::from_iter(it.interfaces.iter().map(|(name, _)| name.clone()).chain(hidl))
+        };
+        Services {
+            by_name: index(&scripts.services, names),
+            by_word: index(&scripts.services, |_, it| {
+                [words(&it.name), words(&it.program)].concat()
+            }),
+            by_domain: OnceCell::new(),
+            by_interface: OnceCell::new(),
+            unstarted: OnceCell::new(),
+            scripts,
+        }
+    }
+
+    pub fn all(&self) -> &[Service] {
+        &self.scripts.services
+    }
+
+    fn at(&self, index: &Index, key: &str) -> Vec<&Service> {
+        /// No name has nearly so many candidates, unless they say nothing.
+        const MOST: usize = 64;
+        index.get(key).into_iter().flatten().take(MOST).map(|&place| &self.all()[place]).collect()
+    }
+
+    /// Those that have an `interface` line for the name.
+    pub fn stating(&self, name: &str) -> Vec<&Service> {
+        self.at(&self.by_name, &without_version(name))
+    }
+
+    /// Those that share a word with the name.
+    pub fn named_for(&self, name: &str) -> Vec<&Service> {
+        let mut services = self.at(&self.by_word, &name.to_lowercase());
+        services.extend(self.at(&self.by_word, &keyword(name)));
+        services.dedup();
+        services
+    }
+
+    pub fn in_domain(
+        &self,
+        domain: &str,
+        domain_of: impl Fn(&Service) -> Option<String>,
+    ) -> Vec<&Service> {
+        self.at(self.by_domain.get_or_init(|| index(self.all(), |_, it| domain_of(it))), domain)
+    }
+
+    fn by_interface(&self, image: &Image) -> &[Index; 2] {
+        self.by_interface.get_or_init(|| {
+            let all = Vec::from_iter(
+                self.all().iter().map(|it| Interfaces::of(&image.path(&it.program))),
+            );
+            [
+                index(self.all(), |at, _| all[at].served.clone()),
+                index(self.all(), |at, _| all[at].used.clone()),
+            ]
+        })
+    }
+
+    /// Those whose programs implement the name's interface.
+    pub fn serving(&self, image: &Image, name: &str) -> Vec<&Service> {
+        self.at(&self.by_interface(image)[0], &interface_of(name))
+    }
+
+    pub fn using(&self, image: &Image, name: &str) -> Vec<&Service> {
+        self.at(&self.by_interface(image)[1], &interface_of(name))
+    }
+
+    /// Whether only a client's request starts it.
+    pub fn is_lazy(&self, service: &Service) -> bool {
+        service.is_disabled && !self.scripts.started.contains(&service.name)
+    }
+
+    /// The programs that no service runs, of the places where HALs are kept.
+    pub fn unstarted_programs(&self, image: &Image) -> &[String] {
+        self.unstarted.get_or_init(|| {
+            let all = self.all().iter().chain(&self.scripts.repeats);
+            let started = HashSet::<_>::from_iter(all.map(|it| image.path(&it.program)));
+            let mut programs = Vec::new();
+            for partition in ["vendor", "odm", "system", "system_ext", "product"] {
+                for directory in [format!("/{partition}/bin/hw"), format!("/{partition}/bin")] {
+                    let entries = image.path(&directory).read_dir().into_iter().flatten().flatten();
+                    let files = entries.filter(|it| {
+                        it.file_type().is_ok_and(|it| it.is_file()) && !started.contains(&it.path())
+                    });
+                    programs.extend(
+                        files.map(|it| format!("{directory}/{}", it.file_name().to_string_lossy())),
+                    );
+                }
+            }
+            programs.sort();
+            programs
+        })
+    }
+}
