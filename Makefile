@@ -7,13 +7,14 @@ EVERYTHING = --workspace --features servicemanager/selinux
 # With --tests it takes the libraries that the unit tests were built from.
 BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
-	adb checkpolicy m4 shellcheck systemd clang lld e2fsprogs erofs-utils android-sdk-libsparse-utils zip
+	adb checkpolicy m4 shellcheck systemd clang lld e2fsprogs erofs-utils android-sdk-libsparse-utils zip \
+	qemu-user libc6-arm64-cross
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
-.PHONY: android test-android bench-android test-compilers packages build-checked build-measured
+.PHONY: android test-android bench-android bench-images test-compilers packages build-checked build-measured
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -80,6 +81,9 @@ bench: build-measured target/tools-measured/bin/rsb_hub
 
 bench-android:
 	@tests/android/bench "$(ROOT)"
+
+bench-images: build-measured
+	PATH="$(CURDIR)/target/measured:$$PATH" tests/bench-images "$(ROOT)"
 
 soak: build-measured
 	BIN=target/measured VM_TIMEOUT=3600 tests/vm/run --selinux 'soak $(CALLS)'

@@ -199,6 +199,12 @@ impl Image {
         (!value.is_empty()).then(|| value.clone())
     }
 
+    /// Those that the image's files set, in no order.
+    pub fn properties(&self) -> Vec<(String, String)> {
+        let all = properties::read(properties::FILES.iter().map(|file| self.path(file)));
+        all.into_iter().filter(|(name, _)| !name.is_empty() && !name.starts_with('#')).collect()
+    }
+
     /// Where the file is that the device knows as `device_path`. Links are followed as the device
     /// would follow them, so none leads out of the tree.
     pub fn path(&self, device_path: impl AsRef<Path>) -> PathBuf {

@@ -22,6 +22,8 @@ mod sys;
 mod text_file;
 pub mod vintf;
 
+#[doc(hidden)]
+pub use apex::apex_name;
 pub use apex::{Apex, Unread, UnreadApex};
 pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
 pub use elf::{imports, Needs};

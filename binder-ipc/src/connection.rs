@@ -90,6 +90,25 @@ impl Connection {
 
     /// Makes a two-way call, and waits for as long as it takes. Nested methods are refused.
     pub fn call(&self, to: Handle, code: u32, parcel: &Parcel) -> Result<Message, CallError> {
+        self.call_and_serve(to, code, parcel, |call| {
+            let mut reply = Parcel::new();
+            match (call.header.code, self.descriptor.get()) {
+                (meta::PING, _) => {}
+                (meta::INTERFACE, Some(name)) => _ = reply.str(name),
+                _ => return Err(Status::UNKNOWN_TRANSACTION),
+            }
+            Ok(reply)
+        })
+    }
+
+    /// As [`Self::call`], but `serve` answers the calls that come back meanwhile.
+    pub fn call_and_serve(
+        &self,
+        to: Handle,
+        code: u32,
+        parcel: &Parcel,
+        mut serve: impl FnMut(&Message) -> Result<Parcel, Status>,
+    ) -> Result<Message, CallError> {
         let mut commands = Commands::new();
         commands.transaction(to, code, abi::TF_ACCEPT_FDS, parcel);
         let mut nested_reply = Parcel::new();
@@ -104,12 +123,13 @@ impl Connection {
                 }
                 Some(Outcome::Call(call)) => {
                     nested_reply.clear();
-                    match (call.header.code, self.descriptor.get()) {
-                        (meta::PING, _) => commands.reply(0, &nested_reply),
-                        (meta::INTERFACE, Some(name)) => commands.reply(0, nested_reply.str(name)),
-                        _ => {
-                            nested_reply.i32(Status::UNKNOWN_TRANSACTION.0);
-                            commands.reply(abi::TF_STATUS_CODE, &nested_reply)
+                    match serve(&call) {
+                        Ok(reply) => {
+                            nested_reply.clone_from(&reply);
+                            commands.reply(0, &nested_reply)
+                        }
+                        Err(status) => {
+                            commands.reply(abi::TF_STATUS_CODE, nested_reply.i32(status.0))
                         }
                     };
                 }

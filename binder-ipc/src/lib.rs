@@ -7,6 +7,8 @@ mod connection;
 mod device;
 pub mod dialect;
 mod ids;
+#[doc(hidden)]
+pub mod monitor;
 mod parcel;
 mod protocol;
 mod received;

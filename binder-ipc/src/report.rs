@@ -167,6 +167,8 @@ answers! {
         /// The device and inode by which another process can tell if it sees the same files.
         root_identity: Option<[u64; 2]>,
         rules: Option<String>,
+        /// Why the last reload of the rules failed, so that older ones are in force.
+        rules_error: Option<String>,
         /// The files of a policy that is decided in user space.
         sepolicy: Vec<String>,
         vintf_errors: Vec<String>,

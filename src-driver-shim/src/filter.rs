@@ -14,6 +14,11 @@ const AUDIT_ARCH: u32 = 0xc000_00b7;
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 compile_error!("binder-shim runs on x86-64 and aarch64");
 
+/// The high word of an offset that no file has.
+pub const EMULATED_IOCTL: u32 = 0x6269_6e64;
+/// `TIOCGPTPEER`.
+pub const OPEN_TERMINAL: u32 = 0x5441;
+
 /// What a call asks about a path. The numbers are positions among its arguments.
 #[derive(Clone, Copy, Debug)]
 pub enum Question {
@@ -44,6 +49,8 @@ pub enum Trapped {
     /// A directory descriptor comes first, then the path.
     PathAt(Question),
     Ioctl,
+    /// A `pread64` whose offset is [`EMULATED_IOCTL`] and a request, and whose buffer is the argument.
+    EmulatedIoctl,
     Map,
     EpollAdd,
 }
@@ -57,6 +64,8 @@ enum Test {
     Lacks(u32, i32),
     /// It has one of these bits.
     Has(u32, i32),
+    /// Its high word is this.
+    HighIs(u32, u32),
 }
 
 /// A call is trapped if it passes all of its tests.
@@ -68,6 +77,7 @@ use {Question::*, Test::*, Trapped::*};
 const BINDER_CALLS: &[Row] = &[
     // Number 0 is no Binder ioctl, but dma-buf's frequent `SYNC`.
     (libc::SYS_ioctl, Ioctl, &[Is(1, 0xff00, (IOCTL_TYPE as i32) << 8), Has(1, 0xff)]),
+    (libc::SYS_pread64, EmulatedIoctl, &[HighIs(3, EMULATED_IOCTL)]),
     // Loaders map code, from an offset, or with MAP_DENYWRITE.
     (
         libc::SYS_mmap,
@@ -80,6 +90,8 @@ const BINDER_CALLS: &[Row] = &[
     ),
     (libc::SYS_epoll_ctl, EpollAdd, &[Is(1, -1, libc::EPOLL_CTL_ADD)]),
 ];
+
+const NAMESPACE_CALLS: &[Row] = &[(libc::SYS_ioctl, Ioctl, &[Is(1, -1, OPEN_TERMINAL as i32)])];
 
 /// No device is opened with these.
 const OTHER_OPENS: i32 = libc::O_DIRECTORY | libc::O_EXCL;
@@ -127,6 +139,13 @@ impl Test {
     /// Instructions that skip `count` more if the test fails.
     fn or_skip(self, count: usize) -> [sock_filter; 3] {
         let (position, mask, jump) = match self {
+            HighIs(position, value) => {
+                return [
+                    load(20 + 8 * position),
+                    op(BPF_ALU | BPF_AND | BPF_K, u32::MAX),
+                    skip_unless_equal(value, count),
+                ]
+            }
             Is(position, mask, value) => (position, mask, skip_unless_equal(value as u32, count)),
             Lacks(position, bits) => (position, bits, skip_unless_equal(0, count)),
             Has(position, bits) => {
@@ -140,10 +159,11 @@ impl Test {
 fn program(mechanism: Mechanism) -> Vec<sock_filter> {
     let trap = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_USER_NOTIF);
     let allow = op(libc::BPF_RET | BPF_K, libc::SECCOMP_RET_ALLOW);
-    let paths = if mechanism == Mechanism::Traps { PATH_CALLS } else { &[] };
+    let more = if mechanism == Mechanism::Traps { PATH_CALLS } else { NAMESPACE_CALLS };
     let mut native = vec![load(0)];
-    for &(number, _, tests) in BINDER_CALLS.iter().chain(paths) {
-        let mut body = vec![trap, allow];
+    for &(number, _, tests) in BINDER_CALLS.iter().chain(more) {
+        // A call that fails a test goes on to the next row, which may have its number too.
+        let mut body = vec![trap, load(0)];
         for test in tests.iter().rev() {
             body.splice(0..0, test.or_skip(body.len() - 1));
         }

@@ -22,6 +22,17 @@ pub struct Label(String);
 
 impl Label {
     pub const LONGEST: usize = 4095;
+
+    /// A bare domain stands for the label that Android gives its processes.
+    pub fn in_full(self) -> Label {
+        let is_domain =
+            self.0.len() < 256 && self.0.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'_');
+        if is_domain {
+            Label(format!("u:r:{}:s0", self.0))
+        } else {
+            self
+        }
+    }
 }
 
 impl FromStr for Label {

@@ -3,12 +3,14 @@
 mod devices;
 #[doc(hidden)]
 pub mod driver;
+mod exec;
 mod filter;
 mod join;
 mod labels;
 mod launch;
 mod mechanism;
 mod messages;
+mod monitors;
 mod namespace;
 mod options;
 mod reach;

@@ -15,14 +15,14 @@ use nix::unistd::{chroot, fchdir, getegid, geteuid};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::fs::{symlink, PermissionsExt};
+use std::os::unix::fs::{symlink, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 /// The major and minor numbers of /dev/null.
 pub const NULL_DEVICE: [u32; 2] = [1, 3];
 const DEV: &str = "/dev";
 /// The host's own /dev, where devices that are plugged in later appear.
-const HOST_DEV: &str = "/dev/.host";
+pub const HOST_DEV: &str = "/dev/.host";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -217,7 +217,9 @@ fn mirror(entry: &fs::DirEntry, path: &Path) -> io::Result<()> {
     if kind.is_dir() {
         fs::create_dir(path)?;
     } else {
-        File::create(path)?;
+        // A listing gives the type of what lies under a mount. Anyone may make the character device 0:0.
+        let kind = SFlag::from_bits_truncate(entry.metadata()?.mode() & libc::S_IFMT);
+        mknod(path, kind, Mode::empty(), 0).or_else(|_| File::create(path).map(drop))?;
     }
     Ok(mounts::attach(&tree, path)?)
 }

@@ -7,7 +7,7 @@ use crate::mechanism::{Choice, Mechanism};
 use crate::messages::{fail, warn, SHIM_FAILED};
 use crate::supervisor::Supervisor;
 use crate::trace::Tracer;
-use crate::{join, rendezvous};
+use crate::{exec, join, rendezvous};
 use anyhow::{Context, Result};
 use binder_ipc::Release;
 use clap::{CommandFactory, Parser};
@@ -24,7 +24,8 @@ enum Options {
         /// Print every transaction to standard error
         #[arg(long)]
         trace: bool,
-        /// The release by whose codes --trace names service-manager calls [default: 16]
+        /// The release by whose codes --trace names service-manager calls, until our daemon has told
+        /// svcmgr its own [default: give the numbers]
         #[arg(long, value_name = "RELEASE", requires = "trace")]
         android: Option<Release>,
         /// One more device, with a context of its own; repeatable
@@ -51,11 +52,13 @@ enum Options {
     },
     /// Inside a shim: run COMMAND so that its calls, and its descendants', carry LABEL
     As {
-        /// A security label, such as u:r:shell:s0
+        /// A security label, such as u:r:shell:s0, or only its domain, such as shell
         label: Label,
         #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
+    /// Inside a shim: run an Android image's own program, or a new one against its libraries
+    Exec(exec::Arguments),
     /// Print a completion script
     Completions { shell: clap_complete::Shell },
     /// Write the man pages into DIRECTORY
@@ -68,6 +71,7 @@ Examples:
   binder-shim join -- svcmgr list          (in a second terminal)
   binder-shim run --trace -- ./my-test
   binder-shim as u:r:shell:s0 -- ./my-client    (inside a shim)
+  binder-shim exec --image system.img service list    (inside a shim)
 
 Exit status: that of COMMAND; 125 if the shim fails, 126 if COMMAND cannot run, 127 if it is missing.";
 
@@ -87,14 +91,14 @@ fn execute(options: Options) -> Result<()> {
         Options::Run { trace, android, device, mechanism, name, command } => {
             let devices = Devices::with(&device)?;
             let name = name.unwrap_or_else(rendezvous::Name::of_this_process);
-            let door = rendezvous::listen(&name)?;
+            let doors = rendezvous::listen(&name)?;
             let choice = Choice::make(mechanism, &devices)?;
             let mechanism = choice.mechanism();
             let launch = Launch { command: &command, name: &name, mechanism, keeps_stderr: trace };
             let (listener, keeper) = launch::start(launch)?;
             choice.notice.into_iter().for_each(warn);
             let tracer = trace.then(|| Tracer::new(android));
-            Supervisor::new(devices, choice.namespace, tracer, door, listener)?.run(keeper)
+            Supervisor::new(devices, choice.namespace, tracer, doors, listener)?.run(keeper)
         }
         Options::Join { name, mut command } => {
             if command.is_empty() {
@@ -103,9 +107,10 @@ fn execute(options: Options) -> Result<()> {
             join::join(name, &command)
         }
         Options::As { label, command } => {
-            labels::assume(&label)?;
+            labels::assume(&label.in_full())?;
             launch::become_command(&command)
         }
+        Options::Exec(arguments) => exec::run(&arguments),
         Options::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Options::command(), "binder-shim", &mut script);

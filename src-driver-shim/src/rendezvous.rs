@@ -57,16 +57,33 @@ fn is_nobody() -> bool {
     nobody.trim() == Uid::effective().to_string()
 }
 
-pub fn listen(name: &Name) -> Result<UnixListener> {
-    let door = new_socket(SockFlag::SOCK_NONBLOCK)?;
-    match socket::bind(door.as_raw_fd(), &name.address()?) {
-        Err(Errno::EADDRINUSE) => {
-            bail!("a shim named {} is running: join it, or give this one another --name", name.0)
+/// The sockets of one shim.
+#[derive(Debug)]
+pub struct Doors {
+    pub for_joiners: UnixListener,
+    pub for_monitors: UnixListener,
+}
+
+pub fn listen(name: &Name) -> Result<Doors> {
+    let open = |address: UnixAddr| {
+        let door = new_socket(SockFlag::SOCK_NONBLOCK)?;
+        match socket::bind(door.as_raw_fd(), &address) {
+            Err(Errno::EADDRINUSE) => {
+                bail!(
+                    "a shim named {} is running: join it, or give this one another --name",
+                    name.0
+                )
+            }
+            result => result.context("cannot make the socket for `join`")?,
         }
-        result => result.context("cannot make the socket for `join`")?,
-    }
-    socket::listen(&door, Backlog::new(16)?)?;
-    Ok(door.into())
+        socket::listen(&door, Backlog::new(16)?)?;
+        Ok(door.into())
+    };
+    let monitors = binder_ipc::monitor::address(Uid::effective().as_raw(), &name.0);
+    Ok(Doors {
+        for_joiners: open(name.address()?)?,
+        for_monitors: open(UnixAddr::new_abstract(monitors.as_bytes())?)?,
+    })
 }
 
 /// The next visitor, unless that is another user.

@@ -1,41 +1,69 @@
 //! `--trace`: one line for each transaction, when it ends.
 
-use crate::driver::{Ending, Traced};
+use crate::driver::{ContextId, Ending, Traced};
 use binder_ipc::abi::TF_ONE_WAY;
 use binder_ipc::dialect::{Dialect, Method, Partition, Token};
+use binder_ipc::report::{self, Format, Query};
 use binder_ipc::{Escaped, Pid, Reader, Release, Status};
 use rustc_hash::FxHashMap;
 use std::io::Write;
 use std::time::Instant;
 
 #[derive(Debug)]
+struct OpenCall {
+    sent: Instant,
+    text: String,
+    /// The manager that it asks for its methods.
+    asks_format_of: Option<(ContextId, Pid)>,
+}
+
+#[derive(Debug)]
 pub struct Tracer {
     release: Option<Release>,
     started: Instant,
-    open: FxHashMap<u64, (Instant, String)>,
+    open: FxHashMap<u64, OpenCall>,
+    /// For each device, its manager and the methods that this has told `svcmgr` of.
+    methods: FxHashMap<ContextId, (Pid, Vec<String>)>,
 }
 
 impl Tracer {
     pub fn new(release: Option<Release>) -> Tracer {
-        Tracer { release, started: Instant::now(), open: FxHashMap::default() }
+        Tracer {
+            release,
+            started: Instant::now(),
+            open: FxHashMap::default(),
+            methods: FxHashMap::default(),
+        }
     }
 
     /// `devices` has a name for each context.
-    pub fn note(&mut self, traced: Traced, devices: &[String]) {
-        match traced {
-            Traced::Sent { id, context, from, to, header, start } => {
+    pub fn note(&mut self, traced: &Traced, devices: &[String]) {
+        match *traced {
+            Traced::Sent { id, context, from, to, header, ref capture, .. } => {
+                let handle = header.target as u32;
+                let manager = to.filter(|_| handle == 0).map(|pid| (context, pid));
+                let question =
+                    [report::VERSION, Query::Format as i32].map(i32::to_le_bytes).concat();
+                let asks_format_of = manager
+                    .filter(|_| header.code == report::TRANSACTION && capture.data == question);
                 let device = Escaped::word(&devices[context.0]);
                 let to = to.map_or("nobody".into(), process);
-                let call = self.call(header.code, &start);
+                let call = self.call(manager, header.code, &capture.data);
                 let way = if header.flags & TF_ONE_WAY != 0 { " one-way" } else { "" };
                 let from = process(from);
-                let handle = header.target as u32;
                 let size = header.data_size;
                 let text = format!("{device} {from} -> {to} handle {handle}{way} {call} {size} B");
-                self.open.insert(id, (Instant::now(), text));
+                self.open.insert(id, OpenCall { sent: Instant::now(), text, asks_format_of });
             }
-            Traced::Ended(id, ending) => {
-                let Some((sent, text)) = self.open.remove(&id) else { return };
+            Traced::Ended(id, ending, ref capture) => {
+                let Some(OpenCall { sent, text, asks_format_of }) = self.open.remove(&id) else {
+                    return;
+                };
+                if let Some(((context, pid), methods)) =
+                    asks_format_of.and_then(|it| Some((it, stated_methods(&capture.data)?)))
+                {
+                    self.methods.insert(context, (pid, methods));
+                }
                 let at = (sent - self.started).as_secs_f64();
                 let took = sent.elapsed().as_micros();
                 let line = format!("{at:11.6} {text}: {} in {took} us\n", result(ending));
@@ -44,31 +72,60 @@ impl Tracer {
         }
     }
 
-    fn call(&self, code: u32, start: &[u8]) -> String {
+    fn call(&self, manager: Option<(ContextId, Pid)>, code: u32, data: &[u8]) -> String {
         let letters = code.to_be_bytes();
         if letters[0] == b'_' && letters[1..].iter().all(u8::is_ascii_uppercase) {
             return String::from_utf8_lossy(&letters).into();
         }
-        self.manager_call(code, &mut Reader::new(start, &[])).unwrap_or(format!("code {code}"))
+        let mut parcel = Reader::new(data, &[]);
+        let Some((token, _)) = Token::recognise(&mut parcel) else { return format!("code {code}") };
+        let method = self.method(manager, token, code);
+        let has_no_name =
+            [Method::List, Method::CheckAccess].iter().any(|it| Some(it.name()) == method);
+        let name = parcel.string().ok().filter(|_| !has_no_name).unwrap_or_default();
+        let name = Escaped::word(&name);
+        method.map_or(format!("code {code} ({name})"), |method| {
+            format!("{}({name})", Escaped::word(method))
+        })
     }
 
-    fn manager_call(&self, code: u32, parcel: &mut Reader) -> Option<String> {
-        let (token, _) = Token::recognise(parcel)?;
+    /// The codes are the same up to Android 10. After that they must be known, and are never guessed.
+    fn method(&self, manager: Option<(ContextId, Pid)>, token: Token, code: u32) -> Option<&str> {
+        let stated =
+            manager.and_then(|(context, pid)| self.methods.get(&context).filter(|it| it.0 == pid));
         let dialect = |release| Dialect { release, partition: Partition::System };
-        let chosen = self.release.map(dialect).filter(|chosen| chosen.token() == token);
-        let method = chosen.unwrap_or(dialect(token.usual_release())).method(code)?;
-        let name = match method {
-            Method::List | Method::CheckAccess => None,
-            _ => parcel.string().ok(),
+        let release = match (token, stated) {
+            (Token::Header, Some((_, methods))) => {
+                return methods
+                    .get(code.checked_sub(1)? as usize)
+                    .map(String::as_str)
+                    .filter(|it| !it.is_empty())
+            }
+            (Token::Header, None) => self.release.filter(|&it| dialect(it).is_aidl())?,
+            (legacy, _) => legacy.usual_release(),
         };
-        let name = name.map(|name| Escaped::word(&name).to_string()).unwrap_or_default();
-        Some(format!("{}({name})", method.name()))
+        dialect(release).method(code).map(Method::name)
     }
 }
 
+fn stated_methods(reply: &[u8]) -> Option<Vec<String>> {
+    let mut reader = Reader::new(reply, &[]);
+    reader.i32().ok().filter(|&exception| exception == 0)?;
+    let format: Format = serde_json::from_slice(reader.bytes().ok()?).ok()?;
+    let release: Release =
+        format.android.as_deref().map_or(Some(Release::V16), |it| it.parse().ok())?;
+    let dialect = Dialect { release, partition: Partition::System };
+    dialect
+        .is_aidl()
+        .then(|| format.protocol(dialect).slots().iter().map(|it| it.name.clone()).collect())
+}
+
+pub fn process_name(pid: Pid) -> Vec<u8> {
+    std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default().trim_ascii_end().into()
+}
+
 fn process(pid: Pid) -> String {
-    let name = std::fs::read(format!("/proc/{pid}/comm")).unwrap_or_default();
-    format!("{}[{pid}]", Escaped::word(String::from_utf8_lossy(&name).trim_end()))
+    format!("{}[{pid}]", Escaped::word(&String::from_utf8_lossy(&process_name(pid))))
 }
 
 fn result(ending: Ending) -> String {

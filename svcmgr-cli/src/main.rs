@@ -11,6 +11,7 @@ mod doctor;
 mod evidence;
 mod lint;
 mod log;
+mod monitor;
 mod terminal;
 mod tree;
 

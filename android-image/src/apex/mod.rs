@@ -4,3 +4,4 @@ mod activation;
 mod manifest;
 
 pub use activation::{Apex, Apexes, Unread, UnreadApex};
+pub use manifest::name as apex_name;

@@ -66,6 +66,14 @@ impl Access {
         }
     }
 
+    pub fn rules_reload_failure(&self) -> Option<String> {
+        #[cfg(not(target_os = "android"))]
+        if let Some(rules) = &self.rules {
+            return rules.reload_failure();
+        }
+        None
+    }
+
     pub fn rules_file(&self) -> Option<&Path> {
         #[cfg(not(target_os = "android"))]
         if let Some(rules) = &self.rules {

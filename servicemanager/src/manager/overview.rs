@@ -47,6 +47,7 @@ impl Manager<'_> {
             root: text(self.vintf.image().source()),
             root_identity: self.vintf.image().identity(),
             rules: self.access.rules_file().map(text),
+            rules_error: self.access.rules_reload_failure(),
             sepolicy: self.access.policy_files().iter().map(|file| text(file)).collect(),
             vintf_errors,
             strangers: self.strangers.report(),

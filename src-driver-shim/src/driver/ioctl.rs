@@ -214,11 +214,18 @@ impl Driver {
             return self.finish(wait, &[], Ok(()), host);
         }
         match self.go_on_reading(wait, host) {
-            Outcome::Blocked(Wait(Task::Read(wait))) if host.is_nonblocking() => {
-                self.unblock(wait.thread);
-                self.finish(wait, &[], Err(Errno::EAGAIN), host)
-            }
+            Outcome::Blocked(wait) => self.end_if_nonblocking(wait, host),
             outcome => outcome,
+        }
+    }
+
+    pub fn end_if_nonblocking(&mut self, wait: Wait, host: &mut impl Host) -> Outcome {
+        match wait.0 {
+            Task::Read(reading) if host.is_nonblocking() => {
+                self.unblock(reading.thread);
+                self.finish(reading, &[], Err(Errno::EAGAIN), host)
+            }
+            task => Outcome::Blocked(Wait(task)),
         }
     }
 

@@ -18,10 +18,11 @@ mod read;
 mod state;
 mod teardown;
 mod traced;
+mod tracing;
 mod transaction;
 
 pub use host::Host;
 pub use ids::{ContextId, ProcessId, ThreadId};
 pub use ioctl::{Outcome, Wait};
 pub use model::Driver;
-pub use traced::{Ending, Traced};
+pub use traced::{Capture, Ending, Traced};

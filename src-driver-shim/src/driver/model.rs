@@ -71,7 +71,11 @@ impl Driver {
     }
 
     pub fn start_tracing(&mut self) {
-        self.trace = Some(Vec::new());
+        self.trace.get_or_insert_default();
+    }
+
+    pub fn stop_tracing(&mut self) {
+        self.trace = None;
     }
 
     pub fn take_trace(&mut self) -> Vec<Traced> {

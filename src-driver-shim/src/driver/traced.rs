@@ -1,4 +1,4 @@
-//! What `--trace` is told.
+//! What `--trace` and the monitors are told.
 
 use super::ids::ContextId;
 use binder_ipc::abi::TransactionData;
@@ -13,10 +13,20 @@ pub enum Traced {
         context: ContextId,
         from: Pid,
         to: Option<Pid>,
+        node: Option<u64>,
         header: TransactionData,
-        start: Vec<u8>,
+        capture: Capture,
     },
-    Ended(u64, Ending),
+    Ended(u64, Ending, Capture),
+}
+
+/// The start of a parcel.
+#[derive(Debug, Default)]
+pub struct Capture {
+    pub data: Vec<u8>,
+    pub offsets: Vec<u8>,
+    /// The number of the first object in it, which is the same for every process.
+    pub carried: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -6,14 +6,10 @@ use super::limits;
 use super::model::Driver;
 use super::objects::{Outgoing, Route};
 use super::state::{Call, Delivery, Kind, Node, Work, NO_ERROR};
-use super::traced::{Ending, Traced};
-use binder_ipc::abi::{self, ExtendedError, TransactionData};
+use binder_ipc::abi::{self, ExtendedError};
 use binder_ipc::Handle;
 use nix::errno::Errno;
 use std::collections::VecDeque;
-
-/// Enough of a parcel for its token and a service name.
-const TRACED_BYTES: u64 = 512;
 
 /// A `BR_` code, and the reason that `BINDER_GET_EXTENDED_ERROR` gives.
 #[derive(Clone, Copy, Debug)]
@@ -37,9 +33,7 @@ impl Driver {
         let id = CallId(self.next_id());
         self.thread(from).error = ExtendedError { id: id.0 as u32, ..NO_ERROR };
         let target = self.target(from.process, Handle(outgoing.header.target as u32));
-        if self.trace.is_some() {
-            self.trace_sent(id, from.process, target.ok().map(|it| it.1), outgoing.header, host);
-        }
+        self.trace_sent(id, from.process, target.ok(), outgoing.header, host);
         let sent = target.and_then(|to| self.send(id, from, to, outgoing, host));
         if let Err(failure) = sent {
             self.thread(from).error = failure.extended(id.0);
@@ -77,6 +71,7 @@ impl Driver {
         let &mut Node { accepts_fds, wants_labels, .. } = self.node(node);
         let route = Route { from, to, accepts_fds, wants_label: wants_labels };
         let mut delivery = self.prepare(kind, route, outgoing, host)?;
+        self.trace_carried(to, &delivery);
         let target = self.node(node);
         target.strong.local += 1;
         delivery.header.target = target.object.ptr;
@@ -92,7 +87,7 @@ impl Driver {
                 _ => abi::BR_TRANSACTION_COMPLETE,
             };
             self.post(Queue::Thread(from), Work::Complete(completion));
-            self.note(Traced::Ended(id.0, Ending::Queued));
+            self.trace_queued(id);
             self.send_one_way(node, to, delivery);
         } else if is_frozen {
             self.discard(to, *delivery, abi::BR_FROZEN_REPLY);
@@ -174,7 +169,7 @@ impl Driver {
         let route = Route { from, to: caller.process, accepts_fds, wants_label: false };
         match self.prepare(Kind::Reply, route, outgoing, host) {
             Ok(delivery) => {
-                self.note(Traced::Ended(id.0, ending(&delivery)));
+                self.trace_reply(id, caller.process, &delivery);
                 self.calls.remove(&id);
                 self.thread(caller).stack.pop();
                 self.post(Queue::Thread(from), Work::Complete(abi::BR_TRANSACTION_COMPLETE));
@@ -226,44 +221,5 @@ impl Driver {
             }
             next = call.parent;
         }
-    }
-
-    fn note(&mut self, traced: Traced) {
-        if let Some(trace) = &mut self.trace {
-            trace.push(traced);
-        }
-    }
-
-    fn trace_failure(&mut self, id: CallId, code: u32, errno: Option<Errno>) {
-        let ending = match code {
-            abi::BR_DEAD_REPLY => Ending::Dead,
-            abi::BR_FROZEN_REPLY => Ending::Frozen,
-            _ => Ending::Failed(errno),
-        };
-        self.note(Traced::Ended(id.0, ending));
-    }
-
-    fn trace_sent(
-        &mut self,
-        id: CallId,
-        from: ProcessId,
-        to: Option<ProcessId>,
-        header: TransactionData,
-        host: &mut impl Host,
-    ) {
-        let mut start = vec![0; header.data_size.min(TRACED_BYTES) as usize];
-        let readable = host.read(header.buffer, &mut start);
-        start.truncate(readable);
-        let to = to.map(|to| self.process(to).pid);
-        let context = self.process(from).context;
-        let from = self.process(from).pid;
-        self.note(Traced::Sent { id: id.0, context, from, to, header, start });
-    }
-}
-
-fn ending(reply: &Delivery) -> Ending {
-    match reply.image.first_chunk().filter(|_| reply.header.flags & abi::TF_STATUS_CODE != 0) {
-        Some(&status) => Ending::Status(i32::from_le_bytes(status)),
-        None => Ending::Reply { size: reply.header.data_size },
     }
 }

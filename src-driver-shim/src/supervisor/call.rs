@@ -1,10 +1,14 @@
 //! A trapped call, and the process that made it.
 
 use crate::reach::Reach;
-use crate::sys::{self, Answer, Listener, Slot, Trap};
+use crate::sys::{self, Answer, FileId, Listener, Slot, Trap};
 use nix::errno::Errno;
+use nix::fcntl::{AtFlags, OFlag};
+use nix::sys::stat::{fstatat, Mode};
+use nix::sys::uio::{process_vm_readv, RemoteIoVec};
 use nix::unistd::Pid;
 use rustc_hash::FxHashMap;
+use std::io::{IoSliceMut, Write};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
 use std::rc::Rc;
 
@@ -32,12 +36,61 @@ impl Call {
         self.family.listener.is_waiting(self.trap.id)
     }
 
+    pub fn as_the_ioctl_it_carries(&self) -> Call {
+        let [fd, argument, _, request, ..] = self.trap.args;
+        let trap = Trap { args: [fd, request, argument, 0, 0, 0], ..self.trap };
+        Call { family: self.family.clone(), trap }
+    }
+
+    /// An arm64 kernel passes over the top byte of an address, where bionic keeps a tag.
+    fn untagged(&self, address: u64) -> u64 {
+        let has_tags = cfg!(target_arch = "aarch64") || self.trap.number == libc::SYS_pread64;
+        if has_tags {
+            address << 8 >> 8
+        } else {
+            address
+        }
+    }
+
     pub fn read(&self, address: u64, into: &mut [u8]) -> nix::Result<usize> {
-        self.family.reach.read(self.trap.tid, address, into)
+        self.family.reach.read(self.trap.tid, self.untagged(address), into)
+    }
+
+    /// Reads each range into the buffer at its place, and returns how many were read whole.
+    pub fn read_ranges<const ROOM: usize, const N: usize>(
+        &self,
+        ranges: &[(u64, usize)],
+        into: &mut [[u8; ROOM]; N],
+    ) -> usize {
+        if ranges.is_empty() {
+            return 0;
+        }
+        let range = |at: usize| ranges.get(at).copied().unwrap_or_default();
+        let remote: [_; N] = std::array::from_fn(|at| RemoteIoVec {
+            base: self.untagged(range(at).0) as usize,
+            len: range(at).1,
+        });
+        let mut lengths = remote.iter().map(|it| it.len);
+        let mut local =
+            into.each_mut().map(|it| IoSliceMut::new(&mut it[..lengths.next().unwrap_or(0)]));
+        let mut left =
+            process_vm_readv(self.trap.tid, &mut local[..ranges.len()], &remote[..ranges.len()])
+                .unwrap_or(0);
+        ranges
+            .iter()
+            .take_while(|(_, length)| {
+                left.checked_sub(*length).inspect(|&rest| left = rest).is_some()
+            })
+            .count()
     }
 
     pub fn write(&self, parts: &[(u64, &[u8])]) -> nix::Result<()> {
-        self.family.reach.write(self.trap.tid, parts)
+        if parts.iter().all(|&(address, _)| self.untagged(address) == address) {
+            return self.family.reach.write(self.trap.tid, parts);
+        }
+        let parts =
+            Vec::from_iter(parts.iter().map(|&(address, bytes)| (self.untagged(address), bytes)));
+        self.family.reach.write(self.trap.tid, &parts)
     }
 
     pub fn add_fd(&self, fd: BorrowedFd, slot: Slot, cloexec: bool) -> nix::Result<RawFd> {
@@ -56,11 +109,28 @@ pub(super) struct Program {
     pidfd: OwnedFd,
 }
 
+#[derive(Debug)]
+struct Thread {
+    program: Rc<Program>,
+    /// Its /proc/TID/fd, which never comes to be that of another with its number.
+    descriptors: Option<OwnedFd>,
+}
+
 /// Which process each thread belongs to.
 #[derive(Debug, Default)]
-pub(super) struct Programs(FxHashMap<Pid, Rc<Program>>);
+pub(super) struct Programs(FxHashMap<Pid, Thread>);
 
 impl Programs {
+    /// The process of a thread that has called before, and which file its `fd` is, in one system call.
+    pub fn glance(&self, call: &Call, fd: RawFd) -> Option<(&Rc<Program>, FileId)> {
+        let thread = self.0.get(&call.trap.tid)?;
+        let mut digits = [0; 12];
+        write!(&mut digits[..], "{fd}").ok()?;
+        let name = std::ffi::CStr::from_bytes_until_nul(&digits).ok()?;
+        let stat = fstatat(thread.descriptors.as_ref()?, name, AtFlags::empty()).ok()?;
+        Some((&thread.program, stat.into()))
+    }
+
     /// The caller's process, and our own copy of its descriptor `fd`.
     pub fn descriptor(&mut self, call: &Call, fd: RawFd) -> nix::Result<(Rc<Program>, OwnedFd)> {
         if fd < 0 {
@@ -69,7 +139,7 @@ impl Programs {
         let tid = call.trap.tid;
         // Numbers are reused. A live pidfd vouches for the process, and `tgkill` for the thread.
         let is_current = |it: &&Rc<Program>| it.pid == tid || sys::is_thread_of(it.pid, tid);
-        if let Some(program) = self.0.get(&tid).filter(is_current) {
+        if let Some(program) = self.0.get(&tid).map(|it| &it.program).filter(is_current) {
             match call.copy_fd(program, fd) {
                 Err(Errno::ESRCH) => {}
                 file => return Ok((program.clone(), file?)),
@@ -80,7 +150,9 @@ impl Programs {
         if self.0.len() >= MOST_REMEMBERED_THREADS {
             self.0.clear();
         }
-        self.0.insert(tid, program.clone());
+        let flags = OFlag::O_PATH | OFlag::O_DIRECTORY | OFlag::O_CLOEXEC;
+        let descriptors = nix::fcntl::open(&*format!("/proc/{tid}/fd"), flags, Mode::empty()).ok();
+        self.0.insert(tid, Thread { program: program.clone(), descriptors });
         call.copy_fd(&program, fd).map(|file| (program, file))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::call::{Call, Program};
 use super::open::{Open, Spares};
+use super::prefetch::Prefetch;
 use crate::driver::Host;
 use crate::sys::{FileId, Slot};
 use binder_ipc::Uid;
@@ -13,18 +14,34 @@ pub(super) struct Caller<'a> {
     pub program: &'a Program,
     pub open: &'a mut Open,
     pub spares: &'a Spares,
-    /// Our copy of the descriptor that the call was made on. A parked call keeps none.
-    pub file: Option<&'a OwnedFd>,
+    pub prefetch: &'a mut Prefetch,
+    /// Whether to take it for blocking, as it last was. That is checked if the call waits for long.
+    pub trusts_flags: bool,
     /// Whether we have given this thread a descriptor during this call.
     pub was_disturbed: bool,
 }
 
+impl Caller<'_> {
+    /// Our copy of the descriptor that the call was made on.
+    pub fn file(&self) -> Option<OwnedFd> {
+        let file = self.call.copy_fd(self.program, self.call.trap.args[0] as RawFd).ok()?;
+        // Another thread may have put something else in its place.
+        let is_ours =
+            |id| id == self.open.id || self.open.mapping.as_ref().is_some_and(|it| it.id == id);
+        FileId::of(&file).is_ok_and(is_ours).then_some(file)
+    }
+}
+
 impl Host for Caller<'_> {
     fn read(&mut self, address: u64, into: &mut [u8]) -> usize {
-        self.call.read(address, into).unwrap_or(0)
+        match self.prefetch.serve(address, into) {
+            true => into.len(),
+            false => self.call.read(address, into).unwrap_or(0),
+        }
     }
 
     fn write(&mut self, parts: &[(u64, &[u8])]) -> bool {
+        self.prefetch.forget();
         self.call.write(parts).is_ok()
     }
 
@@ -39,8 +56,11 @@ impl Host for Caller<'_> {
     }
 
     fn is_nonblocking(&mut self) -> bool {
-        let flags = self.file.and_then(|file| fcntl(file, FcntlArg::F_GETFL).ok());
-        flags.is_some_and(|flags| flags & libc::O_NONBLOCK != 0)
+        if !self.trusts_flags || !self.open.is_blocking {
+            let flags = self.file().and_then(|file| fcntl(file, FcntlArg::F_GETFL).ok());
+            self.open.is_blocking = flags.is_none_or(|flags| flags & libc::O_NONBLOCK == 0);
+        }
+        !self.open.is_blocking
     }
 
     fn copy_descriptor(&mut self, fd: RawFd) -> Option<OwnedFd> {

@@ -24,25 +24,36 @@ impl Supervisor {
     /// None if the call has been answered or parked.
     pub(super) fn ioctl(&mut self, call: &Call) -> Option<Answer> {
         let [fd, request, address, ..] = call.trap.args;
-        let found = match self.find(call, fd as RawFd) {
-            Ok(Some(found)) => found,
-            Ok(None) => return Some(self.control(call)),
-            Err(errno) => return Some(Answer::Return(Err(errno))),
+        let known = self.programs.glance(call, fd as RawFd).and_then(|(program, id)| {
+            let process = *self.by_file.get(&id)?;
+            (self.opens.get(&process)?.id == id).then(|| (process, program.clone(), false))
+        });
+        let find = |this: &mut Self| {
+            Ok(this.find(call, fd as RawFd)?.map(|it| (it.process, it.program, it.was_swapped)))
         };
-        let thread = ThreadId { process: found.process, tid: Pid(call.trap.tid.as_raw()) };
+        let (process, program, was_disturbed) =
+            match known.map_or_else(|| find(self), |it| Ok(Some(it))) {
+                Ok(Some(found)) => found,
+                Ok(None) => return Some(self.control(call)),
+                Err(errno) => return Some(Answer::Return(Err(errno))),
+            };
+        let thread = ThreadId { process, tid: Pid(call.trap.tid.as_raw()) };
         if self.parking.take(thread).is_some() {
             // The thread that waited under this number was killed.
             self.driver.release_thread(thread);
         }
-        let Some(open) = self.opens.get_mut(&found.process) else { return Some(Answer::Continue) };
-        let spares = &self.spares;
-        let file = Some(&found.file);
-        let was_disturbed = found.was_swapped;
+        let Some(open) = self.opens.get_mut(&process) else { return Some(Answer::Continue) };
+        let (spares, prefetch) = (&self.spares, &mut self.prefetch);
+        prefetch.begin(call);
+        let trusts_flags = self.is_in_burst;
         let mut caller =
-            Caller { call, program: &found.program, open, spares, file, was_disturbed };
+            Caller { call, program: &program, open, spares, prefetch, trusts_flags, was_disturbed };
         let outcome = self.driver.ioctl(thread, request as u32, address, &mut caller);
         let outcome = unless_disturbed(&mut self.driver, outcome, &mut caller);
-        open.lower_unless(&found.file, spares, || self.driver.is_readable(found.process));
+        caller.prefetch.end(call);
+        if caller.open.is_raised && !self.driver.is_readable(process) {
+            caller.file().inspect(|end| caller.open.lower(end, spares));
+        }
         match outcome {
             Outcome::Done(result) => {
                 // Its peers first: when the call returns, they can already poll what it sent.
@@ -52,7 +63,8 @@ impl Supervisor {
             Outcome::Blocked(wait) => {
                 let parked = Parked {
                     call: call.clone(),
-                    program: found.program,
+                    program,
+                    has_trusted_flags: trusts_flags,
                     deadline: wait.timeout().map(|timeout| Instant::now() + timeout),
                     shows_signals: !was_disturbed,
                     wait,
@@ -71,6 +83,7 @@ impl Supervisor {
         for (thread, why) in self.parking.overdue() {
             self.continue_parked(thread, |driver, wait, caller| match why {
                 Overdue::Signalled => driver.interrupt(wait, caller),
+                Overdue::Unchecked => Outcome::Blocked(wait),
                 Overdue::OutOfTime => driver.cut_short(wait, caller),
             });
         }
@@ -88,16 +101,28 @@ impl Supervisor {
             return self.driver.release_thread(thread);
         };
         let spares = &self.spares;
-        let file = None;
+        let prefetch = &mut self.prefetch;
         let was_disturbed = false;
-        let mut caller =
-            Caller { call: &call, program: &program, open, spares, file, was_disturbed };
-        let outcome = step(&mut self.driver, wait, &mut caller);
+        let mut caller = Caller {
+            call: &call,
+            program: &program,
+            open,
+            spares,
+            prefetch,
+            trusts_flags: false,
+            was_disturbed,
+        };
+        let outcome = match step(&mut self.driver, wait, &mut caller) {
+            Outcome::Blocked(wait) if parked.has_trusted_flags => {
+                self.driver.end_if_nonblocking(wait, &mut caller)
+            }
+            outcome => outcome,
+        };
         match unless_disturbed(&mut self.driver, outcome, &mut caller) {
             Outcome::Done(result) => call.answer(Answer::Return(result)),
-            Outcome::Blocked(wait) => {
-                self.parking.park(thread, Parked { call, program, wait, ..parked })
-            }
+            Outcome::Blocked(wait) => self
+                .parking
+                .park(thread, Parked { call, program, wait, has_trusted_flags: false, ..parked }),
         }
     }
 }

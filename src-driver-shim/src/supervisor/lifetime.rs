@@ -42,6 +42,7 @@ impl Supervisor {
             original,
             doorbell: Some(doorbell),
             is_raised: false,
+            is_blocking: false,
             opener,
             mapping: None,
             retired_fds: BTreeSet::new(),

@@ -9,7 +9,9 @@ mod lifetime;
 mod open;
 mod parked;
 mod paths;
+mod prefetch;
 mod serve;
 mod state;
+mod terminals;
 
 pub use state::Supervisor;

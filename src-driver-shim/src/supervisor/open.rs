@@ -91,6 +91,8 @@ pub(super) struct Open {
     /// None once the program has closed its last copy.
     pub doorbell: Option<OwnedFd>,
     pub is_raised: bool,
+    /// Whether it lacked `O_NONBLOCK` when that was last looked at.
+    pub is_blocking: bool,
     pub opener: Opener,
     pub mapping: Option<Mapping>,
     pub retired_fds: BTreeSet<RawFd>,
@@ -105,11 +107,9 @@ impl Open {
     }
 
     /// Only the read end can empty the pipe, and we have one only during the program's own call.
-    pub fn lower_unless(&mut self, end: &OwnedFd, spares: &Spares, is_readable: impl Fn() -> bool) {
-        if self.is_raised && !is_readable() {
-            // Unlike `read`, this cannot block if the program has emptied the pipe itself.
-            let _ = splice(end, None, &spares.sink, None, 4096, SpliceFFlags::SPLICE_F_NONBLOCK);
-            self.is_raised = false;
-        }
+    pub fn lower(&mut self, end: &OwnedFd, spares: &Spares) {
+        // Unlike `read`, this cannot block if the program has emptied the pipe itself.
+        let _ = splice(end, None, &spares.sink, None, 4096, SpliceFFlags::SPLICE_F_NONBLOCK);
+        self.is_raised = false;
     }
 }

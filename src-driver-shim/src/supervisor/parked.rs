@@ -28,6 +28,8 @@ pub(super) struct Parked {
     pub deadline: Option<Instant>,
     /// False if the thread got a descriptor in this call, and so looks as if it had a signal.
     pub shows_signals: bool,
+    /// Whether its descriptor was taken for blocking, with no look at its flags.
+    pub has_trusted_flags: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +37,8 @@ pub(super) enum Overdue {
     /// Or gone.
     Signalled,
     OutOfTime,
+    /// It is time for that look.
+    Unchecked,
 }
 
 #[derive(Debug)]
@@ -92,6 +96,7 @@ impl Parking {
                 _ if deadline.is_some_and(|it| it <= now) => {
                     overdue.push((thread, Overdue::OutOfTime))
                 }
+                _ if watched.parked.has_trusted_flags => overdue.push((thread, Overdue::Unchecked)),
                 Some(Look { is_signalled, has_handlers }) if !is_signalled || !shows_signals => {
                     let latest = if has_handlers { LATEST_WITH_HANDLERS } else { LATEST };
                     let due = now + ((now - watched.since) / 4).clamp(SOONEST, latest);

@@ -13,6 +13,7 @@ use std::ffi::OsStr;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use zerocopy::IntoBytes;
 
 impl Supervisor {
     /// None if the call has been answered.
@@ -38,10 +39,13 @@ impl Supervisor {
             Question::Access { .. } => Ok(()),
             Question::Open { flags } => return self.answer_open(call, entry, args[flags] as i32),
             Question::OpenHow { how } => {
-                let mut flags = [0; 4];
-                match call.read(args[how], &mut flags) {
-                    Ok(_) => return self.answer_open(call, entry, i32::from_le_bytes(flags)),
-                    Err(errno) => Err(errno),
+                // Its flags, its mode and its way of resolving.
+                let mut words = [0u64; 3];
+                match call.read(args[how], words.as_mut_bytes()) {
+                    Ok(length) if length == size_of_val(&words) => {
+                        return self.answer_open(call, entry, words[0] as i32)
+                    }
+                    _ => Err(Errno::EFAULT),
                 }
             }
         }))

@@ -1,9 +1,9 @@
 //! The loop: trapped calls, and the rare events between them.
 
 use super::call::{Call, Family};
-use super::state::{Supervisor, DOOR, KEEPER, UNMAPPED, VISITOR};
+use super::state::{Supervisor, DOOR, KEEPER, MONITOR, UNMAPPED, VISITOR};
 use crate::driver::ProcessId;
-use crate::filter::{self, Trapped};
+use crate::filter::{self, Trapped, OPEN_TERMINAL};
 use crate::launch::Keeper;
 use crate::reach::Reach;
 use crate::sys::{Answer, Trap};
@@ -19,6 +19,8 @@ const MOST_JOINERS: usize = 64;
 /// After this many calls more are likely, and a burst is worth its few system calls.
 const CALLS_BEFORE_BURST: u32 = 16;
 const BURST: Duration = Duration::from_millis(10);
+/// How often a monitor that had no room is tried again.
+const CATCH_UP_MILLIS: u8 = 10;
 
 impl Supervisor {
     /// Serves until no program is left.
@@ -33,7 +35,12 @@ impl Supervisor {
             let filters = self.families.iter().map(|family| family.listener.as_fd());
             let watched = filters.chain([self.rare_events.0.as_fd()]);
             let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
-            let _ = poll(&mut fds, self.parking.timeout());
+            let is_behind = self.monitors.are_behind();
+            let _ = poll(
+                &mut fds,
+                if is_behind { CATCH_UP_MILLIS.into() } else { self.parking.timeout() },
+            );
+            self.monitors.catch_up();
             ready.clear();
             ready.extend(fds.iter().map(|fd| fd.revents().unwrap_or(PollFlags::empty())));
             // Deaths first: whoever saw a process end must not then find it alive.
@@ -69,6 +76,7 @@ impl Supervisor {
         let [family] = &self.families[..] else { return };
         let family = family.clone();
         if family.reach.is_direct() && self.alarm.arm(BURST).is_ok() {
+            self.is_in_burst = true;
             while !self.alarm.has_rung() {
                 let Ok(trap) = family.listener.receive() else { break };
                 if self.alarm.has_rung() {
@@ -78,6 +86,7 @@ impl Supervisor {
                 self.propagate();
             }
         }
+        self.is_in_burst = false;
         self.alarm.disarm();
     }
 
@@ -89,6 +98,7 @@ impl Supervisor {
             match event.data() {
                 KEEPER => {}
                 DOOR => self.admit(),
+                MONITOR => self.attach_monitor(),
                 VISITOR => self.welcome(),
                 UNMAPPED => self.note_unmappings(),
                 process => self.note_last_close(ProcessId(process)),
@@ -100,12 +110,21 @@ impl Supervisor {
 
     fn admit(&mut self) {
         let has_room = self.families.len() + self.visitors.len() <= MOST_JOINERS;
-        let Some(visitor) = rendezvous::admit(&self.door).filter(|_| has_room) else { return };
+        let Some(visitor) = rendezvous::admit(&self.doors.for_joiners).filter(|_| has_room) else {
+            return;
+        };
         if join::greet(visitor.as_fd(), self.namespace.as_ref()).is_err() {
             return;
         }
         if self.rare_events.add(&visitor, EpollEvent::new(EpollFlags::EPOLLIN, VISITOR)).is_ok() {
             self.visitors.push(visitor);
+        }
+    }
+
+    fn attach_monitor(&mut self) {
+        if let Some(socket) = rendezvous::admit(&self.doors.for_monitors) {
+            self.monitors.attach(socket);
+            self.driver.start_tracing();
         }
     }
 
@@ -125,7 +144,11 @@ impl Supervisor {
         let failure = |errno| Answer::Return(Err(errno));
         let call = Call { family, trap };
         let answer = match filter::classify(trap.number) {
+            Some(Trapped::Ioctl) if trap.args[1] as u32 == OPEN_TERMINAL => {
+                self.open_terminal(&call)
+            }
             Some(Trapped::Ioctl) => self.ioctl(&call),
+            Some(Trapped::EmulatedIoctl) => self.ioctl(&call.as_the_ioctl_it_carries()),
             Some(Trapped::Path(question)) => self.path(&call, question, false),
             Some(Trapped::PathAt(question)) => self.path(&call, question, true),
             Some(Trapped::Map) => Some(self.before_map(&call).unwrap_or_else(failure)),
@@ -147,9 +170,14 @@ impl Supervisor {
                 open.raise_if(|| self.driver.is_readable(process));
             }
         }
-        if let Some(tracer) = &mut self.tracer {
-            for traced in self.driver.take_trace() {
-                tracer.note(traced, self.devices.names());
+        for traced in self.driver.take_trace() {
+            if let Some(tracer) = &mut self.tracer {
+                tracer.note(&traced, self.devices.names());
+            }
+            if !self.monitors.is_empty() {
+                self.monitors.note(&traced, self.devices.names());
+            } else if self.tracer.is_none() {
+                self.driver.stop_tracing();
             }
         }
     }

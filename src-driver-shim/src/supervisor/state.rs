@@ -3,11 +3,14 @@
 use super::call::{Family, Programs};
 use super::open::{Open, Spares};
 use super::parked::Parking;
+use super::prefetch::Prefetch;
 use crate::devices::Devices;
 use crate::driver::{Driver, ProcessId};
 use crate::labels::Labels;
+use crate::monitors::Monitors;
 use crate::namespace::Namespace;
 use crate::reach::Reach;
+use crate::rendezvous::Doors;
 use crate::sys::alarm::{self, Alarm};
 use crate::sys::{FileId, Listener};
 use crate::trace::Tracer;
@@ -16,7 +19,6 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use nix::sys::inotify::{InitFlags, Inotify, WatchDescriptor};
 use rustc_hash::FxHashMap;
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::net::UnixListener;
 use std::rc::Rc;
 
 /// Epoll tokens. Any other is the id of a process whose last descriptor has closed.
@@ -24,6 +26,7 @@ pub const DOOR: u64 = u64::MAX;
 pub const UNMAPPED: u64 = u64::MAX - 1;
 pub const KEEPER: u64 = u64::MAX - 2;
 pub const VISITOR: u64 = u64::MAX - 3;
+pub const MONITOR: u64 = u64::MAX - 4;
 
 #[derive(Debug)]
 pub struct Supervisor {
@@ -33,6 +36,8 @@ pub struct Supervisor {
     pub(super) namespace: Option<Namespace>,
     pub(super) labels: Labels,
     pub(super) tracer: Option<Tracer>,
+    pub(super) monitors: Monitors,
+    pub(super) prefetch: Prefetch,
     pub(super) families: Vec<Rc<Family>>,
     pub(super) programs: Programs,
     pub(super) opens: FxHashMap<ProcessId, Open>,
@@ -44,9 +49,10 @@ pub struct Supervisor {
     pub(super) rare_events: Epoll,
     pub(super) alarm: Alarm,
     pub(super) unmappings: Inotify,
-    pub(super) door: UnixListener,
+    pub(super) doors: Doors,
     /// Admitted, but yet to send their filters.
     pub(super) visitors: Vec<OwnedFd>,
+    pub(super) is_in_burst: bool,
     pub(super) has_warned: bool,
 }
 
@@ -55,7 +61,7 @@ impl Supervisor {
         devices: Devices,
         namespace: Option<Namespace>,
         tracer: Option<Tracer>,
-        door: UnixListener,
+        doors: Doors,
         listener: Listener,
     ) -> Result<Supervisor> {
         let mut driver = Driver::default();
@@ -67,7 +73,8 @@ impl Supervisor {
         let alarm = Alarm::new().context("cannot make a timer")?;
         alarm::watch(unmappings.as_fd())?;
         let rare_events = Epoll::new(EpollCreateFlags::empty())?;
-        rare_events.add(&door, EpollEvent::new(EpollFlags::EPOLLIN, DOOR))?;
+        rare_events.add(&doors.for_joiners, EpollEvent::new(EpollFlags::EPOLLIN, DOOR))?;
+        rare_events.add(&doors.for_monitors, EpollEvent::new(EpollFlags::EPOLLIN, MONITOR))?;
         rare_events.add(&unmappings, EpollEvent::new(EpollFlags::EPOLLIN, UNMAPPED))?;
         Ok(Supervisor {
             driver,
@@ -85,8 +92,11 @@ impl Supervisor {
             spares: Spares::new()?,
             rare_events,
             unmappings,
-            door,
+            doors,
+            monitors: Monitors::default(),
+            prefetch: Prefetch::default(),
             visitors: Vec::new(),
+            is_in_burst: false,
             has_warned: false,
         })
     }

@@ -100,6 +100,14 @@ pub fn ask_label_number(label: &[u8]) -> nix::Result<u64> {
     Ok(argument[2])
 }
 
+/// The N of the /dev/pts/N that `master` is the other end of.
+pub fn terminal_number(master: BorrowedFd) -> nix::Result<u32> {
+    let mut number = 0;
+    // SAFETY: the kernel writes one integer.
+    Errno::result(unsafe { libc::ioctl(master.as_raw_fd(), libc::TIOCGPTN as _, &mut number) })?;
+    Ok(number)
+}
+
 /// The kernel's own `struct stat` for `path`, or with `extended` its `struct statx`.
 pub fn raw_stat(path: &CStr, extended: bool) -> nix::Result<Vec<u8>> {
     const STATX_SIZE: usize = 256;

@@ -20,7 +20,7 @@ pub fn make_read_only(tree: &OwnedFd) -> nix::Result<()> {
     // `struct mount_attr`: what to set, what to clear, and two fields that stay zero.
     let attributes = [libc::MOUNT_ATTR_RDONLY, 0, 0, 0];
     let fd = tree.as_raw_fd();
-    let flags = libc::AT_EMPTY_PATH;
+    let flags = libc::AT_EMPTY_PATH | libc::AT_RECURSIVE;
     let size = size_of_val(&attributes);
     // SAFETY: the path ends in NUL, and the kernel reads `size` bytes of `attributes`.
     let result = unsafe {

@@ -51,6 +51,14 @@ pub fn choose(
     Ok(Choice { schema, file: items[0].file.path.clone(), version, notes })
 }
 
+/// For when the service cannot be asked: the copy that is not frozen yet, or else the latest that is.
+pub fn newest(library: &Library, descriptor: &str) -> Result<Choice> {
+    let (items, _) = library.find_all(descriptor);
+    let latest = items.iter().filter_map(|item| item.file.version()).max();
+    let has_next = items.iter().any(|item| item.file.version().is_none());
+    choose(library, descriptor, || latest.map(|it| it.saturating_add(has_next.into())))
+}
+
 fn only_schema(library: &Library, items: &[Item], version: Option<u32>) -> Result<Schema> {
     let schema = resolve(library, &items[0]);
     if items[1..].iter().all(|other| resolve(library, other) == schema) {

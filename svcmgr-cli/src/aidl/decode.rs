@@ -1,4 +1,4 @@
-//! From a reply to values. Whatever the file does not account for is an error, or is said.
+//! From a parcel to values. Whatever the file does not account for is an error, or is said.
 
 use super::defaults::{character, enumerator, Defaults};
 use super::schema::*;
@@ -36,10 +36,7 @@ pub fn decode_reply<'a>(
     dialect: Dialect,
     reader: Reader<'a>,
 ) -> Result<Decoded> {
-    let defaults = Defaults::new(schema);
-    let notes = BTreeSet::new();
-    let mut decoder =
-        Decoder { schema, dialect, reader, defaults, beyond: 0, is_lost: false, depth: 0, notes };
+    let mut decoder = Decoder::new(schema, dialect, reader);
     let result = match method.result.shape {
         Shape::Void => None,
         _ => Some(decoder.read(&method.result).context("the result")?),
@@ -54,7 +51,44 @@ pub fn decode_reply<'a>(
     Ok(Decoded { result, outputs, notes: decoder.notes })
 }
 
-impl Decoder<'_> {
+/// `reader` stands after the token.
+pub fn decode_arguments<'a>(
+    schema: &'a Schema,
+    method: &Method,
+    dialect: Dialect,
+    reader: Reader<'a>,
+) -> Result<Vec<(String, Value)>> {
+    let mut decoder = Decoder::new(schema, dialect, reader);
+    let mut values = Vec::new();
+    for argument in method.arguments.iter().filter(|it| it.is_sent()) {
+        let value = match argument.sends_only_length() {
+            true => Ok(Value::entry("length", Value::plain(decoder.reader.i32()?))),
+            false => decoder.read(&argument.kind),
+        };
+        values.push((
+            argument.name.clone(),
+            value.with_context(|| format!("argument {}", argument.name))?,
+        ));
+    }
+    ensure!(decoder.left() == 0, "{} bytes are left over", decoder.left());
+    Ok(values)
+}
+
+impl<'a> Decoder<'a> {
+    fn new(schema: &'a Schema, dialect: Dialect, reader: Reader<'a>) -> Decoder<'a> {
+        let defaults = Defaults::new(schema);
+        Decoder {
+            schema,
+            dialect,
+            reader,
+            defaults,
+            beyond: 0,
+            is_lost: false,
+            depth: 0,
+            notes: BTreeSet::new(),
+        }
+    }
+
     fn left(&self) -> usize {
         self.reader.rest().len().saturating_sub(self.beyond)
     }

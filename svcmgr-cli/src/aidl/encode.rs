@@ -63,6 +63,7 @@ impl<'a> Request<'a> {
 
     /// A simple type takes the word as it is, and any other as JSON.
     fn interpret(&self, kind: &Type, word: &str) -> Result<Json> {
+        self.schema.ensure_no_faulty_constant(word)?;
         let is_compound = match &kind.shape {
             Shape::Text => return Ok(self.interpret_text(kind, word)),
             Shape::Defined(name) => !matches!(self.schema.definition(name)?, Definition::Enum(..)),
@@ -82,7 +83,11 @@ impl<'a> Request<'a> {
             _ => (kind.is_nullable && word == "null").then_some(Json::Null),
         };
         let unquoted = word.strip_prefix('"').and_then(|word| word.strip_suffix('"'));
-        let literal = unquoted.filter(|word| meaning(word).is_some()).unwrap_or(word);
+        let literal = unquoted
+            .filter(|word| {
+                meaning(word).is_some() || self.schema.ensure_no_faulty_constant(word).is_err()
+            })
+            .unwrap_or(word);
         meaning(word).unwrap_or(literal.into())
     }
 

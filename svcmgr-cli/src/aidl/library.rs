@@ -4,7 +4,7 @@ use super::index::{self, Index};
 use super::syntax::parse;
 use super::syntax::tree::{Declaration, Document};
 use android_image::FileError;
-use anyhow::{bail, Result};
+use anyhow::{bail, Context, Result};
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -117,12 +117,14 @@ pub struct Paths {
 
 impl Paths {
     pub fn open(&self) -> Result<Library> {
+        self.open_if_given()?
+            .context("a method's name needs the .aidl files: give --aidl PATH, or set SVCMGR_AIDL")
+    }
+
+    pub fn open_if_given(&self) -> Result<Option<Library>> {
         let paths =
             Vec::from_iter(self.aidl.iter().filter(|path| !path.is_empty()).map(PathBuf::from));
-        if paths.is_empty() {
-            bail!("a method's name needs the .aidl files: give --aidl PATH, or set SVCMGR_AIDL");
-        }
-        Library::open(&paths)
+        (!paths.is_empty()).then(|| Library::open(&paths)).transpose()
     }
 }
 

@@ -15,9 +15,9 @@ mod syntax;
 mod value;
 
 pub use check::check;
-pub use choice::{choose, Choice};
-pub use decode::decode_reply;
+pub use choice::{choose, newest, Choice};
+pub use decode::{decode_arguments, decode_reply};
 pub use encode::Request;
 pub use library::{Library, Paths};
-pub use schema::Method;
+pub use schema::{Method, Schema};
 pub use value::Value;

@@ -73,7 +73,10 @@ impl<'a> Resolver<'a> {
                 Ok(value) => {
                     _ = self.schema.constants.insert(format!("{prefix}{}", constant.name), value)
                 }
-                Err(error) => _ = self.note_fault(item, &error),
+                Err(error) => {
+                    let why = self.note_fault(item, &error);
+                    self.schema.faulty_constants.insert(format!("{prefix}{}", constant.name), why);
+                }
             }
         }
     }

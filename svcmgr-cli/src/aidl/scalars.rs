@@ -63,6 +63,7 @@ fn digits(word: &str, width: Width) -> Result<i128> {
 }
 
 fn named(schema: &Schema, name: &str) -> Result<i64> {
+    schema.ensure_no_faulty_constant(name)?;
     if let Some(value) = constant(schema, name) {
         return constants::integer(value)
             .ok()

@@ -17,9 +17,11 @@ pub struct Schema {
     pub definitions: BTreeMap<String, Definition>,
     /// The interface's own under their bare names, and those of all its types as `package.Type.NAME`.
     pub constants: BTreeMap<String, Literal>,
+    /// Those whose values cannot be worked out, with the reason.
+    pub faulty_constants: BTreeMap<String, String>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Method {
     pub name: String,
     pub code: u32,
@@ -28,7 +30,7 @@ pub struct Method {
     pub result: Type,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Argument {
     pub name: String,
     pub direction: Direction,
@@ -98,8 +100,35 @@ pub struct Field {
 }
 
 impl Schema {
-    pub fn method(&self, name: &str) -> Result<&Method> {
-        if let Some(method) = self.methods.iter().find(|method| method.name == name) {
+    fn find(&self, is_wanted: impl Fn(&Method) -> bool) -> Option<Method> {
+        let implied = |name: &str, code, shape| {
+            let result = Type { shape, is_nullable: false };
+            Method { name: name.into(), code, is_oneway: false, arguments: Vec::new(), result }
+        };
+        // The compiler gives these to every stable interface.
+        let implied = [
+            implied("getInterfaceVersion", 0xff_ffff, Shape::Integer(Width::Int)),
+            implied("getInterfaceHash", 0xff_fffe, Shape::Text),
+        ];
+        self.methods.iter().chain(&implied).find(|method| is_wanted(method)).cloned()
+    }
+
+    pub fn method_with_code(&self, code: u32) -> Option<Method> {
+        self.find(|method| method.code == code)
+    }
+
+    /// Fails if `word` names a constant whose value is not known.
+    pub fn ensure_no_faulty_constant(&self, word: &str) -> Result<()> {
+        let suffix = format!(".{word}");
+        let is_named = |key: &str| key == word || word.contains('.') && key.ends_with(&suffix);
+        match self.faulty_constants.iter().find(|(key, _)| is_named(key)) {
+            Some((_, why)) => bail!("the value of the constant {word} is not known: {why}"),
+            None => Ok(()),
+        }
+    }
+
+    pub fn method(&self, name: &str) -> Result<Method> {
+        if let Some(method) = self.find(|method| method.name == name) {
             return Ok(method);
         }
         let names = self.methods.iter().map(|method| method.name.as_str());

@@ -64,6 +64,34 @@ impl Value {
         [open.to_owned()].into_iter().chain(indented).chain([close.to_owned()]).collect()
     }
 
+    pub fn on_one_line(&self) -> String {
+        let joined = |entries: Vec<String>| entries.join(", ");
+        match self {
+            Value::List(items) => {
+                format!("[{}]", joined(items.iter().map(Value::on_one_line).collect()))
+            }
+            Value::Record(fields) => {
+                format!(
+                    "{{{}}}",
+                    joined(
+                        fields
+                            .iter()
+                            .map(|(key, it)| format!("{key}: {}", it.on_one_line()))
+                            .collect()
+                    )
+                )
+            }
+            single => single.lines().concat(),
+        }
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Value::Plain(value) => value.as_str(),
+            _ => None,
+        }
+    }
+
     pub fn labelled(&self, label: &str) -> Vec<String> {
         let mut lines = self.lines();
         lines[0].insert_str(0, label);

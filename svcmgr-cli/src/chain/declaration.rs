@@ -4,7 +4,7 @@ use super::finding::{Cause, Finding, Weight};
 use super::link::Answer;
 use crate::evidence::Case;
 use crate::log::Kind;
-use crate::tree::{cures, Certainty, Manifests, Registry, Tree};
+use crate::tree::{cures, is_in_vendor, Certainty, Manifests, Registry, Tree};
 use android_image::vintf::{Accepted, Entry, Format, HalVersion, Side};
 use binder_ipc::report::Rule;
 
@@ -95,7 +95,13 @@ fn undeclared(case: &Case, was_refused: bool) -> Finding {
         text += "; its entry also needs a <version>, if its server's is not 1";
     }
     // Only a VINTF-stable binder needs a declaration, and what a matrix names is one.
-    let is_stable = was_refused || !accepted.is_empty() && case.registry != Registry::Hidl;
+    let starts_at_boot = case
+        .providers
+        .iter()
+        .any(|it| is_in_vendor(&it.service.program) && !it.service.is_disabled);
+    let is_sure = starts_at_boot && case.tree().is_some_and(|tree| !tree.has_unread_vendor_apex());
+    let is_stable =
+        was_refused || is_sure && !accepted.is_empty() && case.registry != Registry::Hidl;
     let finding = Finding::new(Cause::NotDeclared, text).with_fix(entry);
     match is_stable {
         true => finding.so("it cannot register, and clients take it for absent"),

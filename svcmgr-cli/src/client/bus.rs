@@ -95,9 +95,12 @@ impl Bus {
 
 /// Reads the exception word that starts an AIDL reply, and leaves the reader at the result.
 pub fn result_of(reply: &Message) -> Result<Reader<'_>, Fault> {
+    result_in(reply.reader())
+}
+
+pub fn result_in(mut reader: Reader<'_>) -> Result<Reader<'_>, Fault> {
     /// Java services put these before the result, with a size that counts itself.
     const HEADERS: [i32; 2] = [-127, -128];
-    let mut reader = reply.reader();
     let mut word = reader.i32()?;
     while HEADERS.contains(&word) {
         let size = usize::try_from(reader.i32()?).unwrap_or(0);

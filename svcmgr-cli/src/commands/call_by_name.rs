@@ -22,7 +22,7 @@ pub fn run(
     out: &mut Output,
 ) -> Result<Verdict> {
     let Choice { schema, file, notes, .. } = interface_of(callee, library)?;
-    let method = schema.method(method)?;
+    let method = &schema.method(method)?;
     let write_service = |name: Option<&str>, parcel: &mut Parcel| match name {
         Some(name) => callee.manager.write_service(name, parcel),
         None => {

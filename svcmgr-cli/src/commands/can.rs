@@ -65,7 +65,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     let mut worst = Verdict::Yes;
     for line in std::io::stdin().lines() {
         let line = line?;
-        let words = Vec::from_iter(line.split_whitespace());
+        let words =
+            Vec::from_iter(line.split_whitespace().take_while(|word| !word.starts_with('#')));
         if !words.is_empty() {
             worst = worst.max(answer(&words, out).map_err(|error| error.context(line.clone()))?);
         }

@@ -2,7 +2,8 @@
 
 use super::options::{Command, Options};
 use super::{
-    call, can, doctor, dump, files, info, introspect, lint, list, serve, stats, wait, watch, why,
+    call, can, cmd, doctor, dump, files, info, introspect, lint, list, monitor, serve, stats, wait,
+    watch, why,
 };
 use crate::client::manager::Manager;
 use crate::common::{Common, Verdict};
@@ -21,6 +22,8 @@ pub fn run(command: Command, common: &Common, out: &mut Output) -> Result<Verdic
         Command::Ping { name, count } => info::ping(&connect()?, &name, count, common, out),
         Command::Dump(arguments) => dump::run(&connect()?, &arguments, common, out),
         Command::Call(arguments) => call::run(&arguments, common, out),
+        Command::Cmd(arguments) => cmd::run(&connect()?, &arguments, common, out),
+        Command::Monitor(arguments) => monitor::run(&arguments, common, out),
         Command::Wait(arguments) => wait::run(&arguments, common, out),
         Command::Watch { pattern } => watch::run(&connect()?, pattern.as_deref(), common, out),
         Command::Why(arguments) => why::run(&arguments, common, out),

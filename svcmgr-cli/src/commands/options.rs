@@ -1,6 +1,8 @@
 //! The command line.
 
-use super::{call, can, dump, files, introspect, lint, list, serve, shield, wait, why};
+use super::{
+    call, can, cmd, dump, files, introspect, lint, list, monitor, serve, shield, wait, why,
+};
 use crate::common::Common;
 use clap::{CommandFactory, Parser};
 use std::path::PathBuf;
@@ -9,6 +11,7 @@ const EXAMPLES: &str = "\
 Examples:
   svcmgr list 'media.*'                 who serves what
   svcmgr why media.player               why a client cannot get it
+  svcmgr why --log boot.txt             the causes of a boot loop, with no device
   svcmgr lint out/target/product/NAME   an image's mistakes, before it is flashed
   svcmgr call demo 1 s16 hi --reply s16 call a method and decode its result
   svcmgr call --aidl src demo echo hi   the same by name, from the .aidl files
@@ -54,6 +57,8 @@ pub enum Command {
     },
     Dump(dump::Arguments),
     Call(call::Arguments),
+    Cmd(cmd::Arguments),
+    Monitor(monitor::Arguments),
     Introspect(introspect::Arguments),
     Wait(wait::Arguments),
     /// Stream adds, replacements, deaths and denials

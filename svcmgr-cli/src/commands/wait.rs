@@ -43,7 +43,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     manager.start_receiving()?;
     manager.bus.connection.describe_objects("android.os.IServiceCallback");
     let method = if arguments.start { Method::Get } else { Method::Check };
-    let mut found = manager.look_up(method, name)?.is_some();
+    // Up to Android 10 the manager has no name, and a policy may hide it. That it answers is enough.
+    let mut found = name == "manager" || manager.look_up(method, name)?.is_some();
     let is_notified = !found && manager.listen(name, Object::Local(8)).is_ok();
     while !found && !left().is_zero() {
         let pause = if is_notified { RETRY } else { POLL };

@@ -8,9 +8,7 @@ use anyhow::Result;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::{Denial, Event, Query, Record};
 use binder_ipc::Object;
-use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
-use std::os::fd::AsFd;
 use std::time::{Duration, Instant, SystemTime};
 
 /// How often another daemon's list is compared, and our reader is checked for.
@@ -64,7 +62,7 @@ pub fn run(
     Processes::behind(manager).caveat().inspect(|caveat| out.note(caveat));
     let start = Instant::now();
     let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
-    while out.is_open() && has_reader() && !left().is_zero() {
+    while out.has_reader() && !left().is_zero() {
         let mut lines = Vec::new();
         if let Some(call) = manager.receive(PERIOD.min(left()))? {
             let record: Record = serde_json::from_slice(call.reader().bytes()?)?;
@@ -83,12 +81,6 @@ pub fn run(
         }
     }
     Ok(Verdict::Yes)
-}
-
-/// So that `svcmgr watch | head -1` ends without waiting for a second event.
-fn has_reader() -> bool {
-    let stdout = std::io::stdout();
-    poll(&mut [PollFd::new(stdout.as_fd(), PollFlags::empty())], PollTimeout::ZERO) != Ok(1)
 }
 
 fn print(mut line: Line, out: &mut Output) {

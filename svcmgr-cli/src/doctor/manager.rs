@@ -12,6 +12,7 @@ use crate::evidence::overview_from_files;
 use crate::terminal::words::{counted, quoted, span};
 use crate::tree::Tree;
 use android_image::Image;
+use binder_ipc::dialect::Priority;
 use binder_ipc::report::FormatMethod;
 use binder_ipc::{CallError, Handle};
 use std::time::Instant;
@@ -90,6 +91,7 @@ fn describe(report: &mut Report, manager: &Manager, common: &Common) {
         "/dev/binder" => "svcmgr list".into(),
         device => format!("svcmgr --device {} list", quoted(device)),
     };
+    check_own_access(report, manager);
     describe_protocol(report, manager);
     describe_selinux(report, manager);
     let is_served = |it| it == manager.dialect().release || manager.serves_several_releases();
@@ -97,6 +99,19 @@ fn describe(report: &mut Report, manager: &Manager, common: &Common) {
         report.warnings.push(format!("--android {release} is not the daemon's release"));
     }
     check_clients_and_manifests(report, manager);
+}
+
+/// Our daemon gives its details to whoever may list, so only then is listing in doubt.
+fn check_own_access(report: &mut Report, manager: &Manager) {
+    if !manager.is_ours() || manager.summary().is_ok() || manager.names(Priority::ALL).is_ok() {
+        return;
+    }
+    let mut warning = String::from("this caller may not list the services");
+    if std::env::var_os("BINDER_SHIM").is_some() {
+        warning += ": under --sepolicy it needs a domain, which `binder-shim as` gives; under --rules, a rule with list = true";
+        report.next = format!("binder-shim as shell -- {}", report.next);
+    }
+    report.warnings.push(warning);
 }
 
 fn describe_protocol(report: &mut Report, manager: &Manager) {
@@ -138,6 +153,14 @@ fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
         let tree = image.is_running().then(|| Tree::of(image, manager.dialect()));
         overview_from_files(tree.as_ref())
     });
+    report
+        .passed
+        .extend(overview.rules.iter().map(|file| format!("the rules of {file} are in force")));
+    let failure = overview.rules_error.iter();
+    report.warnings.extend(failure.map(|why| {
+        format!("the last reload failed, and the rules from before it are in force: {why}")
+    }));
+    report.rules = overview.rules.clone();
     overview.strangers.dedup_by_key(|stranger| stranger.pid);
     for stranger in overview.strangers.iter().take(MAX_WARNINGS) {
         let who = format!("pid {} (uid {})", stranger.pid, stranger.uid);

@@ -37,6 +37,8 @@ pub struct Report {
     pub evidence: Option<String>,
     pub methods: Vec<FormatMethod>,
     pub selinux: Option<String>,
+    /// The file of the rules that are in force.
+    pub rules: Option<String>,
     /// Whether the daemon is the one that comes with svcmgr.
     pub our_daemon: Option<bool>,
     pub next: String,

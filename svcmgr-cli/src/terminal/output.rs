@@ -2,9 +2,11 @@
 
 use android_image::without_cache_paths;
 use binder_ipc::Escaped;
+use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
 use std::fmt::Write as _;
 use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::os::fd::AsFd;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Colour {
@@ -60,6 +62,14 @@ impl Output {
     /// False once nobody reads, when a stream should stop.
     pub fn is_open(&self) -> bool {
         self.failure.is_none()
+    }
+
+    /// So that `svcmgr watch | head -1` ends without waiting for a second event.
+    pub fn has_reader(&self) -> bool {
+        let stdout = io::stdout();
+        self.is_open()
+            && poll(&mut [PollFd::new(stdout.as_fd(), PollFlags::empty())], PollTimeout::ZERO)
+                != Ok(1)
     }
 
     pub fn paint(&self, colour: Colour, text: &str) -> String {

@@ -11,11 +11,17 @@ pub struct Reloaded<T> {
     value: T,
     serial: u32,
     fresh: Arc<Mutex<Option<T>>>,
+    failure: Arc<Mutex<Option<String>>>,
 }
 
 impl<T> Reloaded<T> {
     pub fn value(&self) -> &T {
         &self.value
+    }
+
+    /// Why the last reload failed, if it did.
+    pub fn failure(&self) -> Option<String> {
+        self.failure.lock().ok()?.clone()
     }
 
     /// Takes up a newer value, and returns how many there have been.
@@ -43,22 +49,29 @@ impl Reloader {
     ) -> Result<Reloaded<T>, FileError> {
         // One that comes early waits for the thread. Blocking a valid signal cannot fail.
         let _ = hangup().thread_block();
-        let reloaded = Reloaded { value: load()?, serial: 0, fresh: Arc::default() };
-        let slot = reloaded.fresh.clone();
-        self.jobs.push(Box::new(move || match load() {
-            Ok(value) => {
-                // Whatever was never picked up is freed after the lock.
-                let _stale = slot.lock().map(|mut slot| slot.replace(value));
-                log::info!("reloaded the {what}");
+        let reloaded =
+            Reloaded { value: load()?, serial: 0, fresh: Arc::default(), failure: Arc::default() };
+        let (slot, failure) = (reloaded.fresh.clone(), reloaded.failure.clone());
+        self.jobs.push(Box::new(move || {
+            let loaded = load();
+            let _ =
+                failure.lock().map(|mut it| *it = loaded.as_ref().err().map(ToString::to_string));
+            match loaded {
+                Ok(value) => {
+                    // Whatever was never picked up is freed after the lock.
+                    let _stale = slot.lock().map(|mut slot| slot.replace(value));
+                    log::info!("reloaded the {what}");
+                }
+                Err(error) => log::error!("keeping the old {what}: {error}"),
             }
-            Err(error) => log::error!("keeping the old {what}: {error}"),
         }));
         Ok(reloaded)
     }
 
     pub fn start(self) -> std::io::Result<()> {
         if self.jobs.is_empty() {
-            return Ok(());
+            // With nothing to reload, the signal must still not end the daemon.
+            return Ok(hangup().thread_block()?);
         }
         let listen = move || {
             while hangup().wait().is_ok() {

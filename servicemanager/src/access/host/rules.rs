@@ -24,6 +24,10 @@ impl Rules {
         &self.file
     }
 
+    pub fn reload_failure(&self) -> Option<String> {
+        self.grants.failure()
+    }
+
     pub fn current(&mut self) -> &Grants {
         self.grants.refresh();
         self.grants.value()

@@ -3,6 +3,7 @@
 use super::grants::{Draft, Grants, Pattern, Rule, Subject};
 use crate::sys::accounts;
 use android_image::FileError;
+use binder_ipc::dialect::is_valid_name;
 use binder_ipc::report::Permission;
 use binder_ipc::Uid;
 use nix::unistd::{Gid, Group, User};
@@ -81,6 +82,9 @@ pub fn read(file: &Path) -> Result<Grants, FileError> {
             for name in names {
                 let pattern =
                     pattern(name.get_ref()).map_err(|why| reader.fault(name.span(), why))?;
+                if let Some(why) = doubt(name.get_ref()) {
+                    log::warn!("{}", reader.fault(name.span(), why));
+                }
                 grants.insert(what, pattern, &rule);
             }
         }
@@ -100,6 +104,35 @@ fn pattern(text: &str) -> Result<Pattern, String> {
     Ok(if stem == text { Pattern::Exact(stem.into()) } else { Pattern::Prefix(stem.into()) })
 }
 
+/// Version 1 took these, so they are no error.
+fn doubt(text: &str) -> Option<String> {
+    let stem = text.strip_suffix('*').unwrap_or(text);
+    let advice = match stem {
+        _ if stem.is_empty() || is_valid_name(stem) => return None,
+        _ if stem.contains([',', ' ']) => "give each name its own quotes",
+        _ if stem.contains(['?', '[', '{']) => "the only pattern is a prefix with * at its end",
+        _ => "a name has 1 to 127 characters from A-Z a-z 0-9 _ - . /",
+    };
+    Some(format!("{text:?} matches no name that Android 11 and later allow: {advice}"))
+}
+
+/// The parser names what it wanted by Rust's types.
+fn in_the_files_terms(message: &str) -> String {
+    const TERMS: [(&str, &str); 10] = [
+        ("invalid type: ", "found "),
+        ("found sequence", "found a list"),
+        ("found map", "found a table"),
+        ("found floating point", "found the number"),
+        ("found integer", "found the number"),
+        ("expected i64", "expected a whole number with no quotes"),
+        ("expected a sequence", "expected a list in [ ]"),
+        ("expected a boolean", "expected true or false"),
+        ("expected a string", "expected a name in quotes"),
+        ("unknown field", "unknown key"),
+    ];
+    TERMS.iter().fold(message.into(), |message, (theirs, ours)| message.replace(theirs, ours))
+}
+
 struct Reader<'a> {
     file: &'a Path,
     line_ends: Vec<usize>,
@@ -116,8 +149,9 @@ impl Reader<'_> {
     }
 
     fn parse(&self, text: &str) -> Result<File, FileError> {
-        let fault =
-            |error: toml::de::Error| self.fault(error.span().unwrap_or(0..0), error.message());
+        let fault = |error: toml::de::Error| {
+            self.fault(error.span().unwrap_or(0..0), in_the_files_terms(error.message()))
+        };
         let head: Head = toml::from_str(text).map_err(fault)?;
         let version =
             head.version.ok_or_else(|| self.fault(0..0, "the file must begin with version = 1"))?;

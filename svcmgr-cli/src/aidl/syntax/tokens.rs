@@ -197,12 +197,15 @@ fn number(word: &str) -> Option<Literal> {
     if !word.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
         return None;
     }
-    let word = word.to_ascii_lowercase();
+    let word = word.to_ascii_lowercase().replace('_', "");
     let (digits, radix) = word.strip_prefix("0x").map_or((&*word, 10), |digits| (digits, 16));
     if let Some(digits) = digits.strip_suffix("u8") {
         return Some(Literal::Int((u8::from_str_radix(digits, radix).ok()? as i8).into()));
     }
-    if let Some(digits) = digits.strip_suffix('l') {
+    if let Some(digits) = digits.strip_suffix("u32") {
+        return Some(Literal::Int(u32::from_str_radix(digits, radix).ok()? as i32));
+    }
+    if let Some(digits) = digits.strip_suffix("u64").or(digits.strip_suffix('l')) {
         return Some(Literal::Long(u64::from_str_radix(digits, radix).ok()? as i64));
     }
     let largest_int = if radix == 16 { u32::MAX } else { i32::MAX as u32 };

@@ -8,6 +8,8 @@ use std::fs::File;
 use std::io::Write;
 
 scenarios![
+    nothing_doubtful_is_sent,
+    every_interface_has_its_version_and_hash,
     simple_types_arrive_as_written,
     every_type_comes_back,
     out_arguments_binders_files_and_exceptions,
@@ -316,4 +318,41 @@ fn the_manager_is_called_by_name() {
     assert_eq!(run("svcmgr call --aidl . manager listServices 15").exits(0).out, "[\"manager\"]\n");
     let answer = run("svcmgr --json call --aidl . manager getServiceDebugInfo").exits(0).json();
     assert_eq!(answer["result"], json!([{"name": "manager", "debugPid": daemon.pid().as_raw()}]));
+}
+
+fn nothing_doubtful_is_sent() {
+    let _daemon = daemon("");
+    let _service = echo_service("a");
+    write(
+        "doubtful/IEcho.aidl",
+        "package svcmgr; import example.Gone; interface IEcho { const String KEY = Gone.KEY; const int N = Gone.N;
+         const int ALL = 0xffffffffu32; const long BIG = 4_294_967_296u64;
+         String text(String s); int number(int n); long large(long n); }",
+    );
+    let call = |words: &str| run(&format!("svcmgr call --aidl doubtful a {words}"));
+    call("text KEY").exits(2).says("Gone");
+    call("text IEcho.KEY").exits(2).says("Gone");
+    call("number 'ALL|N'").exits(2).says("Gone");
+    run("svcmgr dump a").says("echoed 0 calls");
+    assert_eq!(call("text '\"KEY\"'").exits(0).out, "\"KEY\"\n");
+    assert_eq!([call("number ALL").out, call("large BIG").out], ["-1\n", "4294967296\n"]);
+}
+
+fn every_interface_has_its_version_and_hash() {
+    use black_box::client::{respond, Client};
+    use black_box::parcel::data;
+    let _daemon = daemon("");
+    let _service = fork(|| {
+        let mut server = Client::new("16");
+        assert_eq!(server.add("a", 0x10), 0);
+        respond(&server.binder, |call| match call.code {
+            0xff_ffff => (0, data().words(&[0, 37])),
+            0xff_fffe => (0, data().i32(0).str("abc")),
+            _ => (0, data().str("lab.IStable")),
+        })
+    });
+    run("svcmgr wait a").exits(0);
+    write("stable/IStable.aidl", "package lab; interface IStable {}");
+    let call = |method: &str| run(&format!("svcmgr call --aidl stable a {method}")).exits(0).out;
+    assert_eq!([call("getInterfaceVersion"), call("getInterfaceHash")], ["37\n", "\"abc\"\n"]);
 }

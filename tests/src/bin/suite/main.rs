@@ -21,6 +21,7 @@ mod conformance;
 mod deaths;
 mod diagnosis;
 mod doctor;
+mod exec;
 mod hostile;
 mod image;
 mod independent;
@@ -29,6 +30,7 @@ mod legacy;
 mod lint;
 mod logs;
 mod model;
+mod monitor;
 mod packed;
 mod policy_files;
 mod rehearsal;
@@ -54,6 +56,8 @@ fn main() -> std::process::ExitCode {
         shim::SCENARIOS,
         shim_files::SCENARIOS,
         shim_limits::SCENARIOS,
+        exec::SCENARIOS,
+        monitor::SCENARIOS,
         startup::SCENARIOS,
         image::SCENARIOS,
         legacy::SCENARIOS,

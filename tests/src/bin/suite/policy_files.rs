@@ -89,6 +89,8 @@ fn what_cannot_be_decided_is_denied() {
     assert!(!Client::new("14").has("media.player") && !client("stranger").has("media.player"));
     daemon.await_line("does not define the label u:r:stranger:s0");
     assert_eq!(client("lenient").add("odd", 0x10), SECURITY);
+    run("svcmgr doctor").says("may not list").says("next binder-shim as shell -- svcmgr list");
+    run("binder-shim as shell -- svcmgr list").exits(0).says("media.player");
     assert!(in_domain("shell", || fix("media.player", "find_denied")).contains("binder-shim as"));
     write(POLICY, "(nonsense");
     daemon.signal(nix::sys::signal::Signal::SIGHUP);
@@ -135,7 +137,7 @@ fn can_answers_as_the_daemon_does() {
     }
     assert_eq!(answers.iter().filter(|&&may| may).count(), 5);
     run("svcmgr can shel list --root root").exits(2).says("did you mean shell");
-    let many = run("printf 'shell list\\nhal list\\n' | svcmgr can - --root root").exits(1);
+    let many = run("printf '# a note\\nshell list # another\\nhal list\\n' | svcmgr can - --root root").exits(1);
     many.says("shell may list").says("hal may not list");
 
     let question = "svcmgr --json can hal add brand.new --root root";

@@ -12,6 +12,9 @@ scenarios![
     a_bad_file_is_fatal_at_start_and_harmless_later,
     the_line_that_why_prints_mends_it,
     a_file_of_tables_is_mended_with_a_table,
+    mistakes_are_told_in_the_files_own_terms,
+    doctor_shows_the_rules_and_a_failed_reload,
+    a_daemon_with_no_rules_outlives_sighup,
     a_caller_that_may_not_look_is_told_so,
     the_example_works_as_shipped: Root Shim,
 ];
@@ -136,6 +139,49 @@ fn a_file_of_tables_is_mended_with_a_table() {
     run("svcmgr why a").says(&format!("\n{table}\n"));
     reload(&daemon, format!("{text}{table}"));
     assert_eq!(client.add("a", 0x10), 0);
+}
+
+fn mistakes_are_told_in_the_files_own_terms() {
+    let check = |text: &str| {
+        write("./rules", text);
+        run("servicemanager --rules rules --check")
+    };
+    for name in ["a, b", "a,b", "a.?", "a.[bc]", "a.{b,c}*", &"a".repeat(128)] {
+        check(&format!("version = 1\nallow = [{{ user = 0, add = [\"{name}\"] }}]")).exits(0).says("rules:2").says("matches no name");
+    }
+    assert!(!check(&rules("{ user = 0, add = [\"*\", \"a.b/c-d_*\"] }")).exits(0).err.contains("matches no"));
+    for (text, said) in [
+        ("version = \"1\"".into(), "expected a whole number"),
+        (rules("{ user = 0, add = \"a\" }"), "expected a list"),
+        (rules("{ user = 0, add = [1] }"), "expected a name in quotes"),
+        (rules("{ user = 0, list = 1 }"), "expected true or false"),
+        (rules("{ user = 0, lisst = true }"), "unknown key"),
+    ] {
+        check(&text).exits(19).says(said);
+    }
+}
+
+fn doctor_shows_the_rules_and_a_failed_reload() {
+    let good = rules("{ everyone = true, list = true },");
+    write("./rules", &good);
+    let daemon = daemon("--rules rules");
+    assert!(!run("svcmgr doctor").exits(0).says("rules are in force").out.contains("warn"));
+    write("./rules", "version = 2");
+    daemon.signal(Signal::SIGHUP);
+    daemon.await_line("keeping the old rules");
+    run("svcmgr doctor").says("the last reload failed").says("rules:1");
+    reload(&daemon, good);
+    assert!(!run("svcmgr doctor").out.contains("warn"));
+    reload(&daemon, rules("{ everyone = true, find = [\"a\"] },"));
+    run("svcmgr doctor").says("may not list");
+}
+
+fn a_daemon_with_no_rules_outlives_sighup() {
+    let daemon = daemon("--android 10");
+    daemon.signal(Signal::SIGHUP);
+    Client::new("10").ping();
+    // That release has no service of this name.
+    run("svcmgr wait manager").exits(0);
 }
 
 fn a_caller_that_may_not_look_is_told_so() {

@@ -12,6 +12,7 @@ scenarios![
     statuses_and_streams_pass_through: OwnShim,
     signals_pass_through: OwnShim,
     the_terminal_passes_through: OwnShim,
+    new_terminals_and_listings_look_as_outside: OwnShim,
     descendants_keep_their_devices: OwnShim,
     a_second_terminal_joins: OwnShim,
     other_users_cannot_join: OwnShim Root,
@@ -82,6 +83,16 @@ fn the_terminal_passes_through() {
     until("it reads the keyboard", || std::fs::exists("typed").unwrap());
     keyboard.write_all(b"\x03").unwrap();
     assert_eq!(shim.status().code(), Some(3));
+}
+
+fn new_terminals_and_listings_look_as_outside() {
+    for command in [shell, as_ordinary_user] {
+        let inside = |line: &str| finish(&mut command(&format!("binder-shim run --mechanism namespace {line}"))).out;
+        let name = inside("script -qec tty /dev/null </dev/null");
+        assert!(name.starts_with("/dev/pts/"), "{name}");
+        let devices = inside("find /dev -maxdepth 1 -type c");
+        assert!(devices.contains("/dev/zero\n") && devices.contains("/dev/urandom\n"), "{devices}");
+    }
 }
 
 fn descendants_keep_their_devices() {

@@ -1,0 +1,10 @@
+//! `exec`: runs an Android image's program on this host, inside a shim.
+
+mod linker_config;
+mod preload;
+mod program;
+mod properties;
+mod root;
+mod run;
+
+pub use run::{run, Arguments};

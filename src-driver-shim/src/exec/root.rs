@@ -1,0 +1,96 @@
+//! The root directory that the program sees: a file system of our own, with the image's on it.
+
+use crate::sys::mounts;
+use anyhow::{Context, Result};
+use nix::mount::{mount, MsFlags};
+use nix::sched::{unshare, CloneFlags};
+use nix::unistd::{chroot, getegid, geteuid};
+use std::fs::{self, File, Permissions};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{symlink, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+/// Where it is put together, once all that comes from there is in hand.
+const WORKSHOP: &str = "/dev";
+const FORBIDDEN: &str = "`exec` needs user and mount namespaces, which this host forbids. On Ubuntu, load \
+    binder-shim's AppArmor profile; a container must allow `unshare` and `mount`";
+
+#[derive(Debug)]
+pub enum Entry {
+    ReadOnly(PathBuf),
+    Shared(PathBuf),
+    File(Vec<u8>),
+    /// Hides a file of the image under the one at this path.
+    Cover(&'static str),
+    Directory,
+    Link(&'static str),
+}
+
+/// Makes this process's root hold the entries, in their order.
+pub fn enter(entries: &[(PathBuf, Entry)]) -> Result<()> {
+    // Root may read the image only while it is still root.
+    let is_privileged = geteuid().is_root() && unshare(CloneFlags::CLONE_NEWNS).is_ok();
+    if !is_privileged {
+        enter_namespaces()?;
+    }
+    mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_PRIVATE, None::<&str>).context(FORBIDDEN)?;
+    let take = |entry: &Entry| match entry {
+        Entry::ReadOnly(source) => read_only(source).map(Some),
+        Entry::Shared(source) => Ok(Some(mounts::clone_tree(source)?)),
+        _ => Ok(None),
+    };
+    let trees =
+        entries.iter().map(|(path, entry)| take(entry).with_context(|| path.display().to_string()));
+    let trees = trees.collect::<Result<Vec<_>>>()?;
+    if is_privileged {
+        enter_namespaces()?;
+    }
+    mount(Some("android"), WORKSHOP, Some("tmpfs"), MsFlags::MS_NOSUID, Some("mode=755"))?;
+    std::env::set_current_dir(WORKSHOP)?;
+    for ((path, entry), tree) in entries.iter().zip(trees) {
+        place(&Path::new(".").join(path), entry, tree)
+            .with_context(|| format!("cannot make /{}", path.display()))?;
+    }
+    mount(Some("."), "/", None::<&str>, MsFlags::MS_MOVE, None::<&str>)?;
+    chroot(".")?;
+    Ok(std::env::set_current_dir("/")?)
+}
+
+fn read_only(source: &Path) -> Result<OwnedFd> {
+    let tree = mounts::clone_tree(source)?;
+    mounts::make_read_only(&tree)?;
+    Ok(tree)
+}
+
+/// In here anyone is root, as bionic wants the owner of the properties to be, and has no power over the host.
+fn enter_namespaces() -> Result<()> {
+    let (uid, gid) = (geteuid(), getegid());
+    unshare(CloneFlags::CLONE_NEWUSER | CloneFlags::CLONE_NEWNS).context(FORBIDDEN)?;
+    for (file, text) in [("setgroups", "deny".into()), ("uid_map", format!("0 {uid} 1")), ("gid_map", format!("0 {gid} 1"))] {
+        fs::write(format!("/proc/self/{file}"), text).context(FORBIDDEN)?;
+    }
+    Ok(())
+}
+
+fn place(path: &Path, entry: &Entry, tree: Option<OwnedFd>) -> Result<()> {
+    if let Some(parent) = path.parent() {
+        fs::create_dir_all(parent)?;
+    }
+    match (entry, tree) {
+        (_, Some(tree)) => {
+            match File::from(tree.try_clone()?).metadata()?.is_dir() {
+                true => fs::create_dir_all(path)?,
+                false => drop(File::create(path)?),
+            }
+            mounts::attach(&tree, path)?;
+        }
+        (Entry::File(bytes), _) => {
+            fs::write(path, bytes)?;
+            fs::set_permissions(path, Permissions::from_mode(0o755))?;
+        }
+        (Entry::Cover(source), _) => mounts::attach(&read_only(source.as_ref())?, path)?,
+        (Entry::Link(target), _) => symlink(target, path)?,
+        _ => fs::create_dir_all(path)?,
+    }
+    Ok(())
+}
