@@ -12,7 +12,8 @@ use std::path::{Path, PathBuf};
 
 /// Where it is put together, once all that comes from there is in hand.
 const WORKSHOP: &str = "/dev";
-const FORBIDDEN: &str = "`exec` needs user and mount namespaces, which this host forbids. On Ubuntu, load \
+const FORBIDDEN: &str =
+    "`exec` needs user and mount namespaces, which this host forbids. On Ubuntu, load \
     binder-shim's AppArmor profile; a container must allow `unshare` and `mount`";
 
 #[derive(Debug)]
@@ -33,7 +34,8 @@ pub fn enter(entries: &[(PathBuf, Entry)]) -> Result<()> {
     if !is_privileged {
         enter_namespaces()?;
     }
-    mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_PRIVATE, None::<&str>).context(FORBIDDEN)?;
+    mount(None::<&str>, "/", None::<&str>, MsFlags::MS_REC | MsFlags::MS_PRIVATE, None::<&str>)
+        .context(FORBIDDEN)?;
     let take = |entry: &Entry| match entry {
         Entry::ReadOnly(source) => read_only(source).map(Some),
         Entry::Shared(source) => Ok(Some(mounts::clone_tree(source)?)),
@@ -66,7 +68,11 @@ fn read_only(source: &Path) -> Result<OwnedFd> {
 fn enter_namespaces() -> Result<()> {
     let (uid, gid) = (geteuid(), getegid());
     unshare(CloneFlags::CLONE_NEWUSER | CloneFlags::CLONE_NEWNS).context(FORBIDDEN)?;
-    for (file, text) in [("setgroups", "deny".into()), ("uid_map", format!("0 {uid} 1")), ("gid_map", format!("0 {gid} 1"))] {
+    for (file, text) in [
+        ("setgroups", "deny".into()),
+        ("uid_map", format!("0 {uid} 1")),
+        ("gid_map", format!("0 {gid} 1")),
+    ] {
         fs::write(format!("/proc/self/{file}"), text).context(FORBIDDEN)?;
     }
     Ok(())

@@ -155,8 +155,10 @@ fn made_by_init(image: &Image) -> Vec<PathBuf> {
     }
     let texts = Vec::from_iter(files.iter().flat_map(|file| read_text(&image.path(file))));
     let lines = texts.iter().flat_map(|text| text.lines());
-    let paths = lines.filter_map(|line| line.trim().strip_prefix("mkdir /data/")?.split_whitespace().next());
-    let is_plain = |path: &&str| path.len() < 256 && !path.contains(['$', '\0']) && !path.contains("..");
+    let paths = lines
+        .filter_map(|line| line.trim().strip_prefix("mkdir /data/")?.split_whitespace().next());
+    let is_plain =
+        |path: &&str| path.len() < 256 && !path.contains(['$', '\0']) && !path.contains("..");
     paths.filter(is_plain).take(4096).map(|path| format!("data/{path}").into()).collect()
 }
 

@@ -10,13 +10,15 @@ scenarios![
     an_images_program_calls_the_daemon: Shim,
     it_sees_the_image_and_changes_nothing: Shim,
     its_log_status_and_signal_pass_through: Shim,
-    it_meets_the_policys_denials: Shim,
+    its_calls_carry_its_label: Shim,
     what_cannot_run_is_told_why: Shim,
     an_ordinary_user_needs_only_namespaces: OwnShim,
 ];
 
-const MACHINES: [(&str, &str); 2] =
-    [("x86_64", "/lib64/ld-linux-x86-64.so.2"), ("aarch64", "/usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1")];
+const MACHINES: [(&str, &str); 2] = [
+    ("x86_64", "/lib64/ld-linux-x86-64.so.2"),
+    ("aarch64", "/usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1"),
+];
 
 /// An image for each machine, in a directory of the machine's name.
 fn write_images() {
@@ -25,7 +27,10 @@ fn write_images() {
     for (machine, linker) in MACHINES {
         write(format!("{machine}/system/bin/bootstrap/linker64"), std::fs::read(linker).unwrap());
         write(format!("{machine}/system/build.prop"), "ro.product.name=lab");
-        write(format!("{machine}/system/etc/init/a.rc"), "on post-fs-data\n    mkdir /data/misc/lab 0700\n    mkdir /data/../x");
+        write(
+            format!("{machine}/system/etc/init/a.rc"),
+            "on post-fs-data\n    mkdir /data/misc/lab 0700\n    mkdir /data/../x",
+        );
         let options = "-O1 -w -ffreestanding -fno-stack-protector -nostdlib -fuse-ld=lld -fPIC -pie -Wl,-z,undefs,--export-dynamic,--unresolved-symbols=ignore-all";
         // The linker takes the undefined functions from a stand-in, and the preload then overrides it.
         write("./stubs.c", "void ioctl() {} void open() {} void connect() {} void writev() {}");
@@ -60,9 +65,16 @@ fn it_sees_the_image_and_changes_nothing() {
         write(format!("{machine}/vendor/etc/word"), "from the vendor");
         exec(machine, "guest cat /apex/com.lab/etc/word").exits(0).says("from an APEX");
         exec(machine, "guest cat /vendor/etc/word").exits(0).says("from the vendor");
-        exec(machine, "--property a.b=given guest cat /dev/__properties__").says("ro.product.name").says("given");
+        exec(machine, "--property a.b=given guest cat /dev/__properties__")
+            .says("ro.product.name")
+            .says("given");
         exec(machine, "guest cat /etc/passwd").exits(1);
-        for file in ["/system/build.prop", "/vendor/new", "/apex/com.lab/etc/word", "/proc/sys/kernel/hostname"] {
+        for file in [
+            "/system/build.prop",
+            "/vendor/new",
+            "/apex/com.lab/etc/word",
+            "/proc/sys/kernel/hostname",
+        ] {
             exec(machine, &format!("guest write {file}")).exits(1);
         }
         exec(machine, "guest write /data/misc/lab/new").exits(0);
@@ -75,24 +87,34 @@ fn its_log_status_and_signal_pass_through() {
     for (machine, _) in MACHINES {
         assert_eq!(exec(machine, "guest log").exits(0).err, "F tag: Check failed\n");
         exec(machine, "guest exit").exits(7);
-        let mut aborted = Running::start(&format!("binder-shim exec --image {machine} guest abort"));
+        let mut aborted =
+            Running::start(&format!("binder-shim exec --image {machine} guest abort"));
         assert_eq!(aborted.status().signal(), Some(libc::SIGABRT));
     }
 }
 
-fn it_meets_the_policys_denials() {
+fn its_calls_carry_its_label() {
+    const WANTS_LABELS: u32 = 0x1000;
     write_images();
     let mut manager = black_box::client::Client::new("16");
-    manager.binder.become_manager(black_box::raw::TXN_SECURITY_CTX);
+    manager.binder.become_manager(WANTS_LABELS);
     for (machine, _) in MACHINES {
-        let _guest = Running::start(&format!("binder-shim as hal_lab -- binder-shim exec --image {machine} guest ping"));
+        let _guest = Running::start(&format!(
+            "binder-shim as hal_lab -- binder-shim exec --image {machine} guest ping"
+        ));
         let mut calls = Vec::new();
         until("it calls", || {
             calls = manager.callbacks();
             !calls.is_empty()
         });
         assert_eq!(calls[0].label.as_ref().unwrap().1, "u:r:hal_lab:s0");
-        manager.binder.talk(&black_box::raw::transaction(black_box::raw::BC_REPLY, 0, 0, 0, &black_box::parcel::data()));
+        manager.binder.talk(&black_box::raw::transaction(
+            black_box::raw::BC_REPLY,
+            0,
+            0,
+            0,
+            &black_box::parcel::data(),
+        ));
     }
 }
 
@@ -116,7 +138,11 @@ fn an_ordinary_user_needs_only_namespaces() {
     let ping = "servicemanager & svcmgr wait manager; binder-shim exec --image aarch64 guest ping; status=$?; kill $!; exit $status";
     finish(&mut as_ordinary_user(&format!("binder-shim run sh -c '{ping}'"))).exits(0);
     exec("x86_64", "guest exit").exits(125).says("only inside a shim");
-    let mut forbidden = shell("binder-shim run --mechanism traps binder-shim exec --image x86_64 guest exit");
-    sys::refuse(&mut forbidden, libc::SYS_unshare, libc::EPERM);
-    finish(&mut forbidden).exits(125).says("which this host forbids");
+    let attempt = || {
+        sys::fake_syscall(libc::SYS_unshare, None, libc::EPERM);
+        run("binder-shim run binder-shim exec --image x86_64 guest exit")
+            .exits(125)
+            .says("which this host forbids");
+    };
+    fork(attempt).join();
 }

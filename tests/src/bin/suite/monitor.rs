@@ -6,6 +6,7 @@ use black_box::process::*;
 use black_box::raw::{self, Event, Incoming};
 use nix::sys::signal::Signal;
 use serde_json::{json, Value};
+use std::io::Write;
 
 scenarios![
     calls_are_shown_by_name_and_decoded: Shim,
@@ -25,7 +26,10 @@ fn events(monitor: &Running) -> Vec<Value> {
 }
 
 fn calls_are_shown_by_name_and_decoded() {
-    write("aidl/IEcho.aidl", "package svcmgr; interface IEcho { void first(); String greet(String who); }");
+    write(
+        "aidl/IEcho.aidl",
+        "package svcmgr; interface IEcho { void first(); String greet(String who); }",
+    );
     // A monitor may come before the daemon, or after a service.
     let first = monitor("--json --aidl aidl");
     for release in ["10", "14", "16"] {
@@ -38,19 +42,32 @@ fn calls_are_shown_by_name_and_decoded() {
         let before = events(&first).len();
         for name in ["late", "early"] {
             let handle = client.get(name);
-            client.transact(handle, 2, 0, &client.token_for("svcmgr.IEcho").str("w\u{1b}orld")).data();
+            client
+                .transact(handle, 2, 0, &client.token_for("svcmgr.IEcho").str("w\u{1b}orld"))
+                .data();
         }
         as_text.await_line("<- early greet: \"w\\u001borld\" in ");
         let me = format!("suite[{}] -> ", std::process::id());
-        assert!(as_text.log().contains(&format!("{me}early greet(who: \"w\\u001borld\")")) && !as_text.log().contains("late"));
+        assert!(
+            as_text.log().contains(&format!("{me}early greet(who: \"w\\u001borld\")"))
+                && !as_text.log().contains("late")
+        );
         plain.await_line("<- late code 2: ok in ");
-        assert!(plain.log().contains("-> manager addService(name: \"late\")"), "{release}: {}", plain.log());
+        assert!(
+            plain.log().contains("-> manager addService(name: \"late\")"),
+            "{release}: {}",
+            plain.log()
+        );
 
         let is_reply = |it: &Value| it["event"] == "reply" && it["service"] == "early";
         until("the reply is shown", || events(&first)[before..].iter().any(is_reply));
         let reply = events(&first).into_iter().rfind(is_reply).unwrap();
-        let seen = ["pid", "interface", "method", "arguments", "status", "result"].map(|key| reply[key].clone());
-        assert_eq!(json!(seen), json!([std::process::id(), "svcmgr.IEcho", "greet", { "who": "w\u{1b}orld" }, "ok", "w\u{1b}orld"]));
+        let seen = ["pid", "interface", "method", "arguments", "status", "result"]
+            .map(|key| reply[key].clone());
+        assert_eq!(
+            json!(seen),
+            json!([std::process::id(), "svcmgr.IEcho", "greet", { "who": "w\u{1b}orld" }, "ok", "w\u{1b}orld"])
+        );
         assert!(reply["duration_us"].is_number());
     }
 }
@@ -71,7 +88,10 @@ fn a_slow_or_killed_monitor_holds_up_no_call() {
     let missed: u64 = events.iter().filter_map(|it| it["count"].as_u64()).sum();
     let shown = events.iter().filter(|it| it["method"] == "ping").count() as u64;
     // A reply whose call was missed is not shown, and a short one may fit where its call did not.
-    assert!(missed > 0 && (2 * CALLS - 1..=2 * CALLS).contains(&(shown + missed)), "{shown} and {missed}");
+    assert!(
+        missed > 0 && (2 * CALLS - 1..=2 * CALLS).contains(&(shown + missed)),
+        "{shown} and {missed}"
+    );
 }
 
 fn a_monitor_keeps_no_lazy_service_alive() {
@@ -88,7 +108,8 @@ fn on_a_kernel_it_asks_for_the_shim() {
 
 fn trace_never_gives_a_wrong_name() {
     let traced = |daemon: &str| {
-        let script = format!("{daemon} & svcmgr wait manager; svcmgr --android 14 check demo; kill $!");
+        let script =
+            format!("{daemon} & svcmgr wait manager; svcmgr --android 14 check demo; kill $!");
         run(&format!("binder-shim run --trace sh -c '{script}'")).err
     };
     let ours = traced("servicemanager --android 14");
@@ -100,17 +121,23 @@ fn trace_never_gives_a_wrong_name() {
 /// What libbinder's `BBinder::onTransact` reads, and then a command that copies the file that it is named.
 fn run_command(server: &mut Client, call: &Incoming) {
     let objects = Vec::from_iter(call.data.objects().into_iter().map(|(_, value)| value as u32));
-    let &[_, out, _, shell, receiver] = &objects[..] else { panic!("{objects:?}") };
+    let &[input, out, errors, shell, receiver] = &objects[..] else { panic!("{objects:?}") };
+    let [_input, mut out, _errors] =
+        [input, out, errors].map(|fd| black_box::sys::adopt(fd as i32));
     let mut cursor = call.data.cursor();
     cursor.take(3 * 24);
     let words = cursor.strs();
-    let request = server.token_for("com.android.internal.os.IShellCallback").str(&words[1]).str("u:r:system_server:s0").str(&words[0]);
+    let request = server
+        .token_for("com.android.internal.os.IShellCallback")
+        .str(&words[1])
+        .str("u:r:system_server:s0")
+        .str(&words[0]);
     let opened: Data = server.transact(shell, 1, raw::ACCEPT_FDS, &request).data();
     let status = match opened.objects()[..] {
         [(_, file)] => {
             assert_eq!(opened.bytes[..12], data().words(&[0, 1, 0]).bytes);
             let text = read(format!("/proc/self/fd/{file}"));
-            black_box::sys::write_to(out as i32, format!("{text} {words:?}").as_bytes());
+            write!(out, "{text} {words:?}").unwrap();
             3
         }
         _ => -1,
@@ -136,7 +163,10 @@ fn cmd_does_what_androids_does() {
     });
     run("svcmgr wait copier").exits(0);
     write("./input", "content");
-    assert_eq!(run("svcmgr cmd copier r input --json -t").exits(3).out, r#"content ["r", "input", "--json", "-t"]"#);
+    assert_eq!(
+        run("svcmgr cmd copier r input --json -t").exits(3).out,
+        r#"content ["r", "input", "--json", "-t"]"#
+    );
     run("svcmgr cmd copier w new").exits(3);
     assert!(std::fs::exists("new").unwrap());
     run("svcmgr cmd copier r absent").exits(255).says("cannot open absent");

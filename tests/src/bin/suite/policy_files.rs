@@ -137,7 +137,9 @@ fn can_answers_as_the_daemon_does() {
     }
     assert_eq!(answers.iter().filter(|&&may| may).count(), 5);
     run("svcmgr can shel list --root root").exits(2).says("did you mean shell");
-    let many = run("printf '# a note\\nshell list # another\\nhal list\\n' | svcmgr can - --root root").exits(1);
+    let many =
+        run("printf '# a note\\nshell list # another\\nhal list\\n' | svcmgr can - --root root")
+            .exits(1);
     many.says("shell may list").says("hal may not list");
 
     let question = "svcmgr --json can hal add brand.new --root root";

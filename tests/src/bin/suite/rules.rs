@@ -147,9 +147,15 @@ fn mistakes_are_told_in_the_files_own_terms() {
         run("servicemanager --rules rules --check")
     };
     for name in ["a, b", "a,b", "a.?", "a.[bc]", "a.{b,c}*", &"a".repeat(128)] {
-        check(&format!("version = 1\nallow = [{{ user = 0, add = [\"{name}\"] }}]")).exits(0).says("rules:2").says("matches no name");
+        check(&format!("version = 1\nallow = [{{ user = 0, add = [\"{name}\"] }}]"))
+            .exits(0)
+            .says("rules:2")
+            .says("matches no name");
     }
-    assert!(!check(&rules("{ user = 0, add = [\"*\", \"a.b/c-d_*\"] }")).exits(0).err.contains("matches no"));
+    assert!(!check(&rules("{ user = 0, add = [\"*\", \"a.b/c-d_*\"] }"))
+        .exits(0)
+        .err
+        .contains("matches no"));
     for (text, said) in [
         ("version = \"1\"".into(), "expected a whole number"),
         (rules("{ user = 0, add = \"a\" }"), "expected a list"),

@@ -87,7 +87,9 @@ fn the_terminal_passes_through() {
 
 fn new_terminals_and_listings_look_as_outside() {
     for command in [shell, as_ordinary_user] {
-        let inside = |line: &str| finish(&mut command(&format!("binder-shim run --mechanism namespace {line}"))).out;
+        let inside = |line: &str| {
+            finish(&mut command(&format!("binder-shim run --mechanism namespace {line}"))).out
+        };
         let name = inside("script -qec tty /dev/null </dev/null");
         assert!(name.starts_with("/dev/pts/"), "{name}");
         let devices = inside("find /dev -maxdepth 1 -type c");
