@@ -8,12 +8,12 @@ EVERYTHING = --workspace --features servicemanager/selinux
 BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
 	adb checkpolicy m4 shellcheck systemd clang lld e2fsprogs erofs-utils android-sdk-libsparse-utils zip \
-	qemu-user libc6-arm64-cross
+	qemu-user libc6-arm64-cross dpkg-dev lintian fakeroot
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
-.PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist
+.PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
 .PHONY: android test-android bench-android bench-images test-compilers packages build-checked build-measured
 
 run: build
@@ -90,6 +90,9 @@ soak: build-measured
 
 dist:
 	scripts/dist
+
+deb: build
+	scripts/deb target/release
 
 packages:
 	@scripts/need-packages $(TEST_PACKAGES)

@@ -33,15 +33,15 @@ static long call(long number, long a, long b, long c, long d, long e) {
 #endif
 
 static int ping(void) {
-    enum { BC_TRANSACTION = 0x40406300, BR_REPLY = 0x80407203 };
+    enum { BC_TRANSACTION = 0x40406300, BR_TRANSACTION_COMPLETE = 0x7206, BR_REPLY = 0x80407203 };
     static unsigned commands[17] = {BC_TRANSACTION, 0, 0, 0, 0, '_PNG'}, events[64];
     int fd = open("/dev/binder", 2, 0);
     if (call(MMAP, 0, 1 << 16, 1, 2, fd) < 0) return 1;
     long argument[] = {sizeof commands, 0, TAGGED(commands), sizeof events, 0, TAGGED(events)};
-    while (ioctl(fd, 0xc0306201, argument) == 0 && argument[4] < 64) {
-        if (events[2] != 0 && events[2] != BR_REPLY) return 2;
+    while (ioctl(fd, 0xc0306201, argument) == 0 && events[1] == BR_TRANSACTION_COMPLETE) {
+        for (int at = 2; at < 4; at++) if (events[at] == BR_REPLY) return 0;
     }
-    return events[2] != BR_REPLY;
+    return 1;
 }
 
 static int run(char **words) {

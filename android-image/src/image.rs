@@ -1,4 +1,4 @@
-//! Where a device's files are: in the running system, or in a tree whose partitions may be nested.
+//! Where a device's files are: in the running system, or in an image whose partitions may be nested.
 
 use crate::apex::{Apex, Apexes, Unread, UnreadApex};
 use crate::layout::{holds_files, Layout, PARTITIONS};
@@ -206,7 +206,7 @@ impl Image {
     }
 
     /// Where the file is that the device knows as `device_path`. Links are followed as the device
-    /// would follow them, so none leads out of the tree.
+    /// would follow them, so none leads out of the image.
     pub fn path(&self, device_path: impl AsRef<Path>) -> PathBuf {
         let device_path = device_path.as_ref();
         if self.is_own_root() {

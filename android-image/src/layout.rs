@@ -1,4 +1,4 @@
-//! Where a tree keeps each partition: beside the others, inside one, or as the tree itself.
+//! Where an image keeps each partition: beside the others, inside one, or as the image itself.
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! System properties: the running system's, or those in a tree's files.
+//! System properties: the running system's, or those in an image's files.
 
 use crate::text_file;
 use foldhash::HashMap;

@@ -148,9 +148,9 @@ answers! {
         /// How the last one ended; absent while it runs.
         outcome: Option<String>
     }
-    /// A process that spoke a format which is not served: that of some release from `oldest` to
+    /// A process that spoke a protocol which is not served: that of some release from `oldest` to
     /// `newest`.
-    Stranger {
+    ProtocolMismatch {
         pid: i32,
         uid: u32,
         oldest: String,
@@ -172,7 +172,7 @@ answers! {
         /// The files of a policy that is decided in user space.
         sepolicy: Vec<String>,
         vintf_errors: Vec<String>,
-        strangers: Vec<Stranger>,
+        strangers: Vec<ProtocolMismatch>,
         /// Names that were denied, or are absent and were awaited, missed or died.
         troubled: Vec<String>,
         /// Declared, and not registered.
@@ -198,6 +198,9 @@ answers! {
         history: Vec<Record>
     }
 }
+
+/// The name that [`ProtocolMismatch`] was released under.
+pub type Stranger = ProtocolMismatch;
 
 const UNIONS: [(LookupShape, &str); 2] =
     [(LookupShape::Union, "service"), (LookupShape::UnionWithMetadata, "service_with_metadata")];

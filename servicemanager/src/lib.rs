@@ -1,17 +1,17 @@
 //! Android's Binder context manager. `docs/architecture.md` has the map.
 //!
 //! Each part stands only on those below it: `startup`, `server`, `manager`, `wire`, `tables`,
-//! `access`, `system`, `sys`.
+//! `access`, `runtime`, `sys`.
 //!
 //! The public modules are those of `android-image` and `binder-ipc`, under their released names.
 
 mod access;
 mod manager;
+mod runtime;
 mod server;
 mod startup;
 #[allow(unsafe_code)]
 mod sys;
-mod system;
 mod tables;
 mod wire;
 

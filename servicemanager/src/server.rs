@@ -1,11 +1,11 @@
 //! The loop: every call is decoded, answered once unless it is one-way, and freed once.
 
 use crate::manager::{Call, Manager};
-use crate::system::descriptors::Closer;
-use crate::system::link::Work;
-use crate::system::logging::{self, Topic};
+use crate::runtime::descriptors::Closer;
+use crate::runtime::driver::Work;
+use crate::runtime::logging::{self, Topic};
 use crate::wire::{self, Decoder, Failure, Outbox, Served};
-use binder_ipc::report::Stranger;
+use binder_ipc::report::ProtocolMismatch;
 use binder_ipc::{answer, Received};
 use nix::errno::Errno;
 use std::time::{Duration, Instant};
@@ -46,7 +46,7 @@ impl<'d> Server<'d> {
         let mut timer = None;
         loop {
             let timeout = self.run_timer(&mut timer);
-            let work = self.closer.while_reading(|| self.manager.link.next(timeout));
+            let work = self.closer.while_reading(|| self.manager.driver.next(timeout));
             failures = if work.is_ok() { 0 } else { failures + 1 };
             match work {
                 Ok(Some(Work::Call(call))) => self.answer(call),
@@ -67,7 +67,7 @@ impl<'d> Server<'d> {
         let now = Instant::now();
         let due = timer.get_or_insert(now + TIMER_PERIOD);
         // With a reply still queued, its completion would be taken for a callback's.
-        if now >= *due && self.manager.link.commands.is_empty() {
+        if now >= *due && self.manager.driver.commands.is_empty() {
             self.manager.on_timer();
             *due = now + TIMER_PERIOD;
         }
@@ -96,7 +96,7 @@ impl<'d> Server<'d> {
         }
         // The reply goes last: if it fails, the driver takes no command after it.
         let is_one_way = received.is_one_way();
-        let commands = &mut self.manager.link.commands;
+        let commands = &mut self.manager.driver.commands;
         commands.free(received);
         if !is_one_way {
             commands.reply(flags, self.reply.parcel());
@@ -124,26 +124,26 @@ impl<'d> Server<'d> {
         if is_meta {
             return;
         }
-        let known = self.manager.strangers.known(pid);
-        if let Some(stranger) = known.filter(|stranger| stranger.uid == uid.0) {
-            return self.remember(stranger, received);
+        let known = self.manager.mismatches.known(pid);
+        if let Some(mismatch) = known.filter(|mismatch| mismatch.uid == uid.0) {
+            return self.remember(mismatch, received);
         }
         if !logging::admit(Topic::Malformed, uid) {
             return;
         }
-        if let Some(guess) = wire::guess_format(self.served, code, &received.reader()) {
+        if let Some(guess) = wire::guess_protocol(self.served, code, &received.reader()) {
             log::warn!(
                 "pid {pid} (uid {uid}) seems to speak {guess}, but we serve {}",
                 self.served
             );
-            let stranger = answer!(Stranger {
+            let mismatch = answer!(ProtocolMismatch {
                 pid: pid.0,
                 uid: uid.0,
                 oldest: guess.oldest.to_string(),
                 newest: guess.newest.to_string(),
                 partition: guess.partition.map(|partition| partition.name().into()),
             });
-            return self.remember(stranger, received);
+            return self.remember(mismatch, received);
         }
         let fault = match failure {
             Failure::Status(status) => status.to_string(),
@@ -152,8 +152,8 @@ impl<'d> Server<'d> {
         log::warn!("malformed call {code} from pid {pid} (uid {uid}): {fault}");
     }
 
-    fn remember(&mut self, mut stranger: Stranger, received: &Received) {
-        stranger.name = wire::first_name(received.reader());
-        self.manager.strangers.record(stranger);
+    fn remember(&mut self, mut mismatch: ProtocolMismatch, received: &Received) {
+        mismatch.name = wire::first_name(received.reader());
+        self.manager.mismatches.record(mismatch);
     }
 }

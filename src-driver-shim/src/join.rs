@@ -4,7 +4,7 @@ use crate::launch::{self, Keeper, Launch};
 use crate::mechanism::Mechanism;
 use crate::messages::warn;
 use crate::namespace::{self, Kind, Namespace};
-use crate::reach;
+use crate::process_access;
 use crate::rendezvous::{self, Name};
 use crate::sys;
 use anyhow::{Context, Result};
@@ -66,7 +66,7 @@ fn keep(driver: OwnedFd, mut keeper: Keeper) {
         let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         let _ = poll(&mut fds, PollTimeout::NONE);
         let Some(socket) = driver.as_ref().filter(|_| fds[0].any() == Some(true)) else { continue };
-        let outcome = reach::answer_request(socket.as_fd());
+        let outcome = process_access::answer_request(socket.as_fd());
         if outcome != Ok(true) {
             driver = None;
         }

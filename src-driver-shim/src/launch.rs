@@ -7,7 +7,7 @@
 use crate::filter;
 use crate::mechanism::Mechanism;
 use crate::messages::{fail, warn, SHIM_FAILED};
-use crate::reach;
+use crate::process_access;
 use crate::rendezvous::Name;
 use crate::sys::{self, Listener};
 use anyhow::{anyhow, Context, Result};
@@ -90,13 +90,14 @@ pub fn start(launch: Launch) -> Result<(Listener, Keeper)> {
 fn inherited_descriptors() -> Result<Vec<RawFd>> {
     let entries = std::fs::read_dir("/proc/self/fd").context("the shim needs /proc mounted")?;
     let numbers = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    let survives_exec = |&fd: &RawFd| reach::closes_on_exec(Pid::this(), fd) == Some(false);
+    let survives_exec =
+        |&fd: &RawFd| process_access::closes_on_exec(Pid::this(), fd) == Some(false);
     Ok(numbers.filter(|&fd| fd > 2).filter(survives_exec).collect())
 }
 
 fn check_access(child: Pid) -> Result<()> {
     let probe = [1u8];
-    let memory = reach::read_memory(child, probe.as_ptr() as u64, &mut [0]).map(drop);
+    let memory = process_access::read_memory(child, probe.as_ptr() as u64, &mut [0]).map(drop);
     let files = sys::pidfd_open(child).and_then(|pidfd| sys::pidfd_getfd(pidfd.as_fd(), 2));
     let Err(errno) = memory.and(files.map(drop)) else { return Ok(()) };
     let scope = std::fs::read_to_string("/proc/sys/kernel/yama/ptrace_scope").unwrap_or_default();

@@ -13,7 +13,7 @@ mod messages;
 mod monitors;
 mod namespace;
 mod options;
-mod reach;
+mod process_access;
 mod rendezvous;
 mod supervisor;
 #[allow(unsafe_code)]

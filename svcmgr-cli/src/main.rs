@@ -5,25 +5,27 @@ mod aidl;
 mod chain;
 mod client;
 mod commands;
-mod common;
 mod diagnosis;
 mod doctor;
 mod evidence;
+mod global_options;
+mod image;
 mod lint;
 mod log;
 mod monitor;
+mod pattern;
 mod terminal;
-mod tree;
+mod verdict;
 
 use commands::Options;
-use common::Verdict;
 use std::process::ExitCode;
 use terminal::output::Output;
+use verdict::Verdict;
 
 fn main() -> ExitCode {
-    let Options { common, command } = Options::from_command_line();
-    let mut out = Output::new(common.json);
-    let outcome = commands::run(command, &common, &mut out);
+    let Options { global, command } = Options::from_command_line();
+    let mut out = Output::new(global.json);
+    let outcome = commands::run(command, &global, &mut out);
     let outcome = outcome.and_then(|verdict| out.finish().map(|()| verdict));
     let verdict = outcome.unwrap_or_else(|error| {
         out.fail(&error);

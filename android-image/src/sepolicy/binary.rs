@@ -1,7 +1,7 @@
 //! The start of a compiled policy: its version, its types, and which of them are permissive.
 //! libsepol reads the rest, but does not tell these.
 
-use super::files::MAX_MEBIBYTES;
+use super::locations::MAX_MEBIBYTES;
 use crate::text_file::{self, FileError};
 use std::collections::HashMap;
 use std::io::Read;

@@ -1,7 +1,7 @@
 //! What a policy's CIL text says about services, without compiling it.
 
 use super::expression::{self, Expression, Statement};
-use super::files::MAX_MEBIBYTES;
+use super::locations::MAX_MEBIBYTES;
 use super::sets::{Name, Set, Symbols};
 use crate::text_file::{self, FileError};
 use binder_ipc::report::Permission;

@@ -1,7 +1,7 @@
 //! Decisions from a compiled policy, made in user space by the host's libsepol.
 
 use super::binary::{Types, MAGIC};
-use super::files::{cil_files, compiled_file, missing_mapping, type_of, MAX_MEBIBYTES};
+use super::locations::{cil_files, compiled_file, missing_mapping, type_of, MAX_MEBIBYTES};
 use super::newer::leave_out_unknown;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
 use crate::text_file::{self, FileError};

@@ -6,7 +6,7 @@ mod cil;
 #[cfg(not(target_os = "android"))]
 mod compiled;
 mod expression;
-mod files;
+mod locations;
 #[cfg(not(target_os = "android"))]
 mod newer;
 mod sets;
@@ -15,4 +15,4 @@ pub use binary::{is_compiled, Types};
 pub use cil::{Access, Cil, Class, Party};
 #[cfg(not(target_os = "android"))]
 pub use compiled::{Compiled, Decision, Undecided};
-pub use files::{cil_files, compiled_file, missing_mapping, type_of};
+pub use locations::{cil_files, compiled_file, missing_mapping, type_of};

@@ -2,8 +2,8 @@
 
 use super::caller::{is_app, own_uid, Caller, Denied};
 #[cfg(not(target_os = "android"))]
-use super::host::{HostFiles, Rules};
-use super::policy::Policy;
+use super::host::{HostOptions, Rules};
+use super::selinux::Policy;
 use super::selinux_choice;
 use super::settings::{AccessError, ContextsSource, SelinuxMode};
 use binder_ipc::report::{Label, Permission, Rule};
@@ -16,7 +16,7 @@ pub struct Settings {
     pub mode: Option<SelinuxMode>,
     pub contexts: ContextsSource,
     #[cfg(not(target_os = "android"))]
-    pub files: HostFiles,
+    pub files: HostOptions,
 }
 
 #[derive(Debug, Default)]

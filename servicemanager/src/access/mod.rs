@@ -7,12 +7,12 @@ mod checks;
 mod host;
 #[cfg(any(feature = "selinux", target_os = "android"))]
 mod kernel;
-mod policy;
+mod selinux;
 mod selinux_choice;
 mod settings;
 
 pub use caller::{is_app, is_isolated, own_uid, Caller, Denied};
 pub use checks::{Access, Settings};
 #[cfg(not(target_os = "android"))]
-pub use host::HostFiles;
+pub use host::HostOptions;
 pub use settings::{AccessError, ContextsSource, SelinuxMode};

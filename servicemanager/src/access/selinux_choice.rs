@@ -1,9 +1,9 @@
 //! Whether to ask the kernel's policy.
 
 use super::authority::{Authority, SELINUXFS};
-use super::policy::Policy;
+use super::selinux::Policy;
 use super::settings::{AccessError, ContextsSource, SelinuxMode};
-use crate::system::platform::IS_ANDROID;
+use crate::runtime::platform::IS_ANDROID;
 use std::path::Path;
 
 /// The policy if there is to be one, and the reason as a phrase.

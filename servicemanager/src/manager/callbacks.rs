@@ -2,7 +2,7 @@
 
 use super::state::{Call, Manager, Outcome};
 use crate::access::{is_isolated, Access, Caller};
-use crate::system::clock::Moment;
+use crate::runtime::clock::Moment;
 use crate::tables::lazy::Trigger;
 use crate::tables::listeners::Listener;
 use crate::tables::name::ServiceName;
@@ -39,7 +39,7 @@ impl Manager<'_> {
         if !self.listeners.of(text).iter().any(|listener| listener.callback == handle) {
             self.callback_quota.charge(who.uid).map_err(|rule| refuse(self, rule))?;
             let role = Role::Listener(name.clone());
-            self.references.hold(&mut self.link.commands, handle, callback.stability, role);
+            self.references.hold(&mut self.driver.commands, handle, callback.stability, role);
             let Caller { pid, uid, .. } = *who;
             let since = Moment::now();
             self.listeners.insert(name, Listener { callback: handle, header, pid, uid, since });
@@ -47,7 +47,7 @@ impl Manager<'_> {
         if let Some(service) = self.registry.get(text).filter(|it| self.may_see(who.uid, it)) {
             let parcel =
                 wire::on_registration(self.served.dialect(), header, text, self.found(service));
-            self.link.send(handle, wire::CALLBACK_CODE, &parcel);
+            self.driver.send(handle, wire::CALLBACK_CODE, &parcel);
         }
         Ok(Reply::Done)
     }
@@ -86,7 +86,7 @@ impl Manager<'_> {
                 continue;
             }
             let parcel = wire::on_registration(self.served.dialect(), listener.header, name, found);
-            self.link.send(listener.callback, wire::CALLBACK_CODE, &parcel);
+            self.driver.send(listener.callback, wire::CALLBACK_CODE, &parcel);
         }
     }
 
@@ -121,11 +121,11 @@ impl Manager<'_> {
         if !self.lazy.is_lazy(handle) {
             return None;
         }
-        let count = self.link.strong_count(handle)?;
+        let count = self.driver.strong_count(handle)?;
         let dialect = self.served.dialect();
         let tell = |callback, header, has_clients| {
             let parcel = wire::on_clients(dialect, header, found, has_clients);
-            self.link.send(callback, wire::CALLBACK_CODE, &parcel)
+            self.driver.send(callback, wire::CALLBACK_CODE, &parcel)
         };
         let in_use = self.lazy.evaluate(handle, trigger, count, handed_out, tell);
         self.set_handed_out(name, false);
@@ -191,7 +191,7 @@ impl Manager<'_> {
             let charged = self.callback_quota.charge(who.uid);
             charged.map_err(|rule| self.refuse(who, Permission::Add, name, rule))?;
             self.lazy.insert(service, callback, call.header, who.uid);
-            let commands = &mut self.link.commands;
+            let commands = &mut self.driver.commands;
             let level = callback_binder.stability;
             self.references.hold(commands, callback, level, Role::ClientCallback { service });
             self.references.hold(commands, service, None, Role::LazyService { callback });
@@ -240,7 +240,7 @@ fn is_registrant(access: &Access, who: &Caller, service: &Service) -> bool {
 }
 
 fn start_time(pid: Pid) -> Option<Duration> {
-    let stat = crate::system::platform::read_proc(pid, "stat").ok()?;
+    let stat = crate::runtime::platform::read_proc(pid, "stat").ok()?;
     // The process chose the name in brackets. The start time is the twentieth field after it.
     let stat = String::from_utf8_lossy(&stat);
     let (_, fields) = stat.rsplit_once(')')?;

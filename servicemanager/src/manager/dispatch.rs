@@ -77,7 +77,7 @@ impl Manager<'_> {
             Meta::Dump => self.dump(call),
             Meta::Shell { receiver: Some(receiver) } => {
                 let result = wire::shell_result(call.dialect, Status::INVALID_OPERATION);
-                self.link.send(receiver, wire::CALLBACK_CODE, &result);
+                self.driver.send(receiver, wire::CALLBACK_CODE, &result);
             }
             Meta::Ping | Meta::Shell { receiver: None } => {}
         }
@@ -86,7 +86,7 @@ impl Manager<'_> {
 
     /// Forgets everything that the dead binder was.
     pub fn on_death(&mut self, cookie: u64) {
-        self.link.commands.push(abi::BC_DEAD_BINDER_DONE, cookie);
+        self.driver.commands.push(abi::BC_DEAD_BINDER_DONE, cookie);
         let Some(handle) = self.references.linked(cookie) else { return };
         // From the end, where `let_go` finds each role soonest.
         let mut roles = self.references.roles(handle).to_vec();

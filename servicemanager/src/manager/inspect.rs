@@ -2,7 +2,7 @@
 
 use super::state::{json, Call, Manager, Outcome};
 use crate::access::Caller;
-use crate::system::descriptors;
+use crate::runtime::descriptors;
 use crate::tables::references::Role;
 use crate::tables::registry::{Order, Service};
 use crate::wire::{Failure, Inspect, Reply};
@@ -48,7 +48,7 @@ impl Manager<'_> {
     fn add_watcher(&mut self, who: &Caller, watcher: Handle) -> Result<(), Failure> {
         let charged = self.watcher_quota.charge(who.uid);
         charged.map_err(|rule| self.refuse(who, Permission::List, "", rule))?;
-        self.references.hold(&mut self.link.commands, watcher, None, Role::Watcher);
+        self.references.hold(&mut self.driver.commands, watcher, None, Role::Watcher);
         self.watchers.push((watcher, who.uid));
         Ok(())
     }

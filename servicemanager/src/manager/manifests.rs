@@ -1,7 +1,7 @@
 //! The VINTF manifests, kept current.
 
-use crate::system::clock::Moment;
-use crate::system::logging::{self, Topic};
+use crate::runtime::clock::Moment;
+use crate::runtime::logging::{self, Topic};
 use android_image::vintf::{ApexStamp, Declarations};
 use android_image::{FileError, Image};
 use binder_ipc::dialect::{Dialect, Partition};

@@ -50,7 +50,7 @@ impl Manager<'_> {
             rules_error: self.access.rules_reload_failure(),
             sepolicy: self.access.policy_files().iter().map(|file| text(file)).collect(),
             vintf_errors,
-            strangers: self.strangers.report(),
+            strangers: self.mismatches.report(),
             is_cut: troubled.len() == MAX_NAMES || absent.len() == MAX_NAMES,
             troubled,
             absent,

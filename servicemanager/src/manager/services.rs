@@ -146,7 +146,7 @@ impl Manager<'_> {
         self.counters.linux_services += u64::from(call.header == Header::Linux);
         let old = self.registry.insert(service).map_err(|rule| refuse(self, rule))?;
         if let Object::Remote(handle) = add.binder.object {
-            let commands = &mut self.link.commands;
+            let commands = &mut self.driver.commands;
             self.references.hold(commands, handle, add.binder.stability, Role::Service(name));
         }
         let event = if old.is_some() { Event::Replaced } else { Event::Added };

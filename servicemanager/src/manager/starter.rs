@@ -2,9 +2,9 @@
 //!
 //! Each attempt runs on a thread of its own, because init or the start command may take any time.
 
-use crate::system::clock::Moment;
-use crate::system::logging::{self, Topic};
-use crate::system::platform;
+use crate::runtime::clock::Moment;
+use crate::runtime::logging::{self, Topic};
+use crate::runtime::platform;
 use crate::tables::name::ServiceName;
 use crate::tables::quota::Quota;
 use binder_ipc::answer;

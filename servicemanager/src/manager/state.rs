@@ -3,16 +3,16 @@
 use super::manifests::Vintf;
 use super::starter::Starter;
 use crate::access::{Access, Caller, Denied};
-use crate::system::clock::Moment;
-use crate::system::link::Link;
-use crate::system::logging::{self, Topic};
+use crate::runtime::clock::Moment;
+use crate::runtime::driver::Driver;
+use crate::runtime::logging::{self, Topic};
 use crate::tables::history::{History, Occurrence};
 use crate::tables::lazy::LazyServices;
 use crate::tables::listeners::Listeners;
+use crate::tables::protocol_mismatches::ProtocolMismatches;
 use crate::tables::quota::Quota;
 use crate::tables::references::{References, Role};
 use crate::tables::registry::Registry;
-use crate::tables::strangers::Strangers;
 use crate::wire::{Failure, Reply, Served};
 use binder_ipc::dialect::{Dialect, Header, Method};
 use binder_ipc::report::{self, Event, Permission, Rule};
@@ -70,10 +70,10 @@ impl Counters {
 
 #[derive(Debug)]
 pub struct Manager<'d> {
-    pub link: Link<'d>,
+    pub driver: Driver<'d>,
     pub access: Access,
     pub counters: Counters,
-    pub strangers: Strangers,
+    pub mismatches: ProtocolMismatches,
     pub(super) served: &'d Served,
     pub(super) vintf: Vintf,
     pub(super) starter: Starter,
@@ -91,17 +91,17 @@ pub struct Manager<'d> {
 
 impl<'d> Manager<'d> {
     pub fn new(
-        link: Link<'d>,
+        driver: Driver<'d>,
         served: &'d Served,
         access: Access,
         vintf: Vintf,
         starter: Starter,
     ) -> Self {
         Manager {
-            link,
+            driver,
             access,
             counters: Counters::default(),
-            strangers: Strangers::default(),
+            mismatches: ProtocolMismatches::default(),
             served,
             vintf,
             starter,
@@ -118,7 +118,7 @@ impl<'d> Manager<'d> {
     }
 
     pub(super) fn let_go(&mut self, handle: Handle, role: &Role) {
-        self.references.let_go(&mut self.link.commands, handle, role);
+        self.references.let_go(&mut self.driver.commands, handle, role);
     }
 
     /// Asks SELinux, and notes a denial.
@@ -164,7 +164,7 @@ impl<'d> Manager<'d> {
             let mut parcel = Parcel::new();
             parcel.bytes(&json(&what.to_record()));
             for &(watcher, _) in &self.watchers {
-                self.link.send(watcher, report::WATCH_EVENT, &parcel);
+                self.driver.send(watcher, report::WATCH_EVENT, &parcel);
             }
         }
     }

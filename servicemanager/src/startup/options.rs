@@ -39,7 +39,7 @@ pub struct Options {
 
     #[cfg(not(target_os = "android"))]
     #[command(flatten)]
-    pub(crate) files: crate::access::HostFiles,
+    pub(crate) files: crate::access::HostOptions,
 
     /// Read the --rules file, say what is wrong with it, and exit
     #[cfg(not(target_os = "android"))]

@@ -4,9 +4,9 @@ use super::fatal::Fatal;
 use super::options::Options;
 use crate::access::{own_uid, Access, ContextsSource, Settings};
 use crate::manager::{Manager, Starter, Vintf};
+use crate::runtime::driver::Driver;
+use crate::runtime::{logging, platform};
 use crate::server::Server;
-use crate::system::link::Link;
-use crate::system::{logging, platform};
 use crate::wire::Served;
 use android_image::{Contents, Image};
 use binder_ipc::dialect::{Dialect, Partition};
@@ -57,7 +57,7 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     claim_handle_zero(options, &device, &mut access)?;
     let vintf = Vintf::new(image, dialect);
     let starter = Starter::new(options.start_command.clone());
-    let mut manager = Manager::new(Link::new(&device), served, access, vintf, starter);
+    let mut manager = Manager::new(Driver::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
         manager.register_self();
     }

@@ -4,7 +4,7 @@
 pub mod accounts;
 #[cfg(target_os = "android")]
 pub mod android;
-pub mod files;
+pub mod descriptors;
 #[cfg(feature = "small-heap")]
 mod heap;
 #[cfg(any(feature = "selinux", target_os = "android"))]

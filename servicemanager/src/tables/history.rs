@@ -4,7 +4,7 @@
 //! a shelf overwrites only its own entries. So a noisy caller cannot flush what others did.
 
 use crate::access::{is_app, Caller, Denied};
-use crate::system::clock::Moment;
+use crate::runtime::clock::Moment;
 use binder_ipc::answer;
 use binder_ipc::report::{Denial, Event, Permission, Record};
 use binder_ipc::{Pid, Uid};

@@ -1,6 +1,6 @@
 //! Who wants to hear when a name is registered.
 
-use crate::system::clock::Moment;
+use crate::runtime::clock::Moment;
 use crate::tables::name::ServiceName;
 use binder_ipc::dialect::Header;
 use binder_ipc::{Handle, Pid, Uid};

@@ -4,7 +4,7 @@ pub mod history;
 pub mod lazy;
 pub mod listeners;
 pub mod name;
+pub mod protocol_mismatches;
 pub mod quota;
 pub mod references;
 pub mod registry;
-pub mod strangers;

@@ -1,7 +1,7 @@
 //! The table of services. It does no I/O.
 
 use crate::access::Caller;
-use crate::system::clock::{self, Moment};
+use crate::runtime::clock::{self, Moment};
 use crate::tables::name::ServiceName;
 use crate::tables::quota::Quota;
 use binder_ipc::dialect::{Header, Priority, Stability};

@@ -40,7 +40,7 @@ fn releases_that_decode(partition: Partition, code: u32, parcel: &Reader) -> Vec
     releases
 }
 
-pub fn guess_format(served: &Served, code: u32, parcel: &Reader) -> Option<Guess> {
+pub fn guess_protocol(served: &Served, code: u32, parcel: &Reader) -> Option<Guess> {
     let own = served.dialect();
     let (token, header) = Token::recognise(&mut parcel.clone())?;
     let is_served = token == own.token() || served.is_mixed;

@@ -1,6 +1,6 @@
 //! The clients that a daemon serves.
 
-use crate::system::platform::IS_ANDROID;
+use crate::runtime::platform::IS_ANDROID;
 use binder_ipc::dialect::{Dialect, Header, Method, Partition, Token};
 use binder_ipc::report::{Format, FormatMethod};
 use binder_ipc::{answer, Protocol, Reader, Release};

@@ -1,6 +1,6 @@
 //! A trapped call, and the process that made it.
 
-use crate::reach::Reach;
+use crate::process_access::ProcessAccess;
 use crate::sys::{self, Answer, FileId, Listener, Slot, Trap};
 use nix::errno::Errno;
 use nix::fcntl::{AtFlags, OFlag};
@@ -18,7 +18,7 @@ const MOST_REMEMBERED_THREADS: usize = 512;
 #[derive(Debug)]
 pub(super) struct Family {
     pub listener: Listener,
-    pub reach: Reach,
+    pub access: ProcessAccess,
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +53,7 @@ impl Call {
     }
 
     pub fn read(&self, address: u64, into: &mut [u8]) -> nix::Result<usize> {
-        self.family.reach.read(self.trap.tid, self.untagged(address), into)
+        self.family.access.read(self.trap.tid, self.untagged(address), into)
     }
 
     /// Reads each range into the buffer at its place, and returns how many were read whole.
@@ -86,11 +86,11 @@ impl Call {
 
     pub fn write(&self, parts: &[(u64, &[u8])]) -> nix::Result<()> {
         if parts.iter().all(|&(address, _)| self.untagged(address) == address) {
-            return self.family.reach.write(self.trap.tid, parts);
+            return self.family.access.write(self.trap.tid, parts);
         }
         let parts =
             Vec::from_iter(parts.iter().map(|&(address, bytes)| (self.untagged(address), bytes)));
-        self.family.reach.write(self.trap.tid, &parts)
+        self.family.access.write(self.trap.tid, &parts)
     }
 
     pub fn add_fd(&self, fd: BorrowedFd, slot: Slot, cloexec: bool) -> nix::Result<RawFd> {
@@ -98,7 +98,7 @@ impl Call {
     }
 
     pub fn copy_fd(&self, program: &Program, fd: RawFd) -> nix::Result<OwnedFd> {
-        self.family.reach.copy_fd(program.pid, program.pidfd.as_fd(), fd)
+        self.family.access.copy_fd(program.pid, program.pidfd.as_fd(), fd)
     }
 }
 

@@ -8,7 +8,7 @@ use super::open::{Mapping, Swap};
 use super::state::Supervisor;
 use crate::devices::Entry;
 use crate::driver::{limits, ProcessId};
-use crate::reach::closes_on_exec;
+use crate::process_access::closes_on_exec;
 use crate::sys::{Answer, FileId, SharedMemory, Slot};
 use nix::errno::Errno;
 use nix::fcntl::{fcntl, FcntlArg, OFlag, SealFlag};

@@ -5,7 +5,7 @@ use super::state::{Supervisor, DOOR, KEEPER, MONITOR, UNMAPPED, VISITOR};
 use crate::driver::ProcessId;
 use crate::filter::{self, Trapped, OPEN_TERMINAL};
 use crate::launch::Keeper;
-use crate::reach::Reach;
+use crate::process_access::ProcessAccess;
 use crate::sys::{Answer, Trap};
 use crate::{join, rendezvous};
 use anyhow::Result;
@@ -56,7 +56,7 @@ impl Supervisor {
                         calls += 1;
                     }
                 } else if flags.contains(PollFlags::POLLHUP) {
-                    self.families.remove(index).reach.say_farewell();
+                    self.families.remove(index).access.say_farewell();
                 }
             }
             self.end_overdue_waits();
@@ -75,7 +75,7 @@ impl Supervisor {
     fn burst(&mut self) {
         let [family] = &self.families[..] else { return };
         let family = family.clone();
-        if family.reach.is_direct() && self.alarm.arm(BURST).is_ok() {
+        if family.access.is_direct() && self.alarm.arm(BURST).is_ok() {
             self.is_in_burst = true;
             while !self.alarm.has_rung() {
                 let Ok(trap) = family.listener.receive() else { break };
@@ -135,8 +135,8 @@ impl Supervisor {
         let Some(index) = self.visitors.iter().position(has_spoken) else { return };
         let visitor = self.visitors.swap_remove(index);
         let _ = self.rare_events.delete(&visitor);
-        if let Some((reach, listener)) = Reach::through(visitor) {
-            self.families.push(Rc::new(Family { listener, reach }));
+        if let Some((access, listener)) = ProcessAccess::through(visitor) {
+            self.families.push(Rc::new(Family { listener, access }));
         }
     }
 

@@ -9,7 +9,7 @@ use crate::driver::{Driver, ProcessId};
 use crate::labels::Labels;
 use crate::monitors::Monitors;
 use crate::namespace::Namespace;
-use crate::reach::Reach;
+use crate::process_access::ProcessAccess;
 use crate::rendezvous::Doors;
 use crate::sys::alarm::{self, Alarm};
 use crate::sys::{FileId, Listener};
@@ -83,7 +83,7 @@ impl Supervisor {
             labels: Labels::default(),
             alarm,
             tracer,
-            families: vec![Rc::new(Family { listener, reach: Reach::DIRECT })],
+            families: vec![Rc::new(Family { listener, access: ProcessAccess::DIRECT })],
             programs: Programs::default(),
             opens: FxHashMap::default(),
             by_file: FxHashMap::default(),

@@ -2,41 +2,42 @@
 
 use super::finding::{Cause, Finding, Weight};
 use super::link::Answer;
-use crate::evidence::Case;
-use crate::tree::{self, cures, Tree, Type};
+use crate::evidence::ServiceEvidence;
+use crate::image::{self, fixes, ParsedImage, Type};
 use binder_ipc::report::Permission;
 
 /// By the files alone, which seldom say who the clients are.
-pub fn finds(case: &Case, tree: &Tree) -> Answer {
-    let name = case.name;
-    let policy = tree.policy();
-    let kind = tree.own_type(case.registry, name).filter(|it| policy.has_type(it) == Some(true));
+pub fn finds(evidence: &ServiceEvidence, image: &ParsedImage) -> Answer {
+    let name = evidence.name;
+    let policy = image.policy();
+    let kind =
+        image.own_type(evidence.registry, name).filter(|it| policy.has_type(it) == Some(true));
     let Some(kind) = kind.filter(|_| policy.whole_text().is_some()) else {
-        return Answer::Unknown("the tree does not show its label, or the policy's text");
+        return Answer::Unknown("the image does not show its label, or the policy's text");
     };
-    let access = case.registry.access(Permission::Find);
-    let adders = tree::domains_with(tree, case.registry, name, Permission::Add);
+    let access = evidence.registry.access(Permission::Find);
+    let adders = image::domains_with(image, evidence.registry, name, Permission::Add);
     let may_find =
         |domain: &str| policy.lets(domain.into(), access, kind.as_str().into()) == Some(true);
-    let users = tree
+    let users = image
         .services()
-        .using(&tree.image, name)
+        .using(&image.files, name)
         .into_iter()
-        .filter_map(|it| Some((it, tree.domain_of(it)?)));
+        .filter_map(|it| Some((it, image.domain_of(it)?)));
     let users = Vec::from_iter(users.filter(|(_, domain)| !adders.contains(domain)));
     if users.iter().any(|(_, domain)| may_find(domain)) {
         return Answer::Holds;
     }
-    let mut finders = tree::domains_with(tree, case.registry, name, Permission::Find);
+    let mut finders = image::domains_with(image, evidence.registry, name, Permission::Find);
     finders.retain(|finder| !adders.contains(finder));
     // A program may use another instance of the interface, or be handed the binder.
-    let is_only_instance = tree.manifests().of_interface(name).nth(1).is_none();
+    let is_only_instance = image.manifests().of_interface(name).nth(1).is_none();
     let finding = match users.first().filter(|_| is_only_instance) {
         Some((user, domain)) => {
             let text =
                 format!("{} uses {name}, but its domain {domain} may not find it", user.program);
             let fix =
-                cures::allow_rule(&Type::existing(domain), access, &Type::existing(&kind), policy);
+                fixes::allow_rule(&Type::existing(domain), access, &Type::existing(&kind), policy);
             let fix = fix.unwrap_or_else(|why| format!("give the domain that role: {why}"));
             let finding =
                 Finding::new(Cause::FindDenied, text).at(&user.file, user.line).with_fix(fix);

@@ -2,33 +2,33 @@
 
 use super::finding::{Cause, Finding, Weight};
 use super::link::Answer;
-use crate::evidence::Case;
+use crate::evidence::ServiceEvidence;
+use crate::image::{fixes, is_in_vendor, Certainty, Manifests, ParsedImage, Registry};
 use crate::log::Kind;
-use crate::tree::{cures, is_in_vendor, Certainty, Manifests, Registry, Tree};
 use android_image::vintf::{Accepted, Entry, Format, HalVersion, Side};
 use binder_ipc::report::Rule;
 
-pub fn examine(case: &Case) -> Answer {
-    let known = &case.known;
-    let complaint = case.logged(&[Kind::MustBeDeclared]);
-    let was_refused = case.was_refused_by(Rule::Undeclared) || complaint.is_some();
-    let has_aidl = case.tree().is_none_or(|tree| tree.dialect.is_aidl())
-        && (known.uses_vintf || !case.is_first_hand);
-    if !was_refused && (!case.is_hal() || case.registry != Registry::Hidl && !has_aidl) {
+pub fn examine(evidence: &ServiceEvidence) -> Answer {
+    let known = &evidence.known;
+    let complaint = evidence.logged(&[Kind::MustBeDeclared]);
+    let was_refused = evidence.was_refused_by(Rule::Undeclared) || complaint.is_some();
+    let has_aidl = evidence.image().is_none_or(|image| image.dialect.is_aidl())
+        && (known.uses_vintf || !evidence.is_first_hand);
+    if !was_refused && (!evidence.is_hal() || evidence.registry != Registry::Hidl && !has_aidl) {
         return Answer::Holds;
     }
     let is_denied_by_the_daemon = known.uses_vintf && known.declared_in.is_none();
-    if let Some((tree, declaration)) =
-        case.tree().zip(case.declaration()).filter(|_| !is_denied_by_the_daemon)
+    if let Some((image, declaration)) =
+        evidence.image().zip(evidence.declaration()).filter(|_| !is_denied_by_the_daemon)
     {
-        return version(tree.manifests(), &declaration.entry);
+        return version(image.manifests(), &declaration.entry);
     }
     if known.declared_in.is_some() {
         return Answer::Unknown("there is no image with a compatibility matrix");
     }
     // The void manifest may declare it already, and a second entry would void it again.
-    let is_void_in_log = case
-        .scene
+    let is_void_in_log = evidence
+        .system
         .log
         .incidents()
         .iter()
@@ -36,25 +36,25 @@ pub fn examine(case: &Case) -> Answer {
     if !known.vintf_errors.is_empty() || is_void_in_log {
         return Answer::Unknown("a manifest is void");
     }
-    let logged = complaint.or(case.logged(&[Kind::Undeclared]));
-    let is_served_from_a_partition = case
+    let logged = complaint.or(evidence.logged(&[Kind::Undeclared]));
+    let is_served_from_a_partition = evidence
         .providers
         .iter()
         .any(|it| it.service.apex.is_none() && it.certainty > Certainty::Guess);
-    match case.tree() {
+    match evidence.image() {
         _ if logged.is_some() || is_denied_by_the_daemon => {}
-        Some(tree) if tree.has_unread_vendor_apex() && !is_served_from_a_partition => {
+        Some(image) if image.has_unread_vendor_apex() && !is_served_from_a_partition => {
             return Answer::Unknown("an APEX that is not read may declare it")
         }
-        Some(tree) if tree.manifests().has_device_manifest => {}
+        Some(image) if image.manifests().has_device_manifest => {}
         _ => return Answer::Unknown("there is no device manifest"),
     }
-    undeclared(case, was_refused).quoting(logged.map(|it| &it.first)).into()
+    undeclared(evidence, was_refused).quoting(logged.map(|it| &it.first)).into()
 }
 
 fn accepted<'a>(manifests: &'a Manifests, name: &'a str) -> Vec<&'a Accepted> {
-    let aidl = cures::split_hal(name).map(|(package, rest)| (Format::Aidl, package, rest));
-    let hidl = cures::split_hidl(name).map(|(package, _, rest)| (Format::Hidl, package, rest));
+    let aidl = fixes::split_hal(name).map(|(package, rest)| (Format::Aidl, package, rest));
+    let hidl = fixes::split_hidl(name).map(|(package, _, rest)| (Format::Hidl, package, rest));
     let Some((format, package, rest)) = aidl.or(hidl) else { return Vec::new() };
     let (interface, instance) = rest.split_once('/').unwrap_or_default();
     manifests
@@ -63,16 +63,16 @@ fn accepted<'a>(manifests: &'a Manifests, name: &'a str) -> Vec<&'a Accepted> {
         .collect()
 }
 
-fn undeclared(case: &Case, was_refused: bool) -> Finding {
-    let name = case.name;
-    let manifests = case.tree().map(Tree::manifests);
+fn undeclared(evidence: &ServiceEvidence, was_refused: bool) -> Finding {
+    let name = evidence.name;
+    let manifests = evidence.image().map(ParsedImage::manifests);
     let accepted = manifests.map(|it| accepted(it, name)).unwrap_or_default();
-    let built_for = case
-        .tree()
-        .zip(case.providers.first())
-        .and_then(|(tree, it)| tree.version_used(&it.service.program, name));
+    let built_for = evidence
+        .image()
+        .zip(evidence.providers.first())
+        .and_then(|(image, it)| image.version_used(&it.service.program, name));
     let oldest = accepted.iter().flat_map(|it| &it.versions).map(|range| range.lowest).min();
-    let Some(entry) = cures::manifest_entry(name, built_for.or(oldest)) else {
+    let Some(entry) = fixes::manifest_entry(name, built_for.or(oldest)) else {
         let text = "no VINTF manifest declares it, and none can hold a name of this form";
         let fix = "name it like package.IFoo/default, or do not make it VINTF-stable".to_owned();
         return Finding::new(Cause::NotDeclared, text).with_fix(fix);
@@ -91,17 +91,18 @@ fn undeclared(case: &Case, was_refused: bool) -> Finding {
     let is_judged = manifests.is_some_and(|it| it.framework_matrix.is_exhaustive);
     if accepted.is_empty() && is_judged {
         text += "; the framework's compatibility matrix must name it too (DEVICE_FRAMEWORK_COMPATIBILITY_MATRIX_FILE)";
-    } else if manifests.is_none() && case.registry != Registry::Hidl {
+    } else if manifests.is_none() && evidence.registry != Registry::Hidl {
         text += "; its entry also needs a <version>, if its server's is not 1";
     }
     // Only a VINTF-stable binder needs a declaration, and what a matrix names is one.
-    let starts_at_boot = case
+    let starts_at_boot = evidence
         .providers
         .iter()
         .any(|it| is_in_vendor(&it.service.program) && !it.service.is_disabled);
-    let is_sure = starts_at_boot && case.tree().is_some_and(|tree| !tree.has_unread_vendor_apex());
+    let is_sure =
+        starts_at_boot && evidence.image().is_some_and(|image| !image.has_unread_vendor_apex());
     let is_stable =
-        was_refused || is_sure && !accepted.is_empty() && case.registry != Registry::Hidl;
+        was_refused || is_sure && !accepted.is_empty() && evidence.registry != Registry::Hidl;
     let finding = Finding::new(Cause::NotDeclared, text).with_fix(entry);
     match is_stable {
         true => finding.so("it cannot register, and clients take it for absent"),
@@ -168,9 +169,9 @@ fn distance(one: HalVersion, other: HalVersion) -> (u32, u32) {
 }
 
 /// What the matrix requires of the device, and no manifest declares.
-pub fn missing_required(tree: &Tree) -> Vec<Finding> {
-    let manifests = tree.manifests();
-    if !manifests.has_device_manifest || tree.has_unread_vendor_apex() || manifests.is_void() {
+pub fn missing_required(image: &ParsedImage) -> Vec<Finding> {
+    let manifests = image.manifests();
+    if !manifests.has_device_manifest || image.has_unread_vendor_apex() || manifests.is_void() {
         return Vec::new();
     }
     let mut findings = Vec::new();

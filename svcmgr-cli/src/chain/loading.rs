@@ -3,9 +3,9 @@
 use super::finding::{Cause, Finding, Weight, SHOWN};
 use super::link::Answer;
 use super::logged::explain;
-use crate::evidence::{Case, Scene};
+use crate::evidence::{ServiceEvidence, SystemEvidence};
+use crate::image::{fixes, is_vendors, ParsedImage, Registry};
 use crate::log::Kind;
-use crate::tree::{cures, is_vendors, Registry, Tree};
 use android_image::contexts::Contexts;
 use android_image::sepolicy::{self, type_of};
 use android_image::vintf::Sku;
@@ -30,18 +30,18 @@ pub struct Loading {
 }
 
 impl Loading {
-    pub fn examine(scene: &Scene) -> Loading {
+    pub fn examine(system: &SystemEvidence) -> Loading {
         let mut loading = Loading::default();
         // A daemon that runs has loaded them, or says what it has not.
-        match (&scene.tree, scene.manager) {
-            (Some(tree), None) => loading.examine_files(tree),
+        match (&system.image, system.manager) {
+            (Some(image), None) => loading.examine_files(image),
             (None, None) => loading.doubt = Some("there is no image (--root names one)"),
             (_, Some(_)) => {
-                let errors = scene.overview.vintf_errors.iter();
+                let errors = system.overview.vintf_errors.iter();
                 loading.findings.extend(errors.map(|error| Finding::void_manifest(error)))
             }
         }
-        let incidents = scene.log.incidents();
+        let incidents = system.log.incidents();
         let has_reason = incidents.iter().any(|it| it.kind == Kind::BadManifest);
         let kinds = [
             Kind::BadPolicy,
@@ -61,16 +61,16 @@ impl Loading {
         self.findings.iter().filter(|finding| finding.weight == Weight::Error)
     }
 
-    pub(super) fn answer(&self, case: &Case) -> Answer {
-        let key = case.registry.key(case.name);
+    pub(super) fn answer(&self, evidence: &ServiceEvidence) -> Answer {
+        let key = evidence.registry.key(evidence.name);
         let needs_manifest =
-            case.is_hal() || case.was_refused_by(binder_ipc::report::Rule::Undeclared);
+            evidence.is_hal() || evidence.was_refused_by(binder_ipc::report::Rule::Undeclared);
         let is_in_the_way = |finding: &&Finding| match finding.cause {
             Cause::VintfError => {
                 needs_manifest
-                    && (case.known.declared_in.is_none()
+                    && (evidence.known.declared_in.is_none()
                         || finding.logged.is_some()
-                        || case.scene.manager.is_none())
+                        || evidence.system.manager.is_none())
             }
             Cause::UndefinedLabel => finding.subject.as_ref() == Some(&key),
             _ => true,
@@ -85,18 +85,18 @@ impl Loading {
         }
     }
 
-    fn examine_files(&mut self, tree: &Tree) {
-        self.policy(tree);
-        self.unread.extend(Contexts::unread(&tree.image, tree.dialect));
+    fn examine_files(&mut self, image: &ParsedImage) {
+        self.policy(image);
+        self.unread.extend(Contexts::unread(&image.files, image.dialect));
         for registry in Registry::ALL {
-            let contexts = tree.contexts_of(registry);
+            let contexts = image.contexts_of(registry);
             if !contexts.files().is_empty() {
                 self.lines(contexts, registry);
-                self.types(tree, contexts, registry);
+                self.types(image, contexts, registry);
             }
         }
-        self.manifests(tree);
-        self.unread.extend(tree.unread_files());
+        self.manifests(image);
+        self.unread.extend(image.unread_files());
         self.unread.dedup();
     }
 
@@ -107,14 +107,14 @@ impl Loading {
         }
     }
 
-    fn policy(&mut self, tree: &Tree) {
-        let policy = tree.policy();
-        let is_the_images = tree.policy_files.is_empty();
-        let is_precompiled = is_the_images && sepolicy::compiled_file(&tree.image).is_some();
+    fn policy(&mut self, image: &ParsedImage) {
+        let policy = image.policy();
+        let is_the_images = image.policy_files.is_empty();
+        let is_precompiled = is_the_images && sepolicy::compiled_file(&image.files).is_some();
         let has_vendors_text = policy.files.iter().any(|file| is_vendors(file));
         let mut faults =
             Vec::from_iter(policy.fault.clone().map(|it| (it, "build the policy again")));
-        if let Some(fault) = sepolicy::missing_mapping(&tree.image).filter(|_| is_the_images) {
+        if let Some(fault) = sepolicy::missing_mapping(&image.files).filter(|_| is_the_images) {
             faults.push((fault, "use a system image that still supports this vendor's version"));
         }
         // A dump may lack a partition whose types the others use, and init does not need the text then.
@@ -198,23 +198,23 @@ impl Loading {
         }
     }
 
-    fn types(&mut self, tree: &Tree, contexts: &Contexts, registry: Registry) {
-        let policy = tree.policy();
+    fn types(&mut self, image: &ParsedImage, contexts: &Contexts, registry: Registry) {
+        let policy = image.policy();
         let mut entries = Vec::from_iter(contexts.entries());
         entries.sort_by_key(|(name, _)| *name);
         for (name, label) in entries {
             let file = Path::new(&label.file);
             let Some(kind) = type_of(&label.context) else { continue };
             if policy.has_type(kind) != Some(false)
-                || tree.lacks_vendors_policy() && is_vendors(file)
+                || image.lacks_vendors_policy() && is_vendors(file)
             {
                 continue;
             }
-            let fix = match tree.nearest(kind, policy.types()) {
+            let fix = match image.nearest(kind, policy.types()) {
                 Some(near) => format!("write {near}, which the policy has"),
                 None => {
-                    let kind = cures::service_type(kind, name, registry, None, policy);
-                    cures::type_declaration(&kind).unwrap_or("correct the label".into())
+                    let kind = fixes::service_type(kind, name, registry, None, policy);
+                    fixes::type_declaration(&kind).unwrap_or("correct the label".into())
                 }
             };
             let finding =
@@ -229,9 +229,9 @@ impl Loading {
         }
     }
 
-    fn manifests(&mut self, tree: &Tree) {
+    fn manifests(&mut self, image: &ParsedImage) {
         const VOID: &str = "the whole manifest is void, so none of its HALs can register";
-        let manifests = tree.manifests();
+        let manifests = image.manifests();
         let mut seen = HashSet::new();
         for variant in &manifests.variants {
             for fault in variant.faults.iter().filter(|fault| seen.insert(*fault)) {
@@ -259,8 +259,8 @@ impl Loading {
             });
         }
         let has_main =
-            Sku::Vendor.has_manifest(&tree.image) || tree.open_choice(Sku::Vendor).is_some();
-        let fragments = tree.image.path("vendor/etc/vintf/manifest");
+            Sku::Vendor.has_manifest(&image.files) || image.open_choice(Sku::Vendor).is_some();
+        let fragments = image.files.path("vendor/etc/vintf/manifest");
         if !has_main && fragments.read_dir().is_ok_and(|mut files| files.next().is_some()) {
             let fault =
                 FileError::whole(&fragments, "there is no manifest.xml beside these fragments");

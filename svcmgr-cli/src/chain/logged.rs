@@ -1,9 +1,9 @@
 //! What a log's line means, and what mends it.
 
 use super::finding::{Cause, Finding};
+use crate::image::{fixes, Policy, Registry, Type};
 use crate::log::{Incident, Kind};
 use crate::terminal::words::counted;
-use crate::tree::{cures, Policy, Registry, Type};
 use android_image::sepolicy::{type_of, Class};
 
 /// None for what is no fault, or is one only together with more evidence.
@@ -44,7 +44,7 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
             (Cause::NoProgram, format!("init cannot execute {actor}"), Some(fix.into()))
         }
         Kind::NoTransition => {
-            let fix = cures::own_domain(actor, &Policy::default()).map(|(_, fix)| fix);
+            let fix = fixes::own_domain(actor, &Policy::default()).map(|(_, fix)| fix);
             (
                 Cause::NoTransition,
                 no_transition(actor, type_of(&incident.target).unwrap_or_default()),
@@ -67,13 +67,13 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
             (
                 Cause::BinderDenied,
                 cut_off(domain, detail, registry),
-                cures::binder_use(domain, registry),
+                fixes::binder_use(domain, registry),
             )
         }
         Kind::PeerCallDenied => {
             let [client, server] = [type_of(actor)?, type_of(&incident.target)?];
             let fix =
-                cures::binder_call(client, server).map(|it| format!("add to the policy: {it}"));
+                fixes::binder_call(client, server).map(|it| format!("add to the policy: {it}"));
             (
                 Cause::CallDenied,
                 format!("the domain {client} was refused `{detail}` on {server}"),
@@ -83,7 +83,7 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
         Kind::AddDenied if name == "android.hidl.base::IBase" => {
             let [domain, target] =
                 [type_of(actor)?, type_of(&incident.target)?].map(Type::existing);
-            let fix = cures::allow_rule(
+            let fix = fixes::allow_rule(
                 &domain,
                 (Class::HwServiceManager, "add"),
                 &target,

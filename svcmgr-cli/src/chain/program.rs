@@ -3,7 +3,7 @@
 use super::finding::{Cause, Finding};
 use super::link::Answer;
 use super::logged::{missing_library_fix, no_transition, MISSING_PROGRAM_FIX};
-use crate::tree::{self, cures, Linking, Presence, Tree, Type};
+use crate::image::{self, fixes, Linking, ParsedImage, Presence, Type};
 use android_image::init::Service;
 
 fn finding(cause: Cause, text: String, service: &Service) -> Finding {
@@ -13,18 +13,18 @@ fn finding(cause: Cause, text: String, service: &Service) -> Finding {
 
 /// Also gives its domain: the one that it has, or that the fix would give it. `meant` are the
 /// domains that the policy has for such a server.
-pub fn runs(tree: &Tree, service: &Service, meant: &[&str]) -> (Answer, Option<Type>) {
+pub fn runs(image: &ParsedImage, service: &Service, meant: &[&str]) -> (Answer, Option<Type>) {
     let program = &service.program;
-    let domain = tree.domain_of(service).map(Type::existing);
-    let policy = tree.policy();
-    let answer = match (tree.presence(service), &domain) {
+    let domain = image.domain_of(service).map(Type::existing);
+    let policy = image.policy();
+    let answer = match (image.presence(service), &domain) {
         (Presence::Absent, _) => {
             let finding = finding(Cause::NoProgram, format!("there is no {program}"), service);
             finding.with_fix(MISSING_PROGRAM_FIX.to_owned()).into()
         }
-        (Presence::Unknown, _) => Answer::Unknown("the tree lacks its program's directory"),
+        (Presence::Unknown, _) => Answer::Unknown("the image lacks its program's directory"),
         (_, Some(domain))
-            if policy.has_type(&domain.name) == Some(false) && !tree.lacks_vendors_policy() =>
+            if policy.has_type(&domain.name) == Some(false) && !image.lacks_vendors_policy() =>
         {
             let text =
                 format!("the policy has no domain {}, which its seclabel names", domain.name);
@@ -35,20 +35,25 @@ pub fn runs(tree: &Tree, service: &Service, meant: &[&str]) -> (Answer, Option<T
         (_, None) if program.starts_with("/apex/") => {
             Answer::Unknown("the labels in an APEX are not read")
         }
-        (_, None) => match tree.type_of_program(program) {
-            Some(kind) if policy.whole_text().is_some() && !tree.lacks_vendors_policy() => {
-                let (domain, fix) = domain_for(tree, program, kind, meant).unzip();
+        (_, None) => match image.type_of_program(program) {
+            Some(kind) if policy.whole_text().is_some() && !image.lacks_vendors_policy() => {
+                let (domain, fix) = domain_for(image, program, kind, meant).unzip();
                 let finding = finding(Cause::NoTransition, no_transition(program, kind), service);
                 return (finding.with_fix(fix).into(), domain);
             }
-            _ => Answer::Unknown("the tree does not show its program's domain"),
+            _ => Answer::Unknown("the image does not show its program's domain"),
         },
     };
     (answer, domain)
 }
 
-fn domain_for(tree: &Tree, program: &str, kind: &str, meant: &[&str]) -> Option<(Type, String)> {
-    let policy = tree.policy();
+fn domain_for(
+    image: &ParsedImage,
+    program: &str,
+    kind: &str,
+    meant: &[&str],
+) -> Option<(Type, String)> {
+    let policy = image.policy();
     if let Some(domain) = kind.strip_suffix("_exec").filter(|it| policy.is_in(it, "domain")) {
         return Some((
             Type::existing(domain),
@@ -59,24 +64,24 @@ fn domain_for(tree: &Tree, program: &str, kind: &str, meant: &[&str]) -> Option<
     let entry_points = entry_points.filter(|(_, domain)| meant.contains(domain));
     // AOSP's own is the last resort, and a domain that nothing runs in is likelier to be waiting for it.
     match entry_points
-        .min_by_key(|(_, it)| (!tree::services_in(tree, it).is_empty(), it.ends_with("_default")))
+        .min_by_key(|(_, it)| (!image::services_in(image, it).is_empty(), it.ends_with("_default")))
     {
         Some((file, domain)) => {
-            Some((Type::existing(domain), cures::file_contexts_line(program, file)?))
+            Some((Type::existing(domain), fixes::file_contexts_line(program, file)?))
         }
-        None => cures::own_domain(program, policy),
+        None => fixes::own_domain(program, policy),
     }
 }
 
-pub fn links(tree: &Tree, service: &Service) -> Answer {
-    match tree.presence(service) {
+pub fn links(image: &ParsedImage, service: &Service) -> Answer {
+    match image.presence(service) {
         Presence::Present => {}
         Presence::Stub => return Answer::Unknown("its program is a stub"),
         Presence::Absent | Presence::Unknown => {
-            return Answer::Unknown("its program is not in the tree")
+            return Answer::Unknown("its program is not in the image")
         }
     }
-    match tree.link(&service.program) {
+    match image.link(&service.program) {
         Linking::Links => Answer::Holds,
         Linking::Unknown(why) => Answer::Unknown(why),
         Linking::Lacks { .. } if service.sets_library_path => {

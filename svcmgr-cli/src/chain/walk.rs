@@ -6,8 +6,8 @@ use super::link::{Answer, Link};
 use super::loading::Loading;
 use super::logged::explain;
 use super::{client, declaration, program, starting};
-use crate::evidence::Case;
-use crate::tree::{self, Certainty, Provider, Tree};
+use crate::evidence::ServiceEvidence;
+use crate::image::{self, Certainty, ParsedImage, Provider};
 use binder_ipc::report::Permission;
 
 const NO_IMAGE: &str = "there is no image (--root names one)";
@@ -46,27 +46,27 @@ struct Server {
 }
 
 impl Server {
-    fn unknown(case: &Case, why: &'static str) -> Server {
+    fn unknown(evidence: &ServiceEvidence, why: &'static str) -> Server {
         Server {
             answers: [(); 5].map(|()| Answer::Unknown(why)),
-            labelling: Labelling::examine(case, None),
+            labelling: Labelling::examine(evidence, None),
         }
     }
 
-    fn examine(case: &Case, tree: &Tree, provider: Provider) -> Server {
+    fn examine(evidence: &ServiceEvidence, image: &ParsedImage, provider: Provider) -> Server {
         let service = provider.service;
-        let meant = tree::domains_with(tree, case.registry, case.name, Permission::Add);
-        let (runs, domain) = program::runs(tree, service, &meant);
-        let labelling = Labelling::examine(case, domain.as_ref());
+        let meant = image::domains_with(image, evidence.registry, evidence.name, Permission::Add);
+        let (runs, domain) = program::runs(image, service, &meant);
+        let labelling = Labelling::examine(evidence, domain.as_ref());
         let mut answers = [
-            starting::by(case, tree, provider),
+            starting::by(evidence, image, provider),
             runs,
-            program::links(tree, service),
-            access::calls(case, tree, domain.as_ref()),
-            access::adds(case, tree, domain.as_ref(), &labelling),
+            program::links(image, service),
+            access::calls(evidence, image, domain.as_ref()),
+            access::adds(evidence, image, domain.as_ref(), &labelling),
         ];
         let is_doubtful = provider.certainty == Certainty::Guess
-            || service.is_optional && case.declaration().is_none();
+            || service.is_optional && evidence.declaration().is_none();
         for answer in &mut answers {
             let Answer::Broken(findings) = answer else { continue };
             for finding in findings {
@@ -81,26 +81,29 @@ impl Server {
     }
 
     /// Of several that may serve a name, one that works is enough.
-    fn best(case: &Case) -> Server {
-        let Some(tree) = case.tree() else { return Server::unknown(case, NO_IMAGE) };
-        if let Some(entry) =
-            case.declaration().map(|it| &it.entry).filter(|it| it.is_passthrough || it.is_remote)
+    fn best(evidence: &ServiceEvidence) -> Server {
+        let Some(image) = evidence.image() else { return Server::unknown(evidence, NO_IMAGE) };
+        if let Some(entry) = evidence
+            .declaration()
+            .map(|it| &it.entry)
+            .filter(|it| it.is_passthrough || it.is_remote)
         {
             let why = if entry.is_remote {
                 "it is reached through an accessor or a socket"
             } else {
                 "its clients load it as a library"
             };
-            let labelling = Labelling { finding: None, cure: None };
-            return Server { labelling, ..Server::unknown(case, why) };
+            let labelling = Labelling { finding: None, fix: None };
+            return Server { labelling, ..Server::unknown(evidence, why) };
         }
-        let servers = case.providers.iter().map(|&provider| Server::examine(case, tree, provider));
+        let servers =
+            evidence.providers.iter().map(|&provider| Server::examine(evidence, image, provider));
         servers.min_by_key(Server::faults).unwrap_or_else(|| {
-            let answer = starting::by_nothing(case, tree);
+            let answer = starting::by_nothing(evidence, image);
             let why = if let Answer::Unknown(why) = answer { why } else { "no server was found" };
-            let mut server = Server::unknown(case, why);
+            let mut server = Server::unknown(evidence, why);
             server.answers[0] = answer;
-            server.answers[4] = access::adds(case, tree, None, &server.labelling);
+            server.answers[4] = access::adds(evidence, image, None, &server.labelling);
             server
         })
     }
@@ -113,22 +116,24 @@ impl Server {
     }
 }
 
-pub fn walk(case: &Case, loading: &Loading) -> Walk {
-    let Server { answers, labelling } = Server::best(case);
-    let finds = case.tree().map_or(Answer::Unknown(NO_IMAGE), |tree| client::finds(case, tree));
+pub fn walk(evidence: &ServiceEvidence, loading: &Loading) -> Walk {
+    let Server { answers, labelling } = Server::best(evidence);
+    let finds =
+        evidence.image().map_or(Answer::Unknown(NO_IMAGE), |image| client::finds(evidence, image));
     let answers =
-        [&[loading.answer(case)][..], &answers, &[declaration::examine(case), finds]].concat();
+        [&[loading.answer(evidence)][..], &answers, &[declaration::examine(evidence), finds]]
+            .concat();
     let mut walk = Walk { answers };
 
     for (link, permission) in [(Link::Adds, Permission::Add), (Link::Found, Permission::Find)] {
-        let refusals = access::refusals(case, permission, &labelling);
+        let refusals = access::refusals(evidence, permission, &labelling);
         if !refusals.is_empty() {
             walk.answers[link as usize] = Answer::Broken(refusals);
         }
     }
     walk.add(Link::Adds, labelling.finding.into_iter().collect());
 
-    let mut incidents = case.incidents();
+    let mut incidents = evidence.incidents();
     // Of the many lines of one crash, its message says most.
     incidents.sort_by_key(|it| it.kind != crate::log::Kind::AbortMessage);
     let mut causes = Vec::new();
@@ -141,7 +146,7 @@ pub fn walk(case: &Case, loading: &Loading) -> Walk {
         }
     }
     if walk.findings().all(|it| it.weight != Weight::Error && it.logged.is_none()) {
-        let refusal = starting::refused_by_init(case);
+        let refusal = starting::refused_by_init(evidence);
         let is_explained = walk.findings().any(|it| it.cause == Cause::NotStarted);
         let as_cause = |it: Finding| {
             if is_explained {

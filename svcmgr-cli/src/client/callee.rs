@@ -2,7 +2,7 @@
 
 use super::bus::{result_of, Fault};
 use super::manager::Manager;
-use crate::common::Common;
+use crate::global_options::GlobalOptions;
 use anyhow::{ensure, Context, Result};
 use binder_ipc::dialect::{Dialect, Header};
 use binder_ipc::{Handle, Message, Parcel};
@@ -24,11 +24,11 @@ impl<'a> Callee<'a> {
     pub fn find(
         manager: &'a Manager,
         name: &'a str,
-        common: &Common,
+        global: &GlobalOptions,
     ) -> Result<Option<Callee<'a>>> {
         let Some(handle) = manager.check(name)? else { return Ok(None) };
         // One daemon can serve several kinds of service, and each takes only its own token.
-        let is_open = common.android.is_none() && manager.serves_several_releases();
+        let is_open = global.android.is_none() && manager.serves_several_releases();
         let must_ask = is_open || manager.has_linux_services();
         let explanation = if must_ask { manager.explain(name).ok() } else { None };
         let known = explanation.and_then(|it| it.service).unwrap_or_default();
@@ -37,7 +37,7 @@ impl<'a> Callee<'a> {
             dialect.release = release.parse().unwrap_or(dialect.release);
         }
         let header = if known.linux_header { Header::Linux } else { Header::Partition };
-        Ok(Some(Callee { manager, name, dialect, handle, header, timeout: common.call_timeout() }))
+        Ok(Some(Callee { manager, name, dialect, handle, header, timeout: global.call_timeout() }))
     }
 
     pub fn descriptor(&self) -> Result<String> {

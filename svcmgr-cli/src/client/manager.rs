@@ -2,7 +2,7 @@
 
 use super::bus::{result_of, Bus, Fault};
 use super::probe::Probe;
-use crate::common::Common;
+use crate::global_options::GlobalOptions;
 use android_image::Image;
 use anyhow::{anyhow, bail, Context, Result};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
@@ -32,11 +32,11 @@ pub struct Manager {
 }
 
 impl Manager {
-    pub fn connect(common: &Common) -> Result<Manager> {
-        let bus = Bus::open(&common.device)?;
-        let device = common.device.display();
-        match bus.ping(Handle::CONTEXT_MANAGER, common.call_timeout()) {
-            Ok(()) => Manager::greet(bus, common),
+    pub fn connect(global: &GlobalOptions) -> Result<Manager> {
+        let bus = Bus::open(&global.device)?;
+        let device = global.device.display();
+        match bus.ping(Handle::CONTEXT_MANAGER, global.call_timeout()) {
+            Ok(()) => Manager::greet(bus, global),
             Err(Fault::Call(CallError::Dead)) => {
                 bail!("no service manager is running on {device}; try `svcmgr doctor`")
             }
@@ -45,16 +45,16 @@ impl Manager {
     }
 
     /// Learns the dialect of a manager that has answered a ping.
-    pub fn greet(bus: Bus, common: &Common) -> Result<Manager> {
-        let timeout = common.call_timeout();
+    pub fn greet(bus: Bus, global: &GlobalOptions) -> Result<Manager> {
+        let timeout = global.call_timeout();
         let format: Option<Format> = ask(&bus, timeout, Query::Format, |_| {}).ok();
         let stated = format.as_ref().and_then(stated_protocol);
         let (mut protocol, evidence) = match stated {
             Some(stated) => stated,
-            None => foreign_protocol(Probe { bus: &bus, timeout }, common.android)?,
+            None => foreign_protocol(Probe { bus: &bus, timeout }, global.android)?,
         };
         let own_protocol = protocol.clone();
-        if let Some(release) = common.android {
+        if let Some(release) = global.android {
             protocol = Dialect { release, ..protocol.dialect() }.into();
         }
         let summary = OnceLock::new();

@@ -1,15 +1,16 @@
 //! `call`.
 
-use super::absent::not_found;
 use super::answer::{print_hex, Answer};
+use super::not_found::not_found;
 use super::values::{self, Type};
-use super::{call_by_name, shield};
+use super::{call_by_name, literal_values};
 use crate::aidl::Paths;
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
+use crate::verdict::Verdict;
 use anyhow::{ensure, Context, Result};
 use binder_ipc::{Message, Parcel};
 
@@ -39,7 +40,7 @@ pub struct Arguments {
     #[arg(value_name = "METHOD|CODE")]
     method: String,
     /// For a name, one word for each argument; for a code, pairs of type and value
-    #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = shield::unmarked)]
+    #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = literal_values::unmarked)]
     words: Vec<String>,
     #[command(flatten)]
     paths: Paths,
@@ -54,27 +55,27 @@ pub struct Arguments {
     oneway: bool,
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let Arguments { name, method, words, .. } = arguments;
     if !method.starts_with(|c: char| c.is_alphabetic() || c == '_') {
-        return by_number(arguments, common, out);
+        return by_number(arguments, global, out);
     }
     let is_plain = !arguments.raw && !arguments.oneway && arguments.reply.is_empty();
     ensure!(is_plain, "--reply, --raw and --oneway are for a call by number");
     let library = arguments.paths.open()?;
-    let manager = Manager::connect(common)?;
-    match Callee::find(&manager, name, common)? {
+    let manager = Manager::connect(global)?;
+    match Callee::find(&manager, name, global)? {
         Some(callee) => call_by_name::run(&callee, &library, method, words, out),
         None => Ok(not_found(name, out)),
     }
 }
 
-fn by_number(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+fn by_number(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let Arguments { name, method, .. } = arguments;
     let code = values::integer(method, 32).with_context(|| format!("the code {method}"))? as u32;
     let values = values::parse(&arguments.words)?;
-    let manager = Manager::connect(common)?;
-    let Some(callee) = Callee::find(&manager, name, common)? else {
+    let manager = Manager::connect(global)?;
+    let Some(callee) = Callee::find(&manager, name, global)? else {
         return Ok(not_found(name, out));
     };
     let mut parcel =

@@ -4,8 +4,8 @@ use super::answer::{print_hex, Answer, Named};
 use crate::aidl::{self, Choice, Library, Request, Value};
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
-use crate::common::Verdict;
 use crate::terminal::output::Output;
+use crate::verdict::Verdict;
 use anyhow::{bail, Result};
 use binder_ipc::{Object, Parcel};
 

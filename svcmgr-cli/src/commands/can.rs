@@ -1,7 +1,8 @@
 //! `can`: what an image's policy would answer.
 
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
+use crate::verdict::Verdict;
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -20,10 +21,10 @@ pub struct Arguments {
     /// A directory that holds system/, vendor/ and so on, or an .img or a zip
     #[arg(long, value_name = "IMAGE", default_value = "/")]
     root: PathBuf,
-    /// A compiled policy, or a CIL file; repeatable [default: the tree's]
+    /// A compiled policy, or a CIL file; repeatable [default: the image's]
     #[arg(long, value_name = "FILE")]
     sepolicy: Vec<PathBuf>,
-    /// Take labels from FILE; repeatable [default: the tree's]
+    /// Take labels from FILE; repeatable [default: the image's]
     #[arg(long, value_name = "FILE")]
     service_contexts: Vec<PathBuf>,
     /// Answer as the vendor daemon
@@ -32,25 +33,25 @@ pub struct Arguments {
 }
 
 #[cfg(target_os = "android")]
-pub fn run(_: &Arguments, _: &Common, _: &mut Output) -> Result<Verdict> {
+pub fn run(_: &Arguments, _: &GlobalOptions, _: &mut Output) -> Result<Verdict> {
     anyhow::bail!("`can` needs libsepol: run it on a Linux host, with --root on the image")
 }
 
 #[cfg(not(target_os = "android"))]
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
-    use crate::tree::{Oracle, Tree};
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    use crate::image::{AccessQuery, ParsedImage};
     use android_image::Contents;
     use binder_ipc::dialect::Partition;
 
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
-    let tree = Tree::open(&arguments.root, Contents::Configuration, partition, common)?;
-    tree.image.notes().iter().for_each(|note| out.note(note));
-    let oracle = Oracle::new(&tree, &arguments.sepolicy, &arguments.service_contexts)?;
-    if let Some(left_out) = oracle.left_out() {
+    let image = ParsedImage::open(&arguments.root, Contents::Configuration, partition, global)?;
+    image.files.notes().iter().for_each(|note| out.note(note));
+    let query = AccessQuery::new(&image, &arguments.sepolicy, &arguments.service_contexts)?;
+    if let Some(left_out) = query.left_out() {
         out.note(left_out);
     }
     let answer = |words: &[&str], out: &mut Output| {
-        let answer = oracle.ask(words)?;
+        let answer = query.ask(words)?;
         out.either(&answer, |out| {
             out.line(&answer.text);
             answer.fixes.iter().for_each(|fix| out.line(format!("    fix: {fix}")));

@@ -1,9 +1,10 @@
 //! `cmd`: what Android's program of that name does.
 
-use super::absent::not_found;
+use super::not_found::not_found;
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
+use crate::verdict::Verdict;
 use anyhow::{bail, Context, Result};
 use binder_ipc::dialect::meta;
 use binder_ipc::{abi, Connection, Message, Object, Parcel, Status};
@@ -38,7 +39,7 @@ enum Ending {
 pub fn run(
     manager: &Manager,
     arguments: &Arguments,
-    common: &Common,
+    global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
     let (name, words) = arguments.words.split_first().context("name a service")?;
@@ -70,7 +71,7 @@ pub fn run(
 
     let (mut has_returned, mut result) = (false, None);
     let status = loop {
-        match endings.recv_timeout(common.timeout.unwrap_or(Duration::MAX)) {
+        match endings.recv_timeout(global.timeout.unwrap_or(Duration::MAX)) {
             Ok(Ending::Returned) => has_returned = true,
             Ok(Ending::Result(status)) => result = Some(status),
             Ok(Ending::Failed(error)) if result.is_none() => {

@@ -2,44 +2,43 @@
 
 use super::options::{Command, Options};
 use super::{
-    call, can, cmd, doctor, dump, files, info, introspect, lint, list, monitor, serve, stats, wait,
-    watch, why,
+    call, can, cmd, completions, declared, doctor, dump, info, introspect, label, lint, list,
+    monitor, serve, stats, wait, watch, why,
 };
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
+use crate::verdict::Verdict;
 use anyhow::{Context, Result};
 use clap::CommandFactory;
 use serde_json::json;
 use std::path::Path;
 
-pub fn run(command: Command, common: &Common, out: &mut Output) -> Result<Verdict> {
-    let connect = || Manager::connect(common);
+pub fn run(command: Command, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    let connect = || Manager::connect(global);
     match command {
-        Command::List(arguments) => list::run(&connect()?, &arguments, common, out),
+        Command::List(arguments) => list::run(&connect()?, &arguments, global, out),
         Command::Check { name } => info::check(&connect()?, &name, out),
-        Command::Info { name } => info::info(&connect()?, &name, common, out),
-        Command::Ping { name, count } => info::ping(&connect()?, &name, count, common, out),
-        Command::Dump(arguments) => dump::run(&connect()?, &arguments, common, out),
-        Command::Call(arguments) => call::run(&arguments, common, out),
-        Command::Cmd(arguments) => cmd::run(&connect()?, &arguments, common, out),
-        Command::Monitor(arguments) => monitor::run(&arguments, common, out),
-        Command::Wait(arguments) => wait::run(&arguments, common, out),
-        Command::Watch { pattern } => watch::run(&connect()?, pattern.as_deref(), common, out),
-        Command::Why(arguments) => why::run(&arguments, common, out),
-        Command::Introspect(arguments) => introspect::run(&arguments, common, out),
-        Command::Lint(arguments) => lint::run(&arguments, common, out),
-        Command::Can(arguments) => can::run(&arguments, common, out),
-        Command::Doctor => Ok(doctor::run(common, out)),
+        Command::Info { name } => info::info(&connect()?, &name, global, out),
+        Command::Ping { name, count } => info::ping(&connect()?, &name, count, global, out),
+        Command::Dump(arguments) => dump::run(&connect()?, &arguments, global, out),
+        Command::Call(arguments) => call::run(&arguments, global, out),
+        Command::Cmd(arguments) => cmd::run(&connect()?, &arguments, global, out),
+        Command::Monitor(arguments) => monitor::run(&arguments, global, out),
+        Command::Wait(arguments) => wait::run(&arguments, global, out),
+        Command::Watch { pattern } => watch::run(&connect()?, pattern.as_deref(), global, out),
+        Command::Why(arguments) => why::run(&arguments, global, out),
+        Command::Introspect(arguments) => introspect::run(&arguments, global, out),
+        Command::Lint(arguments) => lint::run(&arguments, global, out),
+        Command::Can(arguments) => can::run(&arguments, global, out),
+        Command::Doctor => Ok(doctor::run(global, out)),
         Command::Stats => stats::run(&connect()?, out),
-        Command::Label(arguments) => files::label(&arguments, common, out),
-        Command::Declared(arguments) => files::declared(&arguments, common, out),
+        Command::Label(arguments) => label::run(&arguments, global, out),
+        Command::Declared(arguments) => declared::run(&arguments, global, out),
         Command::Serve(arguments) => serve::run(&connect()?, &arguments, out),
         Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Options::command(), "svcmgr", &mut script);
-            let value = json!({ "script": String::from_utf8_lossy(&script) });
-            out.either(&value, |out| out.raw(&script));
+            let script = completions::script(shell, &mut Options::command());
+            out.either(&json!({ "script": script }), |out| out.raw(script.as_bytes()));
             Ok(Verdict::Yes)
         }
         Command::Manual { directory } => {

@@ -1,10 +1,11 @@
 //! `doctor`.
 
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
+use crate::verdict::Verdict;
 
-pub fn run(common: &Common, out: &mut Output) -> Verdict {
-    let report = crate::doctor::examine(common);
+pub fn run(global: &GlobalOptions, out: &mut Output) -> Verdict {
+    let report = crate::doctor::examine(global);
     out.either(&report, |out| {
         report.passed.iter().for_each(|text| out.tagged(Colour::Green, "ok  ", text));
         report.warnings.iter().for_each(|text| out.tagged(Colour::Yellow, "warn", text));

@@ -2,9 +2,10 @@
 
 use crate::client::bus::Fault;
 use crate::client::manager::Manager;
-use crate::common::{Common, Level, Verdict};
+use crate::global_options::{GlobalOptions, Level};
 use crate::terminal::output::Output;
 use crate::terminal::words::hex;
+use crate::verdict::Verdict;
 use anyhow::{bail, Result};
 use binder_ipc::dialect::{meta, Priority};
 use binder_ipc::{Escaped, Handle, Object, Parcel};
@@ -56,15 +57,15 @@ struct Dump {
 pub fn run(
     manager: &Manager,
     arguments: &Arguments,
-    common: &Common,
+    global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
     let exact = arguments.timeout_ms.map(|count| Duration::from_millis(count.into()));
-    let timeout = exact.or(common.timeout).unwrap_or(DEFAULT_TIMEOUT);
+    let timeout = exact.or(global.timeout).unwrap_or(DEFAULT_TIMEOUT);
     let dumper = Dumper { manager, arguments, timeout, words: words(arguments) };
     if let Some(name) = arguments.target.first() {
         let Some(handle) = manager.check(name)? else {
-            return Ok(super::absent::not_found(name, out));
+            return Ok(super::not_found::not_found(name, out));
         };
         let dump = dumper.one(name, handle, out);
         out.either(&dump, |_| {});

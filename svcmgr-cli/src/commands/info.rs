@@ -1,14 +1,15 @@
 //! `check`, `info` and `ping`.
 
-use super::absent::not_found;
 use super::list::{Entry, TITLES};
+use super::not_found::not_found;
 use crate::client::callee::Callee;
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
 use crate::client::state::State;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::{counted, span};
+use crate::verdict::Verdict;
 use android_image::vintf::Entries;
 use anyhow::Result;
 use binder_ipc::report::Label;
@@ -39,7 +40,12 @@ struct Info {
     has_clients: Option<bool>,
 }
 
-pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn info(
+    manager: &Manager,
+    name: &str,
+    global: &GlobalOptions,
+    out: &mut Output,
+) -> Result<Verdict> {
     let explained = manager.explain(name).inspect_err(|why| out.note(format!("{why:#}")));
     let is_ours = explained.is_ok();
     let known = explained.unwrap_or_default();
@@ -52,7 +58,7 @@ pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) ->
     let processes = Processes::behind(manager);
     processes.caveat().inspect(|caveat| out.note(caveat));
     entry.name_process(processes);
-    entry.ask(manager, common.call_timeout());
+    entry.ask(manager, global.call_timeout());
     let declared = match is_ours {
         true => known.uses_vintf.then_some(known.declared_in.is_some()),
         false => manager.is_declared(name).ok(),
@@ -67,7 +73,7 @@ pub fn info(manager: &Manager, name: &str, common: &Common, out: &mut Output) ->
             .declared_in
             .as_deref()
             .and_then(|file| declared_version(file, name)),
-        version: is_alive.then(|| own_version(manager, name, declared, common)).flatten(),
+        version: is_alive.then(|| own_version(manager, name, declared, global)).flatten(),
         declared_in: known.declared_in,
         has_clients,
     };
@@ -102,10 +108,10 @@ fn own_version(
     manager: &Manager,
     name: &str,
     declared: Option<bool>,
-    common: &Common,
+    global: &GlobalOptions,
 ) -> Option<u32> {
     declared.filter(|&is_declared| is_declared)?;
-    let callee = Callee::find(manager, name, common).ok()??;
+    let callee = Callee::find(manager, name, global).ok()??;
     callee.version(&callee.descriptor().ok()?)
 }
 
@@ -123,7 +129,7 @@ pub fn ping(
     manager: &Manager,
     name: &str,
     count: u32,
-    common: &Common,
+    global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
     let Some(handle) = manager.check(name)? else { return Ok(not_found(name, out)) };
@@ -131,7 +137,7 @@ pub fn ping(
     let mut error = None;
     for _ in 0..count {
         let start = Instant::now();
-        if let Err(fault) = manager.bus.ping(handle, common.call_timeout()) {
+        if let Err(fault) = manager.bus.ping(handle, global.call_timeout()) {
             error = Some(fault.to_string());
             break;
         }

@@ -1,13 +1,14 @@
 //! `introspect`.
 
-use super::absent::not_found;
 use super::call_by_name::interface_of;
+use super::not_found::not_found;
 use crate::aidl::{Choice, Library, Method, Paths};
 use crate::client::callee::Callee;
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
+use crate::verdict::Verdict;
 use anyhow::Result;
 use serde_json::{json, Value};
 
@@ -23,11 +24,11 @@ pub struct Arguments {
     check: bool,
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let library = arguments.paths.open()?;
     let Some(name) = &arguments.name else { return Ok(check(&library, out)) };
-    let manager = Manager::connect(common)?;
-    let Some(callee) = Callee::find(&manager, name, common)? else {
+    let manager = Manager::connect(global)?;
+    let Some(callee) = Callee::find(&manager, name, global)? else {
         return Ok(not_found(name, out));
     };
     let Choice { schema, file, version, notes } = interface_of(&callee, &library)?;

@@ -1,11 +1,12 @@
 //! `lint`.
 
-use crate::common::{Common, Verdict};
-use crate::evidence::Scene;
+use crate::evidence::SystemEvidence;
+use crate::global_options::GlobalOptions;
+use crate::image::{ParsedImage, Registry, Skus, Summary};
 use crate::lint::{self, Finding, Report, Severity, Waiver};
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
-use crate::tree::{Registry, Skus, Summary, Tree};
+use crate::verdict::Verdict;
 use android_image::Contents;
 use anyhow::{bail, Context, Result};
 use binder_ipc::dialect::Partition;
@@ -37,25 +38,26 @@ pub struct Arguments {
 
 #[derive(Serialize)]
 struct Answer {
-    tree: Summary,
+    #[serde(rename = "tree")]
+    image: Summary,
     errors: u64,
     warnings: u64,
     #[serde(flatten)]
     report: Report,
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let root = &arguments.root;
-    let mut tree = Tree::open(root, Contents::Programs, Partition::System, common)?
+    let mut image = ParsedImage::open(root, Contents::Programs, Partition::System, global)?
         .with_skus(&arguments.skus)?;
-    tree.policy_files = arguments.sepolicy.clone();
-    if let Some(fault) = tree.policy().fault.as_ref().filter(|_| !arguments.sepolicy.is_empty()) {
+    image.policy_files = arguments.sepolicy.clone();
+    if let Some(fault) = image.policy().fault.as_ref().filter(|_| !arguments.sepolicy.is_empty()) {
         bail!("{fault}");
     }
-    ensure_something_to_check(&tree, root)?;
-    let scene = Scene::of_files(Some(tree), common);
-    let tree = scene.tree.as_ref().context("the image is gone")?;
-    let mut report = lint::sweep(&scene, tree)?;
+    ensure_something_to_check(&image, root)?;
+    let system = SystemEvidence::of_files(Some(image), global);
+    let image = system.image.as_ref().context("the image is gone")?;
+    let mut report = lint::sweep(&system, image)?;
     Waiver::apply_all(&arguments.waive, &mut report);
     for waiver in
         arguments.waive.iter().filter(|it| !report.waived.iter().any(|finding| it.covers(finding)))
@@ -63,7 +65,7 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
         out.note(format!("the waiver {waiver} matches no finding"));
     }
     let answer = Answer {
-        tree: tree.summary(),
+        image: image.summary(),
         errors: report.count(Severity::Error),
         warnings: report.count(Severity::Warning),
         report,
@@ -76,16 +78,16 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
     })
 }
 
-fn ensure_something_to_check(tree: &Tree, root: &Path) -> Result<()> {
-    let manifests = tree.manifests();
+fn ensure_something_to_check(image: &ParsedImage, root: &Path) -> Result<()> {
+    let manifests = image.manifests();
     let has_files = manifests.has_device_manifest
         || manifests.has_framework_manifest
         || manifests.is_void()
-        || tree.image.path("vendor/etc/vintf/manifest").is_dir()
-        || Registry::ALL.iter().any(|&it| !tree.contexts_of(it).files().is_empty())
-        || !tree.policy().files.is_empty()
-        || !tree.services().all().is_empty()
-        || !tree.unread_files().is_empty();
+        || image.files.path("vendor/etc/vintf/manifest").is_dir()
+        || Registry::ALL.iter().any(|&it| !image.contexts_of(it).files().is_empty())
+        || !image.policy().files.is_empty()
+        || !image.services().all().is_empty()
+        || !image.unread_files().is_empty();
     if has_files {
         return Ok(());
     }
@@ -95,7 +97,7 @@ fn ensure_something_to_check(tree: &Tree, root: &Path) -> Result<()> {
             root.display()
         );
     }
-    tree.ensure_is_image()?;
+    image.ensure_is_image()?;
     bail!(
         "{} has no manifest, contexts file, policy or rc file, so nothing was checked",
         root.display()
@@ -165,7 +167,7 @@ fn print_findings(findings: &[Finding], shows_all: bool, out: &mut Output) {
 
 fn print(answer: &Answer, shows_all: bool, out: &mut Output) {
     let report = &answer.report;
-    out.line(answer.tree.to_string());
+    out.line(answer.image.to_string());
     print_findings(&report.findings, shows_all, out);
     for skipped in &report.skipped {
         out.tagged(Colour::Bold, "skipped", &format!("{}: {}", skipped.check, skipped.reason));

@@ -3,10 +3,12 @@
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
 use crate::client::state::State;
-use crate::common::{matches, Common, Level, Verdict};
+use crate::global_options::{GlobalOptions, Level};
+use crate::pattern::matches;
 use crate::terminal::output::Output;
 use crate::terminal::table;
 use crate::terminal::words::millis;
+use crate::verdict::Verdict;
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::Service;
@@ -110,7 +112,7 @@ pub const TITLES: [&str; 8] =
 pub fn run(
     manager: &Manager,
     arguments: &Arguments,
-    common: &Common,
+    global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
     let mut entries: Vec<Entry> = match manager.summary() {
@@ -135,7 +137,7 @@ pub fn run(
     entries.iter_mut().for_each(|entry| entry.name_process(processes));
     if !arguments.names {
         processes.caveat().inspect(|caveat| out.note(caveat));
-        ask_all(manager, &mut entries, common.timeout.unwrap_or(DEFAULT_TIMEOUT));
+        ask_all(manager, &mut entries, global.timeout.unwrap_or(DEFAULT_TIMEOUT));
     }
     out.either(&entries, |out| match (arguments.names, entries.is_empty()) {
         (true, _) => entries.iter().for_each(|entry| out.line(&entry.name)),

@@ -1,23 +1,26 @@
 //! One module for each command, or small family of them.
 
-mod absent;
 mod answer;
 mod call;
 mod call_by_name;
 mod can;
 mod cmd;
+mod completions;
+mod declared;
 mod dispatch;
 mod doctor;
 mod dump;
-mod files;
+mod file_errors;
 mod info;
 mod introspect;
+mod label;
 mod lint;
 mod list;
+mod literal_values;
 mod monitor;
+mod not_found;
 mod options;
 mod serve;
-mod shield;
 mod stats;
 mod values;
 mod wait;

@@ -1,10 +1,12 @@
 //! `monitor`.
 
 use crate::aidl::{Paths, Value};
-use crate::common::{matches, Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::monitor::{Line, Seen, Session};
+use crate::pattern::matches;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::span;
+use crate::verdict::Verdict;
 use anyhow::Result;
 use std::time::{Duration, Instant};
 
@@ -17,13 +19,13 @@ pub struct Arguments {
     aidl: Paths,
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     /// How often our reader is checked for.
     const PERIOD: Duration = Duration::from_millis(250);
-    let mut session = Session::attach(common, arguments.aidl.open_if_given()?)?;
-    out.note(format!("monitoring {}", common.device.display()));
+    let mut session = Session::attach(global, arguments.aidl.open_if_given()?)?;
+    out.note(format!("monitoring {}", global.device.display()));
     let start = Instant::now();
-    let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
+    let left = || global.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
     while out.has_reader() && !left().is_zero() {
         match session.next(PERIOD.min(left()))? {
             Some(Seen::Step(line)) if is_wanted(arguments.pattern.as_deref(), &line) => {

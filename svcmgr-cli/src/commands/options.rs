@@ -1,9 +1,10 @@
 //! The command line.
 
 use super::{
-    call, can, cmd, dump, files, introspect, lint, list, monitor, serve, shield, wait, why,
+    call, can, cmd, declared, dump, introspect, label, lint, list, literal_values, monitor, serve,
+    wait, why,
 };
-use crate::common::Common;
+use crate::global_options::GlobalOptions;
 use clap::{CommandFactory, Parser};
 use std::path::PathBuf;
 
@@ -25,7 +26,7 @@ Exit status: 0 yes, 1 no, 2 could not tell.";
 #[command(name = "svcmgr", version, after_help = EXAMPLES)]
 pub struct Options {
     #[command(flatten)]
-    pub common: Common,
+    pub global: GlobalOptions,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -33,7 +34,7 @@ pub struct Options {
 impl Options {
     pub fn from_command_line() -> Options {
         let words = std::env::args_os().collect();
-        Options::parse_from(shield::mark_values(&Options::command(), words))
+        Options::parse_from(literal_values::mark_values(&Options::command(), words))
     }
 }
 
@@ -71,8 +72,8 @@ pub enum Command {
     Doctor,
     /// Show the daemon's counters and the use of its limits
     Stats,
-    Label(files::LabelArguments),
-    Declared(files::DeclaredArguments),
+    Label(label::Arguments),
+    Declared(declared::Arguments),
     Lint(lint::Arguments),
     Can(can::Arguments),
     Serve(serve::Arguments),

@@ -1,9 +1,10 @@
 //! `serve`: an echo service, for trying things out.
 
 use crate::client::manager::Manager;
-use crate::common::{Level, Verdict};
+use crate::global_options::Level;
 use crate::terminal::output::Output;
 use crate::terminal::words::counted;
+use crate::verdict::Verdict;
 use anyhow::{Context, Result};
 use binder_ipc::dialect::meta;
 use binder_ipc::{abi, Message, Object, Parcel, Status};

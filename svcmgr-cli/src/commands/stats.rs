@@ -1,10 +1,10 @@
 //! `stats`.
 
 use crate::client::manager::Manager;
-use crate::common::Verdict;
 use crate::terminal::output::Output;
 use crate::terminal::table;
 use crate::terminal::words::{counted, millis};
+use crate::verdict::Verdict;
 use anyhow::Result;
 
 pub fn run(manager: &Manager, out: &mut Output) -> Result<Verdict> {

@@ -2,9 +2,10 @@
 
 use crate::client::bus::{Bus, Fault};
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
 use crate::terminal::words::span;
+use crate::verdict::Verdict;
 use anyhow::{bail, Result};
 use binder_ipc::dialect::Method;
 use binder_ipc::{CallError, Handle, Object};
@@ -26,11 +27,11 @@ pub struct Arguments {
     start: bool,
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let name = &arguments.name;
     let start = Instant::now();
-    let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
-    let bus = Bus::open(&common.device)?;
+    let left = || global.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
+    let bus = Bus::open(&global.device)?;
     while let Err(fault) = bus.ping(Handle::CONTEXT_MANAGER, left().clamp(RETRY, CALL_TIMEOUT)) {
         if left().is_zero() {
             let absent = fault == Fault::Call(CallError::Dead);
@@ -39,7 +40,8 @@ pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<V
         }
         std::thread::sleep(POLL.min(left()));
     }
-    let manager = Manager::greet(bus, &Common { timeout: Some(CALL_TIMEOUT), ..common.clone() })?;
+    let manager =
+        Manager::greet(bus, &GlobalOptions { timeout: Some(CALL_TIMEOUT), ..global.clone() })?;
     manager.start_receiving()?;
     manager.bus.connection.describe_objects("android.os.IServiceCallback");
     let method = if arguments.start { Method::Get } else { Method::Check };

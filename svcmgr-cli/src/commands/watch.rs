@@ -2,8 +2,10 @@
 
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
-use crate::common::{matches, Common, Verdict};
+use crate::global_options::GlobalOptions;
+use crate::pattern::matches;
 use crate::terminal::output::{Colour, Output};
+use crate::verdict::Verdict;
 use anyhow::Result;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::{Denial, Event, Query, Record};
@@ -43,7 +45,7 @@ impl From<Record> for Line {
 pub fn run(
     manager: &Manager,
     pattern: Option<&str>,
-    common: &Common,
+    global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
     manager.start_receiving()?;
@@ -61,7 +63,7 @@ pub fn run(
     };
     Processes::behind(manager).caveat().inspect(|caveat| out.note(caveat));
     let start = Instant::now();
-    let left = || common.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
+    let left = || global.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
     while out.has_reader() && !left().is_zero() {
         let mut lines = Vec::new();
         if let Some(call) = manager.receive(PERIOD.min(left()))? {

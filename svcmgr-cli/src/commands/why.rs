@@ -2,15 +2,16 @@
 
 use crate::chain::{Finding, Link};
 use crate::client::manager::Manager;
-use crate::common::{Common, Verdict};
 use crate::diagnosis::{self, Diagnosis, RootCause, Survey, Trouble, Troubled};
-use crate::evidence::{Scene, Sources};
+use crate::evidence::{Sources, SystemEvidence};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
+use crate::verdict::Verdict;
 use anyhow::{ensure, Result};
 use serde::Serialize;
 
-/// Say why a service is missing or hidden, and what cures that
+/// Say why a service is missing or hidden, and what fixes that
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "With --log or --root it needs no device.\n\nExample:\n  svcmgr why --log boot.txt\n\n\
@@ -30,34 +31,34 @@ struct Answer<'a, T> {
     caveats: &'a [String],
 }
 
-pub fn run(arguments: &Arguments, common: &Common, out: &mut Output) -> Result<Verdict> {
-    let manager = match Manager::connect(common) {
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    let manager = match Manager::connect(global) {
         Err(_) if arguments.sources.are_named() => None,
         connected => Some(connected?),
     };
-    let scene = Scene::gather(manager.as_ref(), &arguments.sources, common)?;
-    let caveats = &scene.caveats;
+    let system = SystemEvidence::gather(manager.as_ref(), &arguments.sources, global)?;
+    let caveats = &system.caveats;
     let verdict = match &arguments.name {
         Some(name) => {
-            let diagnosis = diagnosis::diagnose(&scene, name)?;
+            let diagnosis = diagnosis::diagnose(&system, name)?;
             out.either(&Answer { body: &diagnosis, caveats }, |out| {
-                print_one(&diagnosis, &scene, out)
+                print_one(&diagnosis, &system, out)
             });
             diagnosis.verdict
         }
         None => {
             ensure!(
-                manager.is_some() || scene.log.is_read(),
+                manager.is_some() || system.log.is_read(),
                 "no manager answers and no log is named: give a NAME or --log, or use `svcmgr lint`"
             );
-            let survey = diagnosis::survey(&scene)?;
-            let is_blind = !scene.log.is_read() && !scene.is_listed && !scene.has_details();
+            let survey = diagnosis::survey(&system)?;
+            let is_blind = !system.log.is_read() && !system.is_listed && !system.has_details();
             ensure!(
                 !survey.is_clean() || !is_blind,
                 "cannot tell: this caller may not list the services, and sees no log (--log names one)"
             );
-            out.either(&Answer { body: &survey, caveats }, |out| match scene.log.is_read() {
-                true => print_causes(&survey, &scene, out),
+            out.either(&Answer { body: &survey, caveats }, |out| match system.log.is_read() {
+                true => print_causes(&survey, &system, out),
                 false => print_survey(&survey, out),
             });
             survey.is_clean().into()
@@ -90,12 +91,12 @@ fn print_findings(findings: &[Finding], out: &mut Output) {
     findings.iter().for_each(|finding| print_finding("-", finding, out));
 }
 
-fn print_one(diagnosis: &Diagnosis, scene: &Scene, out: &mut Output) {
+fn print_one(diagnosis: &Diagnosis, system: &SystemEvidence, out: &mut Output) {
     let (colour, state) = match (diagnosis.found, diagnosis.verdict) {
         (Some(true), _) => (Colour::Green, "is registered"),
         (Some(false), _) => (Colour::Red, "is missing"),
         (None, Verdict::No) => (Colour::Red, "does not reach its clients"),
-        (None, Verdict::Yes) if scene.log.is_read() => {
+        (None, Verdict::Yes) if system.log.is_read() => {
             (Colour::Green, "is in no trouble that the log shows")
         }
         (None, Verdict::Yes) => (Colour::Green, "should work: each link holds"),
@@ -107,7 +108,7 @@ fn print_one(diagnosis: &Diagnosis, scene: &Scene, out: &mut Output) {
     for standing in diagnosis
         .links
         .iter()
-        .filter(|_| scene.manager.is_none() && diagnosis.root_cause().is_none())
+        .filter(|_| system.manager.is_none() && diagnosis.root_cause().is_none())
     {
         match (standing.reason, unknown.iter_mut().find(|it| Some(it.0) == standing.reason)) {
             (_, Some((_, links))) => links.push(standing.link),
@@ -175,7 +176,7 @@ fn print_names(start: &str, names: &[String], survey: &Survey, out: &mut Output)
     }
 }
 
-fn print_causes(survey: &Survey, scene: &Scene, out: &mut Output) {
+fn print_causes(survey: &Survey, system: &SystemEvidence, out: &mut Output) {
     const CAUSES_SHOWN: usize = 12;
     const ASKED_SHOWN: usize = 3;
     for (number, RootCause { finding, further, explains }) in
@@ -195,7 +196,8 @@ fn print_causes(survey: &Survey, scene: &Scene, out: &mut Output) {
         ));
     }
     if !survey.unexplained.is_empty() {
-        let hint = if scene.tree.is_none() { "(--root with the image may tell more)" } else { "" };
+        let hint =
+            if system.image.is_none() { "(--root with the image may tell more)" } else { "" };
         out.tagged(Colour::Red, "Not explained:", hint);
         print_names("   ", &survey.unexplained, survey, out);
     }
@@ -211,7 +213,7 @@ fn print_causes(survey: &Survey, scene: &Scene, out: &mut Output) {
         out.line(format!("Asked for in vain, as happens on healthy devices too: {names}{more}"));
     }
     if survey.is_clean() {
-        let lines = counted(scene.log.files.iter().map(|(_, lines)| lines).sum(), "line");
+        let lines = counted(system.log.files.iter().map(|(_, lines)| lines).sum(), "line");
         out.line(format!("no service is known to be in trouble, from {lines} of log"));
     }
     print_hints(survey, out);

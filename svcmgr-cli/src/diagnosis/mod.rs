@@ -1,13 +1,13 @@
 //! Why a service is missing: the chain's broken links, and what else is known of the name.
 
-mod causes;
-mod formats;
-mod inquiry;
-mod life;
+mod all_services;
+mod lifecycle;
 mod naming;
-mod survey;
+mod one_service;
+mod root_causes;
+mod wrong_protocol;
 
-pub use causes::RootCause;
-pub use formats::wrong_format;
-pub use inquiry::{diagnose, Diagnosis};
-pub use survey::{survey, Survey, Trouble, Troubled};
+pub use all_services::{survey, Survey, Trouble, Troubled};
+pub use one_service::{diagnose, Diagnosis};
+pub use root_causes::RootCause;
+pub use wrong_protocol::wrong_protocol;

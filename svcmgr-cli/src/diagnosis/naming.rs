@@ -1,7 +1,7 @@
 //! Whether the name is the one that was meant, and the device the one that it belongs on.
 
 use crate::chain::{Cause, Finding};
-use crate::evidence::Case;
+use crate::evidence::ServiceEvidence;
 use crate::terminal::words::{quoted, slips};
 use binder_ipc::dialect::is_valid_name;
 use binder_ipc::report::{Event, Rule};
@@ -10,25 +10,25 @@ use std::collections::BTreeSet;
 const MAX_SUGGESTIONS: usize = 3;
 
 /// A finding after which nothing else about the name matters.
-pub fn on_another_device(case: &Case) -> Option<Finding> {
-    let name = case.name;
-    if case.was_offered() {
+pub fn on_another_device(evidence: &ServiceEvidence) -> Option<Finding> {
+    let name = evidence.name;
+    if evidence.was_offered() {
         return None;
     }
-    let mut neighbours = case.scene.neighbours().iter();
+    let mut neighbours = evidence.system.neighbours().iter();
     let (node, _) = neighbours.find(|(_, manager)| matches!(manager.check(name), Ok(Some(_))))?;
     let text = format!("it is registered on {node}, and its clients must open that device");
     let fix = format!("svcmgr --device {} check -- {}", quoted(node), quoted(name));
     Some(Finding::new(Cause::OtherDevice, text).with_fix(fix))
 }
 
-pub fn invalid(case: &Case) -> Option<Finding> {
-    let is_strict = match case.scene.manager {
+pub fn invalid(evidence: &ServiceEvidence) -> Option<Finding> {
+    let is_strict = match evidence.system.manager {
         Some(it) => it.own_protocol.dialect().is_aidl() && !it.serves_several_releases(),
-        None => case.tree().is_some_and(|tree| tree.dialect.is_aidl()),
+        None => evidence.image().is_some_and(|image| image.dialect.is_aidl()),
     };
-    let is_refused = case.was_refused_by(Rule::InvalidName);
-    if !is_refused && (!is_strict || is_valid_name(case.name)) {
+    let is_refused = evidence.was_refused_by(Rule::InvalidName);
+    if !is_refused && (!is_strict || is_valid_name(evidence.name)) {
         return None;
     }
     let fix = "use 1 to 127 characters from A-Z a-z 0-9 _ - . /".to_owned();
@@ -47,15 +47,15 @@ fn interface_of(name: &str) -> &str {
 }
 
 /// Names that are spelt nearly so, and other instances of the same interface.
-pub fn similar(case: &Case) -> Vec<Finding> {
-    let registered = &case.scene.registered;
-    let interface = interface_of(case.name);
+pub fn similar(evidence: &ServiceEvidence) -> Vec<Finding> {
+    let registered = &evidence.system.registered;
+    let interface = interface_of(evidence.name);
     // For a name that is declared itself, other absent ones are no help, and there may be thousands.
-    let is_declared = case.known.declared_in.is_some() || case.declaration().is_some();
-    let absent = if is_declared { &BTreeSet::new() } else { case.scene.declared() };
+    let is_declared = evidence.known.declared_in.is_some() || evidence.declaration().is_some();
+    let absent = if is_declared { &BTreeSet::new() } else { evidence.system.declared() };
     let mut near = Vec::new();
-    for other in registered.union(absent).filter(|other| *other != case.name) {
-        if let Some(slips) = slips(case.name, other) {
+    for other in registered.union(absent).filter(|other| *other != evidence.name) {
+        if let Some(slips) = slips(evidence.name, other) {
             near.push((Likeness::Slips(slips), other.as_str()));
         } else if interface_of(other).eq_ignore_ascii_case(interface) {
             near.push((Likeness::SameInterface, other.as_str()));
@@ -64,16 +64,16 @@ pub fn similar(case: &Case) -> Vec<Finding> {
     near.sort_unstable();
     near.truncate(MAX_SUGGESTIONS);
 
-    let is_established = is_declared || has_lived(case);
+    let is_established = is_declared || has_lived(evidence);
     let describe = |(likeness, other): (Likeness, &str)| {
         let is_registered = registered.contains(other);
-        let state = match (is_registered, case.scene.manager) {
+        let state = match (is_registered, evidence.system.manager) {
             (true, _) => "registered",
             (false, Some(_)) => "declared, but not registered",
             (false, None) => "declared",
         };
         // Whoever offers a name does not mean one that is already served.
-        if is_established || is_registered && case.was_offered() {
+        if is_established || is_registered && evidence.was_offered() {
             return Finding::new(Cause::Nearby, format!("a similar name, {other}, is {state}"));
         }
         let finding = Finding::new(Cause::NearMiss, format!("did you mean {other}? It is {state}"));
@@ -85,6 +85,6 @@ pub fn similar(case: &Case) -> Vec<Finding> {
     near.into_iter().map(describe).collect()
 }
 
-fn has_lived(case: &Case) -> bool {
-    case.has(Event::Died) || case.has(Event::Unregistered)
+fn has_lived(evidence: &ServiceEvidence) -> bool {
+    evidence.has(Event::Died) || evidence.has(Event::Unregistered)
 }

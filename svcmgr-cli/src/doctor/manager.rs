@@ -6,11 +6,11 @@ use crate::client::bus::{Bus, Fault};
 use crate::client::manager::Manager;
 use crate::client::nodes::Purpose;
 use crate::client::processes::{stopped_managers, Processes};
-use crate::common::Common;
-use crate::diagnosis::wrong_format;
+use crate::diagnosis::wrong_protocol;
 use crate::evidence::overview_from_files;
+use crate::global_options::GlobalOptions;
+use crate::image::ParsedImage;
 use crate::terminal::words::{counted, quoted, span};
-use crate::tree::Tree;
 use android_image::Image;
 use binder_ipc::dialect::Priority;
 use binder_ipc::report::FormatMethod;
@@ -19,11 +19,11 @@ use std::time::Instant;
 
 const MAX_WARNINGS: usize = 5;
 
-pub fn examine(report: &mut Report, bus: Bus, common: &Common) {
+pub fn examine(report: &mut Report, bus: Bus, global: &GlobalOptions) {
     let device = report.device.clone();
     report.passed.push(format!("{device} opens, speaks protocol 8 and maps"));
     let start = Instant::now();
-    match bus.ping(Handle::CONTEXT_MANAGER, common.call_timeout()) {
+    match bus.ping(Handle::CONTEXT_MANAGER, global.call_timeout()) {
         Ok(()) => report.passed.push(format!("a manager answers in {}", span(start.elapsed()))),
         Err(Fault::Call(CallError::Status(_))) => {}
         Err(Fault::Call(CallError::Dead)) => {
@@ -40,8 +40,8 @@ pub fn examine(report: &mut Report, bus: Bus, common: &Common) {
         }
     }
     // The report is of what the daemon speaks, whatever svcmgr has been told to.
-    match Manager::greet(bus, &Common { android: None, ..common.clone() }) {
-        Ok(manager) => describe(report, &manager, common),
+    match Manager::greet(bus, &GlobalOptions { android: None, ..global.clone() }) {
+        Ok(manager) => describe(report, &manager, global),
         Err(error) => {
             let next = match Purpose::of(device.as_ref()) {
                 Purpose::Hidl => "lshal".into(),
@@ -74,7 +74,7 @@ fn way_to_wake() -> String {
     }
 }
 
-fn describe(report: &mut Report, manager: &Manager, common: &Common) {
+fn describe(report: &mut Report, manager: &Manager, global: &GlobalOptions) {
     report.passed.push(match manager.summary() {
         Ok(summary) => {
             let services = counted(summary.services.into(), "service");
@@ -95,7 +95,7 @@ fn describe(report: &mut Report, manager: &Manager, common: &Common) {
     describe_protocol(report, manager);
     describe_selinux(report, manager);
     let is_served = |it| it == manager.dialect().release || manager.serves_several_releases();
-    if let Some(release) = common.android.filter(|&release| !is_served(release)) {
+    if let Some(release) = global.android.filter(|&release| !is_served(release)) {
         report.warnings.push(format!("--android {release} is not the daemon's release"));
     }
     check_clients_and_manifests(report, manager);
@@ -150,8 +150,8 @@ fn describe_selinux(report: &mut Report, manager: &Manager) {
 fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
     let mut overview = manager.overview().unwrap_or_else(|| {
         let image = Image::at("/".as_ref());
-        let tree = image.is_running().then(|| Tree::of(image, manager.dialect()));
-        overview_from_files(tree.as_ref())
+        let image = image.is_running().then(|| ParsedImage::of(image, manager.dialect()));
+        overview_from_files(image.as_ref())
     });
     report
         .passed
@@ -161,10 +161,10 @@ fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
         format!("the last reload failed, and the rules from before it are in force: {why}")
     }));
     report.rules = overview.rules.clone();
-    overview.strangers.dedup_by_key(|stranger| stranger.pid);
-    for stranger in overview.strangers.iter().take(MAX_WARNINGS) {
-        let who = format!("pid {} (uid {})", stranger.pid, stranger.uid);
-        let Finding { text, fix, .. } = wrong_format(manager, &who, stranger);
+    overview.strangers.dedup_by_key(|mismatch| mismatch.pid);
+    for mismatch in overview.strangers.iter().take(MAX_WARNINGS) {
+        let who = format!("pid {} (uid {})", mismatch.pid, mismatch.uid);
+        let Finding { text, fix, .. } = wrong_protocol(manager, &who, mismatch);
         report.warnings.push(fix.map_or(text.clone(), |fix| format!("{text}: {fix}")));
     }
     if let Some(error) = overview.vintf_errors.first() {

@@ -5,14 +5,14 @@ mod manager;
 mod report;
 
 use crate::client::bus::Bus;
-use crate::common::Common;
+use crate::global_options::GlobalOptions;
 pub use report::Report;
 
-pub fn examine(common: &Common) -> Report {
-    let mut report = Report::new(&common.device);
-    match Bus::open(&common.device) {
-        Ok(bus) => manager::examine(&mut report, bus, common),
-        Err(error) => device::explain(&mut report, &error, &common.device),
+pub fn examine(global: &GlobalOptions) -> Report {
+    let mut report = Report::new(&global.device);
+    match Bus::open(&global.device) {
+        Ok(bus) => manager::examine(&mut report, bus, global),
+        Err(error) => device::explain(&mut report, &error, &global.device),
     }
     report
 }

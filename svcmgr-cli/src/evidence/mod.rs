@@ -1,8 +1,8 @@
-//! What is known. A [`Scene`] gathers that for the whole system, from a daemon, logs and files or
-//! from any of them alone, and a [`Case`] for one name.
+//! What is known. A [`SystemEvidence`] gathers that for the whole system, from a daemon, logs and files or
+//! from any of them alone, and a [`ServiceEvidence`] for one name.
 
-mod case;
-mod scene;
+mod service;
+mod system;
 
-pub use case::{Case, Refused};
-pub use scene::{overview_from_files, Scene, Sources};
+pub use service::{Refused, ServiceEvidence};
+pub use system::{overview_from_files, Sources, SystemEvidence};

@@ -2,9 +2,11 @@
 
 use super::report::{Check, Report};
 use crate::chain::{self, Cause, Link, Loading, Weight};
-use crate::evidence::{Case, Scene};
+use crate::evidence::{ServiceEvidence, SystemEvidence};
+use crate::image::{
+    self, fixes, interface_of, Certainty, ParsedImage, Presence, Provider, Registry,
+};
 use crate::log::package;
-use crate::tree::{self, cures, interface_of, Certainty, Presence, Provider, Registry, Tree};
 use android_image::init::Service;
 use android_image::vintf::Format;
 use android_image::Unread;
@@ -22,23 +24,23 @@ enum Origin<'a> {
     Program(&'a Service),
 }
 
-pub fn sweep(scene: &Scene, tree: &Tree) -> Result<Report> {
+pub fn sweep(system: &SystemEvidence, image: &ParsedImage) -> Result<Report> {
     let mut report = Report::default();
-    let loading = Loading::examine(scene);
-    for finding in loading.findings.iter().cloned().chain(chain::missing_required(tree)) {
+    let loading = Loading::examine(system);
+    for finding in loading.findings.iter().cloned().chain(chain::missing_required(image)) {
         report.add(check_of(finding.cause, Origin::Manifest), "", finding);
     }
-    for (name, origin) in names(tree) {
-        walk(&Case::open(scene, &name)?, tree, origin, &loading, &mut report);
+    for (name, origin) in names(image) {
+        walk(&ServiceEvidence::open(system, &name)?, image, origin, &loading, &mut report);
     }
-    for service in tree.services().all() {
-        check_program(tree, service, &mut report);
+    for service in image.services().all() {
+        check_program(image, service, &mut report);
     }
-    name_what_is_lacking(tree, &mut report);
+    name_what_is_lacking(image, &mut report);
     report.unread = loading.unread.iter().map(ToString::to_string).collect();
-    let damaged = tree.image.unread_apexes().into_iter().filter(|it| it.why == Unread::Damaged);
+    let damaged = image.files.unread_apexes().into_iter().filter(|it| it.why == Unread::Damaged);
     report.unread.extend(damaged.map(|apex| apex.fault.to_string()));
-    report.not_read = tree.image.all_notes();
+    report.not_read = image.files.all_notes();
     report.not_read.retain(|note| !report.unread.iter().any(|unread| note.ends_with(unread)));
     report
         .findings
@@ -47,11 +49,11 @@ pub fn sweep(scene: &Scene, tree: &Tree) -> Result<Report> {
     Ok(report)
 }
 
-fn names(tree: &Tree) -> BTreeMap<String, Origin<'_>> {
-    let manifests = tree.manifests();
+fn names(image: &ParsedImage) -> BTreeMap<String, Origin<'_>> {
+    let manifests = image.manifests();
     let mut names =
         BTreeMap::from_iter(manifests.declared.keys().map(|name| (name.clone(), Origin::Manifest)));
-    for service in tree.services().all() {
+    for service in image.services().all() {
         let hidl = service.hidl_interfaces.iter();
         // An rc file lists the versions that the newest extends too.
         let is_newest = |(name, _): &&(String, u32)| {
@@ -72,12 +74,12 @@ fn names(tree: &Tree) -> BTreeMap<String, Origin<'_>> {
     for registry in
         [Registry::System, Registry::Hidl].into_iter().filter(|_| manifests.has_device_manifest)
     {
-        let mut labelled = Vec::from_iter(tree.contexts_of(registry).names());
+        let mut labelled = Vec::from_iter(image.contexts_of(registry).names());
         labelled.retain(|name| package(name).is_some_and(|package| !known.contains(package)));
         labelled.sort_by_key(|name| (!name.ends_with("/default"), *name));
         let mut seen = BTreeSet::new();
         for (name, server) in
-            labelled.into_iter().filter_map(|it| undeclared_server(tree, registry, it))
+            labelled.into_iter().filter_map(|it| undeclared_server(image, registry, it))
         {
             if seen.insert(package(&name).map(String::from)) {
                 names.insert(name, Origin::Program(server));
@@ -89,29 +91,29 @@ fn names(tree: &Tree) -> BTreeMap<String, Origin<'_>> {
 
 /// A vendor's service that is evidently the server of a labelled HAL, and that HAL's whole name.
 fn undeclared_server<'a>(
-    tree: &'a Tree,
+    image: &'a ParsedImage,
     registry: Registry,
     key: &str,
 ) -> Option<(String, &'a Service)> {
-    let serving = tree.services().serving(&tree.image, key);
-    let named = tree
+    let serving = image.services().serving(&image.files, key);
+    let named = image
         .services()
         .named_for(key)
         .into_iter()
-        .filter(|it| tree::bears_its_package(&it.program, key));
+        .filter(|it| image::bears_its_package(&it.program, key));
     let mut servers =
         serving.into_iter().chain(named).filter(|it| !it.is_disabled && !it.is_optional);
     let server = servers
-        .find(|it| tree::is_in_vendor(&it.program) && tree.presence(it) != Presence::Absent)?;
+        .find(|it| image::is_in_vendor(&it.program) && image.presence(it) != Presence::Absent)?;
     let name = match key.split_once("::") {
         Some((package, interface)) => {
-            format!("{package}@{}::{interface}/default", tree.version_used(&server.program, key)?)
+            format!("{package}@{}::{interface}/default", image.version_used(&server.program, key)?)
         }
         None if server.program.contains('@') => return None,
         None => key.into(),
     };
-    let domain = tree.domain_of(server)?;
-    tree::domains_with(tree, registry, key, Permission::Add)
+    let domain = image.domain_of(server)?;
+    image::domains_with(image, registry, key, Permission::Add)
         .contains(&domain)
         .then_some((name, server))
 }
@@ -138,44 +140,53 @@ fn check_of(cause: Cause, origin: Origin) -> Check {
 
 /// Init uses an `interface` line only to start a service on demand. So the line of one that starts
 /// anyway counts only if something else shows that the name is its own.
-fn is_stray(case: &Case, tree: &Tree, service: &Service) -> bool {
-    let is_served =
-        tree.services().serving(&tree.image, case.name).iter().any(|it| std::ptr::eq(*it, service));
-    let adders = tree::domains_with(tree, case.registry, case.name, Permission::Add);
+fn is_stray(evidence: &ServiceEvidence, image: &ParsedImage, service: &Service) -> bool {
+    let is_served = image
+        .services()
+        .serving(&image.files, evidence.name)
+        .iter()
+        .any(|it| std::ptr::eq(*it, service));
+    let adders = image::domains_with(image, evidence.registry, evidence.name, Permission::Add);
     let is_anothers = adders.iter().any(|&domain| {
-        tree.domain_of(service) != Some(domain) && !tree::services_in(tree, domain).is_empty()
+        image.domain_of(service) != Some(domain) && !image::services_in(image, domain).is_empty()
     });
-    let is_own = case.has_own_label() && !is_anothers
-        || is_served && tree.manifests().of_interface(case.name).next().is_none();
+    let is_own = evidence.has_own_label() && !is_anothers
+        || is_served && image.manifests().of_interface(evidence.name).next().is_none();
     let mut lines = service.interfaces.iter().chain(&service.hidl_interfaces).take(64);
-    let has_sound_line = lines.any(|(other, _)| tree.manifests().find(other).is_some());
-    !is_own && (has_sound_line || !tree.services().is_lazy(service))
+    let has_sound_line = lines.any(|(other, _)| image.manifests().find(other).is_some());
+    !is_own && (has_sound_line || !image.services().is_lazy(service))
 }
 
 /// Vendors' manifests keep many HIDL entries that nothing serves, or that have a policy only in
 /// debug builds. Without a label no client can be using them.
-fn weight_of_unlabelled_hidl(case: &Case, tree: &Tree) -> Weight {
-    let serving = tree.services().serving(&tree.image, case.name);
+fn weight_of_unlabelled_hidl(evidence: &ServiceEvidence, image: &ParsedImage) -> Weight {
+    let serving = image.services().serving(&image.files, evidence.name);
     let is_evident = |it: &&Provider| {
         it.certainty == Certainty::Stated
             || serving.iter().any(|other| std::ptr::eq(*other, it.service))
     };
-    let mut servers = case.providers.iter().filter(is_evident).map(|it| it.service).peekable();
+    let mut servers = evidence.providers.iter().filter(is_evident).map(|it| it.service).peekable();
     if servers.peek().is_none() {
-        return match case.providers.is_empty() && !tree.services().all().is_empty() {
+        return match evidence.providers.is_empty() && !image.services().all().is_empty() {
             true => Weight::Harmless("HIDL entries with neither a label nor a server"),
             false => Weight::Warning,
         };
     }
-    match servers.any(|it| tree.domain_of(it).is_some()) {
+    match servers.any(|it| image.domain_of(it).is_some()) {
         true => Weight::Error,
         false => Weight::Warning,
     }
 }
 
-fn walk(case: &Case, tree: &Tree, origin: Origin, loading: &Loading, report: &mut Report) {
-    let name = case.name;
-    let declaration = case.declaration();
+fn walk(
+    evidence: &ServiceEvidence,
+    image: &ParsedImage,
+    origin: Origin,
+    loading: &Loading,
+    report: &mut Report,
+) {
+    let name = evidence.name;
+    let declaration = evidence.declaration();
     let (file, line, mut most): (&Path, _, _) = match (origin, declaration) {
         (Origin::InterfaceLine(service, line), _) => (&service.file, line, Weight::Error),
         (Origin::Program(service), _) => (&service.file, service.line, Weight::Warning),
@@ -186,33 +197,36 @@ fn walk(case: &Case, tree: &Tree, origin: Origin, loading: &Loading, report: &mu
         ),
         (Origin::Manifest, None) => return,
     };
-    if case.registry == Registry::Hidl && case.known.label.is_some() && !case.has_own_label() {
-        most = most.max(weight_of_unlabelled_hidl(case, tree));
+    if evidence.registry == Registry::Hidl
+        && evidence.known.label.is_some()
+        && !evidence.has_own_label()
+    {
+        most = most.max(weight_of_unlabelled_hidl(evidence, image));
     }
     let mut name_fix = None;
     if let Origin::InterfaceLine(service, _) = origin {
-        let is_stray = is_stray(case, tree, service);
+        let is_stray = is_stray(evidence, image, service);
         // hwservicemanager takes only what is declared, so no client waits for another HIDL name.
-        if is_stray || service.is_optional || case.registry == Registry::Hidl {
+        if is_stray || service.is_optional || evidence.registry == Registry::Hidl {
             most = most.max(Weight::Warning);
         }
-        let unserved = tree
+        let unserved = image
             .manifests()
             .declared
             .keys()
-            .filter(|other| tree.services().stating(other).is_empty());
-        let respelling = tree
+            .filter(|other| image.services().stating(other).is_empty());
+        let respelling = image
             .nearest(name, unserved.map(String::as_str))
-            .filter(|_| case.registry != Registry::Hidl);
+            .filter(|_| evidence.registry != Registry::Hidl);
         let removal = "remove the line, or write the name that the program adds".to_owned();
         let is_impossible =
-            case.registry != Registry::Hidl && !binder_ipc::dialect::is_valid_name(name);
+            evidence.registry != Registry::Hidl && !binder_ipc::dialect::is_valid_name(name);
         name_fix = respelling.map(|meant| format!("write {meant}, which is declared"));
-        name_fix =
-            name_fix.or((is_impossible || is_stray && !case.has_own_label()).then_some(removal));
+        name_fix = name_fix
+            .or((is_impossible || is_stray && !evidence.has_own_label()).then_some(removal));
     }
 
-    let walk = chain::walk(case, loading);
+    let walk = chain::walk(evidence, loading);
     let own_findings =
         walk.answers().filter(|(link, _)| *link != Link::Loads).flat_map(|(_, it)| it.findings());
     for finding in own_findings {
@@ -228,7 +242,7 @@ fn walk(case: &Case, tree: &Tree, origin: Origin, loading: &Loading, report: &mu
             Some(_) => continue,
             None if finding.cause == Cause::NotDeclared
                 && finding.file.is_none()
-                && cures::manifest_entry(name, None).is_some() =>
+                && fixes::manifest_entry(name, None).is_some() =>
             {
                 finding.fix = finding.fix.map(|entry| format!("add to the manifest: {entry}"))
             }
@@ -247,10 +261,10 @@ fn walk(case: &Case, tree: &Tree, origin: Origin, loading: &Loading, report: &mu
 }
 
 /// Any service's program, whether or not it is known to serve a name.
-fn check_program(tree: &Tree, service: &Service, report: &mut Report) {
-    let (runs, _) = chain::runs(tree, service, &[]);
+fn check_program(image: &ParsedImage, service: &Service, report: &mut Report) {
+    let (runs, _) = chain::runs(image, service, &[]);
     let is_idle = service.is_optional || service.is_disabled;
-    for finding in [runs.findings(), chain::links(tree, service).findings()].concat() {
+    for finding in [runs.findings(), chain::links(image, service).findings()].concat() {
         let weight = match finding.cause {
             Cause::NoProgram => {
                 Weight::Harmless("services with no program, and no name that is in use")
@@ -264,10 +278,10 @@ fn check_program(tree: &Tree, service: &Service, report: &mut Report) {
     }
 }
 
-/// The checks that the tree lacks the files for.
-fn name_what_is_lacking(tree: &Tree, report: &mut Report) {
+/// The checks that the image lacks the files for.
+fn name_what_is_lacking(image: &ParsedImage, report: &mut Report) {
     use Check::*;
-    let manifests = tree.manifests();
+    let manifests = image.manifests();
     let has_hidl = manifests.declared.values().any(|it| it.entry.format == Format::Hidl);
     let lacks: [(bool, &[Check], &str); 8] = [
         (
@@ -280,29 +294,29 @@ fn name_what_is_lacking(tree: &Tree, report: &mut Report) {
             &[Manifests],
             "there is no framework manifest, system/etc/vintf/manifest.xml",
         ),
-        (tree.contexts().files().is_empty(), &[Contexts], "there is no service_contexts file"),
+        (image.contexts().files().is_empty(), &[Contexts], "there is no service_contexts file"),
         (
-            !tree.has_main_contexts(Registry::System),
+            !image.has_main_contexts(Registry::System),
             &[DeclaredLabels, InterfaceLabels],
             "there is no plat_service_contexts",
         ),
         (
-            has_hidl && !tree.has_main_contexts(Registry::Hidl),
+            has_hidl && !image.has_main_contexts(Registry::Hidl),
             &[DeclaredLabels],
             "there is no plat_hwservice_contexts for the HIDL names",
         ),
         (
-            !tree.policy().knows_types(),
+            !image.policy().knows_types(),
             &[LabelTypes, InterfaceAccess],
             "there is no policy that can be read; --sepolicy names one",
         ),
         (
-            tree.lacks_vendors_policy(),
+            image.lacks_vendors_policy(),
             &[LabelTypes],
             "there is no vendor_sepolicy.cil for the vendor's labels",
         ),
         (
-            tree.services().all().is_empty(),
+            image.services().all().is_empty(),
             &[Programs, InterfaceDeclarations],
             "there is no rc file with a service",
         ),

@@ -35,6 +35,10 @@ const WORDINGS: &[(Kind, &str)] = &[
     (Kind::BadContexts, "_contexts: Multiple different specifications for <detail>"),
     (Kind::BadContexts, "Error getting service context handle<detail>"),
     // Our own daemon
+    (
+        Kind::MustBeDeclared,
+        "refused add name=<name> pid=<pid> uid=<>: a VINTF-stable service must be declared",
+    ),
     (Kind::Refused, "refused add name=<name> pid=<pid> uid=<>: <detail>"),
     (Kind::BadManifest, "ignoring a whole VINTF manifest: <detail>"),
     // init
@@ -184,7 +188,7 @@ impl Reader {
         };
         let mut statement = candidates.iter().find_map(fit)?;
         if is_written_by_its_actor(statement.kind) {
-            statement.pid = logcat_pid(line);
+            statement.pid = statement.pid.or_else(|| logcat_pid(line));
         } else {
             for aside in &self.asides {
                 statement = aside.fill(line, statement).unwrap_or(statement);

@@ -4,13 +4,14 @@ use super::decoding::{self, Decoder, Line, Signature};
 use super::stream::{Packet, Stream};
 use crate::aidl::{Library, Value};
 use crate::client::manager::Manager;
-use crate::common::Common;
+use crate::global_options::GlobalOptions;
 use anyhow::Result;
 use binder_ipc::abi::TF_ONE_WAY;
 use binder_ipc::dialect::{Dialect, Method, Partition, Priority, Token, DESCRIPTOR};
 use binder_ipc::monitor::Step;
+use binder_ipc::report::Service;
 use binder_ipc::Protocol;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::{Duration, SystemTime};
 
 /// Of calls that have not ended, and of names. The oldest are forgotten.
@@ -31,7 +32,7 @@ struct OpenCall {
 }
 
 pub struct Session<'a> {
-    common: &'a Common,
+    global: &'a GlobalOptions,
     stream: Stream,
     decoder: Decoder,
     /// The manager's pid, and what it speaks.
@@ -49,9 +50,9 @@ fn remember<T>(map: &mut BTreeMap<u64, T>, key: u64, value: T) {
 }
 
 impl<'a> Session<'a> {
-    pub fn attach(common: &'a Common, library: Option<Library>) -> Result<Session<'a>> {
+    pub fn attach(global: &'a GlobalOptions, library: Option<Library>) -> Result<Session<'a>> {
         let mut session = Session {
-            common,
+            global,
             stream: Stream::attach()?,
             decoder: Decoder::new(library),
             manager: (0, None),
@@ -61,7 +62,12 @@ impl<'a> Session<'a> {
         };
         // The answers to these lookups show which object each name has. No reference outlives them.
         if let Some(manager) = session.connect() {
-            for name in manager.names(Priority::ALL).unwrap_or_default() {
+            // A lookup would keep an idle lazy service from leaving. Its next client's names it.
+            let is_idle = |it: &Service| it.lazy && !it.has_clients;
+            let services = manager.summary().and_then(|_| manager.services()).unwrap_or_default();
+            let idle = BTreeSet::from_iter(services.into_iter().filter(is_idle).map(|it| it.name));
+            let names = manager.names(Priority::ALL).unwrap_or_default();
+            for name in names.into_iter().filter(|name| !idle.contains(name)) {
                 let _ = manager.check(&name);
                 while session.read(Duration::ZERO)? {}
             }
@@ -70,8 +76,11 @@ impl<'a> Session<'a> {
     }
 
     fn connect(&self) -> Option<Manager> {
-        Manager::connect(&Common { timeout: Some(Duration::from_secs(1)), ..self.common.clone() })
-            .ok()
+        Manager::connect(&GlobalOptions {
+            timeout: Some(Duration::from_secs(1)),
+            ..self.global.clone()
+        })
+        .ok()
     }
 
     pub fn next(&mut self, timeout: Duration) -> Result<Option<Seen>> {
@@ -102,7 +111,7 @@ impl<'a> Session<'a> {
 
     fn call(&mut self, packet: &Packet) -> Option<Line> {
         let head = &packet.head;
-        (self.common.device.file_name()? == packet.device.as_str()).then_some(())?;
+        (self.global.device.file_name()? == packet.device.as_str()).then_some(())?;
         let is_to_manager = head.handle == 0;
         if is_to_manager && head.callee != 0 && head.callee != self.manager.0 {
             self.manager = (head.callee, self.connect().map(|manager| manager.own_protocol));

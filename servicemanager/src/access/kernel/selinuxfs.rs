@@ -3,7 +3,7 @@
 
 use super::vectors::{Error, Vectors};
 use crate::access::authority::SELINUXFS;
-use crate::system::platform::read_proc;
+use crate::runtime::platform::read_proc;
 use binder_ipc::Pid;
 use std::fs::File;
 use std::io::{Read, Write};

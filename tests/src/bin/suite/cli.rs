@@ -11,6 +11,7 @@ use serde_json::{json, Value};
 use std::io::Read;
 
 scenarios![
+    completions_offer_the_running_services: Shim,
     it_finds_every_releases_dialect,
     it_finds_the_dialect_by_probing_alone,
     an_apps_lookups_leave_no_denial: Root,
@@ -386,4 +387,16 @@ fn a_narrow_list_keeps_its_pids() {
     };
     list(80).says(name).says("PID").says(&service.pid().to_string());
     list(30).says("default0").says("no room for the columns");
+}
+
+fn completions_offer_the_running_services() {
+    let _daemon = daemon("");
+    let _service = echo_service("media.player");
+    assert_eq!(Client::new("10").add("media$(touch owned)", 0x10), 0);
+    let complete = "COMP_WORDS=(svcmgr why med) COMP_CWORD=2; _svcmgr_with_names svcmgr med why; echo ${COMPREPLY[@]}";
+    write("./try", format!("source <(svcmgr completions bash); {complete}"));
+    assert_eq!(run("bash try").out, "media.player\n");
+    assert!(!std::fs::exists("owned").unwrap());
+    run("svcmgr completions zsh").says("':name:_svcmgr_names'");
+    run("svcmgr completions fish").says("list --names");
 }

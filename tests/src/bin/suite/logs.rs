@@ -57,6 +57,7 @@ fn each_cause_is_named_with_its_line() {
         (FAN, "default_label", "hal_service_type", add("u:object_r:default_android_service")),
         (FAN, "add_denied", "allow hal_fan_default fan_service:service_manager add;", add("u:object_r:fan_service")),
         (FAN, "not_declared", "<fqname>IFan/default</fqname>", format!("Could not find {FAN} in the VINTF manifest. No alternative instances declared in VINTF.")),
+        (FAN, "not_declared", "IFan/default", format!("refused add name={FAN} pid=650 uid=1000: a VINTF-stable service must be declared in a VINTF manifest")),
         (FAN, "exited", "tombstone", "init: Service 'vendor.fan-default' (pid 650) received signal 6".into()),
         (FAN, "find_denied", "find;", denial("find", &format!("pid=700 uid=1000 name={FAN}"), "u:object_r:fan_service", "service_manager")),
         (PUMP, "not_declared", "<fqname>@1.1::IPump/default</fqname>", format!("Service {PUMP} must be in VINTF manifest in order to register/get.")),

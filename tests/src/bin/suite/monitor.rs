@@ -86,8 +86,8 @@ fn a_slow_or_killed_monitor_holds_up_no_call() {
     slow.await_line("\"missed\"");
     let events = events(&slow);
     let missed: u64 = events.iter().filter_map(|it| it["count"].as_u64()).sum();
-    let shown = events.iter().filter(|it| it["method"] == "ping").count() as u64;
-    // A reply whose call was missed is not shown, and a short one may fit where its call did not.
+    let shown = events.iter().filter(|it| it["pid"] == std::process::id()).count() as u64;
+    // A reply whose call was missed is not shown.
     assert!(
         missed > 0 && (2 * CALLS - 1..=2 * CALLS).contains(&(shown + missed)),
         "{shown} and {missed}"
@@ -99,7 +99,7 @@ fn a_monitor_keeps_no_lazy_service_alive() {
     let mut lazy = Client::new("16");
     assert_eq!([lazy.add("lazy", 0x10), lazy.watch_clients("lazy", 0x10, 0x50)], [0; 2]);
     let _monitor = monitor("");
-    until("it may leave", || lazy.unregister("lazy", 0x10) == 0);
+    assert_eq!(lazy.unregister("lazy", 0x10), 0);
 }
 
 fn on_a_kernel_it_asks_for_the_shim() {

@@ -81,7 +81,7 @@ fn a_bad_file_is_fatal_at_start_and_harmless_later() {
     for (text, complaint) in [
         (String::new(), "rules:1: the file must begin with version = 1"),
         ("\nversion = 2\nnovelty = 1".into(), "rules:2: this daemon reads version 1, not 2"),
-        (rules(r#"{ everyone = true, fnid = ["a"] }"#), "rules:3: unknown field `fnid`"),
+        (rules(r#"{ everyone = true, fnid = ["a"] }"#), "rules:3: unknown key `fnid`"),
         (rules(r#"{ user = "no such user", list = true }"#), "no such user"),
         (rules(r#"{ group = "no such group", list = true }"#), "no such group"),
         (rules(r#"{ add = ["a"] }"#), "rules:3: a rule needs just one of"),

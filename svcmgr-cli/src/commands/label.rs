@@ -1,0 +1,83 @@
+//! `label`.
+
+use super::file_errors::describe;
+use crate::client::manager::Manager;
+use crate::global_options::GlobalOptions;
+use crate::image::ParsedImage;
+use crate::terminal::output::Output;
+use crate::verdict::Verdict;
+use android_image::contexts::Contexts;
+use android_image::Contents;
+use anyhow::Result;
+use binder_ipc::dialect::Partition;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+/// Show which service_contexts line labels a name, and any errors in those files
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Exit status: 0 it has a line of its own, 1 it has not, 2 a file is bad.")]
+pub struct Arguments {
+    name: String,
+    /// Read FILE; repeatable [default: ask the daemon, else read the release's files]
+    #[arg(long, value_name = "FILE")]
+    service_contexts: Vec<PathBuf>,
+    /// Read the release's files from this image: a directory, an .img or a zip
+    #[arg(long, value_name = "IMAGE", conflicts_with = "service_contexts")]
+    root: Option<PathBuf>,
+    /// Read the vendor daemon's file
+    #[arg(long)]
+    vendor: bool,
+}
+
+pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    let Arguments { name, service_contexts: files, root, vendor } = arguments;
+    let is_offline = !files.is_empty() || root.is_some() || *vendor;
+    let ask = || Manager::connect(global).ok()?.explain(name).ok();
+    let known = if is_offline { None } else { ask() };
+    let known = known.filter(|known| known.selinux != "off");
+    let partition = if *vendor { Partition::Vendor } else { Partition::System };
+    let image = ParsedImage::open(
+        root.as_deref().unwrap_or(Path::new("/")),
+        Contents::Configuration,
+        partition,
+        global,
+    )?;
+    let contexts = match known {
+        Some(_) => Contexts::default(),
+        None => Contexts::load(files, image.files.root(), image.dialect),
+    };
+    let label = known.map_or_else(|| contexts.label(name), |known| known.label);
+    let errors = contexts.errors();
+    let warnings = contexts.warnings();
+    let value = json!({
+        "name": name, "label": label, "errors": describe(errors), "warnings": describe(warnings),
+        "tree": root.is_some().then(|| image.summary()),
+    });
+    if root.is_some() && !out.is_json {
+        out.note(image.summary().to_string());
+    }
+    image.files.notes().iter().for_each(|note| out.note(note));
+    if !contexts.files().is_empty()
+        && files.is_empty()
+        && !image.has_main_contexts(partition.into())
+    {
+        out.note("warning: there is no plat_service_contexts, so most labels are unknown");
+    }
+    out.either(&value, |out| {
+        warnings.iter().for_each(|warning| out.note(format!("warning: {warning}")));
+        errors.iter().for_each(|error| out.note(error.to_string()));
+        match &label {
+            Some(label) => {
+                let context = &label.context;
+                let file = &label.file;
+                let line = label.line;
+                let default = if label.is_default { ", the default" } else { "" };
+                out.line(format!("{name}: {context} ({file}:{line}{default})"))
+            }
+            None if errors.is_empty() => out.line(format!("{name}: no label")),
+            None => {}
+        }
+    });
+    let has_own_line = label.is_some_and(|label| !label.is_default);
+    Ok(if errors.is_empty() { has_own_line.into() } else { Verdict::Unknown })
+}
