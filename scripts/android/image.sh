@@ -20,6 +20,7 @@ lay_out() {
     facts=$(cargo run --quiet --locked --profile checked -p android-image --example lay-out \
         --manifest-path "$(dirname "${BASH_SOURCE[0]}")/../../Cargo.toml" -- "$@") || die "$1 cannot be read"
     [[ -f $2/system/bin/servicemanager ]] || die "$1 holds no system/bin/servicemanager, so it is no Android system image"
+    release='' vendor_release='' sdk='' is_recovery=''
     eval "$facts"
     examine_image "$2"
 }

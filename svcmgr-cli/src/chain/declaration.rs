@@ -78,7 +78,9 @@ fn undeclared(evidence: &ServiceEvidence, was_refused: bool) -> Finding {
         return Finding::new(Cause::NotDeclared, text).with_fix(fix);
     };
     let mut text = format!("no VINTF manifest declares {name}");
-    let is_older = |it: &&Entry| name.ends_with(&format!("/{}", it.instance));
+    let asked = fixes::split_hidl(name).map(|(_, version, _)| version);
+    let is_older =
+        |it: &&Entry| Some(it.version) < asked && name.ends_with(&format!("/{}", it.instance));
     if let Some(older) =
         manifests.and_then(|it| it.of_interface(name).map(|it| &it.entry).find(is_older))
     {

@@ -64,7 +64,15 @@ fn names(image: &ParsedImage) -> BTreeMap<String, Origin<'_>> {
             !service.hidl_interfaces.iter().take(64).any(|(other, _)| other > name && same(other))
         };
         for (name, line) in service.interfaces.iter().chain(hidl.filter(is_newest)) {
-            if manifests.find(name).is_none() && !name.starts_with("android.hidl.base@") {
+            let version = fixes::split_hidl(name).map(|(_, version, _)| version);
+            let is_outdated = manifests.of_interface(name).any(|it| {
+                version.is_some_and(|own| own < it.entry.version)
+                    && name.ends_with(&it.entry.instance)
+            });
+            if manifests.find(name).is_none()
+                && !is_outdated
+                && !name.starts_with("android.hidl.base@")
+            {
                 names.entry(name.clone()).or_insert(Origin::InterfaceLine(service, *line));
             }
         }
