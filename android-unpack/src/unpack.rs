@@ -86,7 +86,8 @@ fn is_vital(name: &str) -> bool {
 fn is_worth_opening(name: &str, kind: Kind) -> bool {
     let is_package =
         [".apk", ".jar", ".apex", ".capex"].iter().any(|ending| name.ends_with(ending));
-    !partitions::is_of_no_use(name) && !(kind == Kind::Zip && is_package)
+    let is_left_out = partitions::is_of_no_use(name) || kind == Kind::Zip && is_package;
+    !is_left_out
 }
 
 /// What holds images side by side.

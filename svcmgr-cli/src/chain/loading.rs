@@ -128,6 +128,9 @@ impl Loading {
                 );
             }
         }
+        if !is_precompiled && !has_vendors_text && policy.whole_text().is_some() {
+            self.doubt = Some("the policy is compiled only together with a vendor's");
+        }
         for (fault, fix) in faults {
             let is_spared = is_precompiled && policy.fault.is_none();
             self.add(Cause::PolicyError, &fault, |it| {

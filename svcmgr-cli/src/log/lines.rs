@@ -5,6 +5,8 @@ use std::io::{self, BufRead, BufReader, Read};
 /// A longer line is taken in pieces. Logcat's own limit is half of this.
 const MAX_LINE: u64 = 8192;
 const ESCAPE: u8 = 0x1b;
+/// What a web page or a chat makes of a space.
+const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();
 
 /// Calls `take` with each line and its number, as `grep -n` counts.
 pub fn each(input: impl Read, mut take: impl FnMut(u64, &[u8])) -> io::Result<()> {
@@ -14,7 +16,9 @@ pub fn each(input: impl Read, mut take: impl FnMut(u64, &[u8])) -> io::Result<()
     while input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? > 0 {
         let is_whole = line.ends_with(b"\n");
         line.truncate(line.len() - usize::from(is_whole));
-        if memchr::memchr2(0, ESCAPE, &line).is_some() || !line.first().is_some_and(u8::is_ascii) {
+        if memchr::memchr3(0, ESCAPE, NO_BREAK_SPACE[0], &line).is_some()
+            || !line.first().is_some_and(u8::is_ascii)
+        {
             clean(&mut line);
         }
         let mut start = 0;
@@ -41,4 +45,9 @@ fn clean(line: &mut Vec<u8>) {
         is_in_colour = byte == ESCAPE || is_in_colour && !byte.is_ascii_alphabetic();
         is_kept
     });
+    let places: Vec<usize> = memchr::memmem::find_iter(line, NO_BREAK_SPACE).collect();
+    for place in places.into_iter().rev() {
+        line.remove(place);
+        line[place] = b' ';
+    }
 }

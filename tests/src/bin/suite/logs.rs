@@ -166,6 +166,7 @@ fn a_log_is_read_as_people_paste_it() {
         for bytes in [
             text.clone().into_bytes(),
             text.replace('\n', "\r\r\n").into(),
+            text.replace(' ', "\u{a0}").into(),
             utf16(u16::to_le_bytes),
             utf16(u16::to_be_bytes),
         ] {
