@@ -12,8 +12,6 @@ mod image;
 pub mod init;
 mod layout;
 mod libbinder;
-#[cfg_attr(target_os = "android", path = "packed/device.rs")]
-#[cfg_attr(not(target_os = "android"), path = "packed/host.rs")]
 mod packed;
 mod properties;
 pub mod sepolicy;

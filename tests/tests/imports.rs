@@ -71,7 +71,8 @@ fn mentioned(module: &Name, code: &str, modules: &BTreeMap<Name, String>) -> Vec
         let inside = [&module[..module.len() - ups], &path[ups..]].concat();
         match path.first()?.as_str() {
             "crate" => Some(path[1..].to_vec()),
-            "super" => Some(inside),
+            // Alone, it is a word in a message.
+            "super" => (path.len() > 1).then_some(inside),
             _ => {
                 (path.len() > 1 && modules.contains_key(&inside[..=module.len()])).then_some(inside)
             }

@@ -208,7 +208,9 @@ impl Sources<'_> {
         let directory = APEX_DIRECTORIES[apex_directory(self.image)];
         let mut files = Vec::new();
         for name in self.active_apexes(directory, partitions) {
-            files.extend(self.fragments(&format!("{directory}/{name}/etc/vintf"), Some(&name))?);
+            // libvintf takes the APEX's name from a path under /apex only.
+            let apex = (directory == "apex").then_some(name.as_str());
+            files.extend(self.fragments(&format!("{directory}/{name}/etc/vintf"), apex)?);
         }
         Ok(files)
     }

@@ -158,6 +158,7 @@ fn active_apexes_add_to_their_partition_s_manifest() {
     assert_eq!(tree.load(Release::V16).names_updatable_via("v"), ["v.I/d"]);
     let booting = tree.load_as(Release::V16, Partition::System, &[("apex.all.ready", "false")]);
     assert_eq!(names(&booting), "early.I/d");
+    assert!(booting.names_updatable_via("v").is_empty());
 }
 
 #[test]
