@@ -1,14 +1,13 @@
 //! A trapped call, and the process that made it.
 
+use crate::driver::ProcessId;
 use crate::process_access::ProcessAccess;
-use crate::sys::{self, Answer, FileId, Listener, Slot, Trap};
+use crate::sys::{self, Answer, Fingerprint, Listener, Slot, Trap};
 use nix::errno::Errno;
-use nix::fcntl::{AtFlags, OFlag};
-use nix::sys::stat::{fstatat, Mode};
 use nix::sys::uio::{process_vm_readv, RemoteIoVec};
 use nix::unistd::Pid;
 use rustc_hash::FxHashMap;
-use std::io::{IoSliceMut, Write};
+use std::io::IoSliceMut;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
 use std::rc::Rc;
 
@@ -98,6 +97,10 @@ impl Call {
     }
 
     pub fn copy_fd(&self, program: &Program, fd: RawFd) -> nix::Result<OwnedFd> {
+        // Numbers are reused. A live pidfd vouches for the process, and `tgkill` for the thread.
+        if program.pid != self.trap.tid && !sys::is_thread_of(program.pid, self.trap.tid) {
+            return Err(Errno::ESRCH);
+        }
         self.family.access.copy_fd(program.pid, program.pidfd.as_fd(), fd)
     }
 }
@@ -112,8 +115,7 @@ pub(super) struct Program {
 #[derive(Debug)]
 struct Thread {
     program: Rc<Program>,
-    /// Its /proc/TID/fd, which never comes to be that of another with its number.
-    descriptors: Option<OwnedFd>,
+    last_used: Option<(ProcessId, Fingerprint)>,
 }
 
 /// Which process each thread belongs to.
@@ -121,14 +123,17 @@ struct Thread {
 pub(super) struct Programs(FxHashMap<Pid, Thread>);
 
 impl Programs {
-    /// The process of a thread that has called before, and which file its `fd` is, in one system call.
-    pub fn glance(&self, call: &Call, fd: RawFd) -> Option<(&Rc<Program>, FileId)> {
+    /// In one system call, whether `fd` is the open device that the thread used last.
+    pub fn glance(&self, call: &Call, fd: RawFd) -> Option<(&Rc<Program>, ProcessId)> {
         let thread = self.0.get(&call.trap.tid)?;
-        let mut digits = [0; 12];
-        write!(&mut digits[..], "{fd}").ok()?;
-        let name = std::ffi::CStr::from_bytes_until_nul(&digits).ok()?;
-        let stat = fstatat(thread.descriptors.as_ref()?, name, AtFlags::empty()).ok()?;
-        Some((&thread.program, stat.into()))
+        let (process, fingerprint) = thread.last_used.as_ref()?;
+        fingerprint.matches(call.trap.tid, fd).then_some((&thread.program, *process))
+    }
+
+    pub fn remember(&mut self, call: &Call, process: ProcessId, file: &OwnedFd) {
+        if let Some(thread) = self.0.get_mut(&call.trap.tid) {
+            thread.last_used = Fingerprint::of(file).ok().map(|it| (process, it));
+        }
     }
 
     /// The caller's process, and our own copy of its descriptor `fd`.
@@ -137,9 +142,7 @@ impl Programs {
             return Err(Errno::EBADF);
         }
         let tid = call.trap.tid;
-        // Numbers are reused. A live pidfd vouches for the process, and `tgkill` for the thread.
-        let is_current = |it: &&Rc<Program>| it.pid == tid || sys::is_thread_of(it.pid, tid);
-        if let Some(program) = self.0.get(&tid).map(|it| &it.program).filter(is_current) {
+        if let Some(Thread { program, .. }) = self.0.get(&tid) {
             match call.copy_fd(program, fd) {
                 Err(Errno::ESRCH) => {}
                 file => return Ok((program.clone(), file?)),
@@ -150,9 +153,7 @@ impl Programs {
         if self.0.len() >= MOST_REMEMBERED_THREADS {
             self.0.clear();
         }
-        let flags = OFlag::O_PATH | OFlag::O_DIRECTORY | OFlag::O_CLOEXEC;
-        let descriptors = nix::fcntl::open(&*format!("/proc/{tid}/fd"), flags, Mode::empty()).ok();
-        self.0.insert(tid, Thread { program: program.clone(), descriptors });
+        self.0.insert(tid, Thread { program: program.clone(), last_used: None });
         call.copy_fd(&program, fd).map(|file| (program, file))
     }
 }

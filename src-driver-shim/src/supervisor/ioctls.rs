@@ -1,13 +1,15 @@
 //! Takes an ioctl to the driver, and its outcome back to the thread, at once or later.
 
-use super::call::Call;
+use super::call::{Call, Program};
 use super::caller::Caller;
+use super::open::Open;
 use super::parked::{Overdue, Parked};
 use super::state::Supervisor;
-use crate::driver::{Driver, Outcome, ThreadId, Wait};
-use crate::sys::Answer;
+use crate::driver::{Driver, Outcome, ProcessId, ThreadId, Wait};
+use crate::sys::{Answer, FileId};
 use binder_ipc::Pid;
 use std::os::fd::RawFd;
+use std::rc::Rc;
 use std::time::Instant;
 
 /// A thread that got a descriptor looks as if it had a signal, so its read must not be parked.
@@ -21,22 +23,33 @@ fn unless_disturbed(driver: &mut Driver, outcome: Outcome, caller: &mut Caller) 
 }
 
 impl Supervisor {
+    /// The open device, its caller, and whether finding out gave the thread a descriptor.
+    fn identify(
+        &mut self,
+        call: &Call,
+        fd: RawFd,
+    ) -> nix::Result<Option<(ProcessId, Rc<Program>, bool)>> {
+        let known = self.programs.glance(call, fd);
+        if let Some((program, process)) = known.filter(|it| self.opens.contains_key(&it.1)) {
+            return Ok(Some((process, program.clone(), false)));
+        }
+        let Some(found) = self.find(call, fd)? else { return Ok(None) };
+        // Not the memory file, which stands in for the pipe during an `mmap`.
+        let is_pipe = |open: &Open| FileId::of(&found.file) == Ok(open.id);
+        if self.opens.get(&found.process).is_some_and(is_pipe) {
+            self.programs.remember(call, found.process, &found.file);
+        }
+        Ok(Some((found.process, found.program, found.was_swapped)))
+    }
+
     /// None if the call has been answered or parked.
     pub(super) fn ioctl(&mut self, call: &Call) -> Option<Answer> {
         let [fd, request, address, ..] = call.trap.args;
-        let known = self.programs.glance(call, fd as RawFd).and_then(|(program, id)| {
-            let process = *self.by_file.get(&id)?;
-            (self.opens.get(&process)?.id == id).then(|| (process, program.clone(), false))
-        });
-        let find = |this: &mut Self| {
-            Ok(this.find(call, fd as RawFd)?.map(|it| (it.process, it.program, it.was_swapped)))
+        let (process, program, was_disturbed) = match self.identify(call, fd as RawFd) {
+            Ok(Some(found)) => found,
+            Ok(None) => return Some(self.control(call)),
+            Err(errno) => return Some(Answer::Return(Err(errno))),
         };
-        let (process, program, was_disturbed) =
-            match known.map_or_else(|| find(self), |it| Ok(Some(it))) {
-                Ok(Some(found)) => found,
-                Ok(None) => return Some(self.control(call)),
-                Err(errno) => return Some(Answer::Return(Err(errno))),
-            };
         let thread = ThreadId { process, tid: Pid(call.trap.tid.as_raw()) };
         if self.parking.take(thread).is_some() {
             // The thread that waited under this number was killed.

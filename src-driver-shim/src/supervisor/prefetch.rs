@@ -1,4 +1,4 @@
-//! A thread's next ioctl is mostly like its last, so all that the last one read is read in one go.
+//! A thread's ioctls repeat themselves, so all that the next one is likely to read is read in one go.
 
 use super::call::Call;
 use nix::unistd::Pid;
@@ -7,7 +7,9 @@ use rustc_hash::FxHashMap;
 /// The argument, the commands, a parcel and its offsets.
 pub const MOST_RANGES: usize = 4;
 /// Of one range. A longer read costs more than the call that makes it.
-const ROOM: usize = 512;
+const ROOM: usize = 1024;
+/// Read past what was asked for, since the next may be longer.
+const SLACK: u64 = 96;
 const SMALLEST_PAGE: u64 = 4096;
 const MOST_HABITS: usize = 4096;
 
@@ -22,16 +24,41 @@ impl Ranges {
     fn all(&self) -> &[(u64, usize)] {
         &self.list[..self.count]
     }
+
+    /// Each range costs the kernel a walk of the page tables, so those in one page become one.
+    fn add(&mut self, start: u64, length: usize) {
+        let Some(end) = start.checked_add(length as u64) else { return };
+        let Some(page_end) = end.checked_next_multiple_of(SMALLEST_PAGE) else { return };
+        let end = page_end.min(end.saturating_add(SLACK));
+        for range in &mut self.list[..self.count] {
+            let first = range.0.min(start);
+            let last = end.max(range.0 + range.1 as u64);
+            if range.0 / SMALLEST_PAGE == start / SMALLEST_PAGE && last - first <= ROOM as u64 {
+                *range = (first, (last - first) as usize);
+                return;
+            }
+        }
+        if length > 0 && end - start <= ROOM as u64 && self.count < MOST_RANGES {
+            self.list[self.count] = (start, (end - start) as usize);
+            self.count += 1;
+        }
+    }
+}
+
+/// A server waits and replies by turns, so what it reads follows from what it read last.
+#[derive(Debug, Default)]
+struct Habit {
+    last_count: usize,
+    after: [Ranges; MOST_RANGES + 1],
 }
 
 #[derive(Debug)]
 pub struct Prefetch {
-    /// By thread, and by where its argument is: a server waits in one place and replies in another.
-    habits: FxHashMap<(Pid, u64), Ranges>,
+    /// By thread, and by where its argument is.
+    habits: FxHashMap<(Pid, u64), Habit>,
     bytes: Box<[[u8; ROOM]; MOST_RANGES]>,
     fetched: Ranges,
     wanted: Ranges,
-    has_missed: bool,
 }
 
 impl Default for Prefetch {
@@ -42,28 +69,21 @@ impl Default for Prefetch {
             bytes: Box::new([[0; ROOM]; MOST_RANGES]),
             fetched: none,
             wanted: none,
-            has_missed: false,
         }
     }
 }
 
 impl Prefetch {
     pub fn begin(&mut self, call: &Call) {
-        self.fetched =
-            self.habits.get(&(call.trap.tid, call.trap.args[2])).copied().unwrap_or_default();
+        let habit = self.habits.get(&(call.trap.tid, call.trap.args[2]));
+        self.fetched = habit.map(|it| it.after[it.last_count]).unwrap_or_default();
         self.fetched.count = call.read_ranges(self.fetched.all(), &mut self.bytes);
         self.wanted.count = 0;
-        self.has_missed = false;
     }
 
     /// False if that was not fetched.
     pub fn serve(&mut self, address: u64, into: &mut [u8]) -> bool {
-        if into.len() <= ROOM && self.wanted.count < MOST_RANGES {
-            // The next may be longer, and the rest of the page is as readable as its start.
-            let in_page = (SMALLEST_PAGE - address % SMALLEST_PAGE) as usize;
-            self.wanted.list[self.wanted.count] = (address, into.len().max(in_page.min(ROOM / 2)));
-            self.wanted.count += 1;
-        }
+        self.wanted.add(address, into.len());
         for (&(start, length), bytes) in self.fetched.all().iter().zip(self.bytes.iter()) {
             let from = address
                 .checked_sub(start)
@@ -73,7 +93,6 @@ impl Prefetch {
                 return true;
             }
         }
-        self.has_missed = true;
         false
     }
 
@@ -84,11 +103,11 @@ impl Prefetch {
 
     pub fn end(&mut self, call: &Call) {
         self.forget();
-        if self.has_missed {
-            if self.habits.len() == MOST_HABITS {
-                self.habits.clear();
-            }
-            self.habits.insert((call.trap.tid, call.trap.args[2]), self.wanted);
+        if self.habits.len() == MOST_HABITS {
+            self.habits.clear();
         }
+        let habit = self.habits.entry((call.trap.tid, call.trap.args[2])).or_default();
+        habit.after[habit.last_count] = self.wanted;
+        habit.last_count = self.wanted.count;
     }
 }

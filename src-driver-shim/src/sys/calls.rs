@@ -2,6 +2,7 @@
 
 use nix::errno::Errno;
 use nix::fcntl::{AtFlags, AT_FDCWD};
+use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent};
 use nix::sys::mman::{mmap, munmap, MapFlags, ProtFlags};
 use nix::sys::signal::{signal, SigHandler, Signal};
 use nix::sys::socket::{recvmsg, sendmsg, ControlMessage, ControlMessageOwned, MsgFlags};
@@ -186,5 +187,34 @@ impl Drop for SharedMemory {
     fn drop(&mut self) {
         // SAFETY: the range is ours, and nothing points into it.
         let _ = unsafe { munmap(self.start, self.length) };
+    }
+}
+
+/// Recognises an open file without keeping it open, as a descriptor of our own would.
+#[derive(Debug)]
+pub struct Fingerprint {
+    epoll: Epoll,
+    /// The number under which the file was added.
+    fd: RawFd,
+    holder: Pid,
+}
+
+impl Fingerprint {
+    pub fn of(file: &OwnedFd) -> nix::Result<Fingerprint> {
+        let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
+        epoll.add(file, EpollEvent::empty())?;
+        Ok(Fingerprint { epoll, fd: file.as_raw_fd(), holder: Pid::this() })
+    }
+
+    /// Whether the thread's `fd` is that file. False on a kernel that cannot tell.
+    pub fn matches(&self, thread: Pid, fd: RawFd) -> bool {
+        const KCMP_EPOLL_TFD: libc::c_long = 7;
+        let slot: [RawFd; 3] = [self.epoll.0.as_raw_fd(), self.fd, 0];
+        let (thread, holder) = (thread.as_raw(), self.holder.as_raw());
+        let fd = libc::c_long::from(fd);
+        // SAFETY: the kernel reads a `kcmp_epoll_slot`, which is three 32-bit words, from `slot`.
+        unsafe {
+            libc::syscall(libc::SYS_kcmp, thread, holder, KCMP_EPOLL_TFD, fd, slot.as_ptr()) == 0
+        }
     }
 }
