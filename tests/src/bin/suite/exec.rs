@@ -12,7 +12,7 @@ scenarios![
     its_log_status_and_signal_pass_through: Shim,
     its_calls_carry_its_label: Shim,
     what_cannot_run_is_told_why: Shim,
-    an_ordinary_user_needs_only_namespaces: OwnShim,
+    an_ordinary_user_needs_only_namespaces: Shim OwnShim,
 ];
 
 const MACHINES: [(&str, &str); 2] = [
