@@ -7,12 +7,12 @@ use black_box::sys;
 use std::os::unix::process::ExitStatusExt;
 
 scenarios![
-    an_images_program_calls_the_daemon: Shim,
-    it_sees_the_image_and_changes_nothing: Shim,
-    its_log_status_and_signal_pass_through: Shim,
-    its_calls_carry_its_label: Shim,
-    what_cannot_run_is_told_why: Shim,
-    an_ordinary_user_needs_only_namespaces: Shim OwnShim,
+    an_images_program_calls_the_daemon: Shim Namespace,
+    it_sees_the_image_and_changes_nothing: Shim Namespace,
+    its_log_status_and_signal_pass_through: Shim Namespace,
+    its_calls_carry_its_label: Shim Namespace,
+    what_cannot_run_is_told_why: Shim Namespace,
+    an_ordinary_user_needs_only_namespaces: Shim OwnShim Namespace,
 ];
 
 const MACHINES: [(&str, &str); 2] = [
