@@ -38,7 +38,11 @@ pub fn enter(entries: &[(PathBuf, Entry)]) -> Result<()> {
         .context(FORBIDDEN)?;
     let take = |entry: &Entry| match entry {
         Entry::ReadOnly(source) => read_only(source).map(Some),
-        Entry::Shared(source) => Ok(Some(mounts::clone_tree(source)?)),
+        Entry::Shared(source) => match mounts::clone_tree(source) {
+            // It was there a moment ago, so only a trap made it seem to be.
+            Err(nix::Error::ENOENT) => anyhow::bail!("`exec` does not work under path traps"),
+            tree => Ok(Some(tree?)),
+        },
         _ => Ok(None),
     };
     let trees =
