@@ -1,7 +1,7 @@
 //! The values of constant expressions.
 
 use super::library::{Item, Library};
-use super::syntax::tree::{Expression, Literal};
+use super::syntax::tree::{ConstantValue, Expression, Literal};
 use anyhow::{bail, ensure, Context, Result};
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -9,16 +9,19 @@ use std::path::PathBuf;
 /// Of operations and references together. A constant that needs itself ends here.
 const MAX_DEPTH: usize = 512;
 const MAX_TEXT: usize = 1 << 16;
+/// Each use of a name copies its text, so a short file could ask for gigabytes.
+const MAX_COPIED_TEXT: usize = 16 << 20;
 
 pub struct Evaluator<'a> {
     library: &'a Library,
     known: HashMap<(PathBuf, String, usize), Literal>,
     depth: usize,
+    copied_text: usize,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(library: &'a Library) -> Evaluator<'a> {
-        Evaluator { library, known: HashMap::new(), depth: 0 }
+        Evaluator { library, known: HashMap::new(), depth: 0, copied_text: 0 }
     }
 
     pub fn evaluate(&mut self, scope: &Item, expression: &Expression) -> Result<Literal> {
@@ -55,29 +58,34 @@ impl<'a> Evaluator<'a> {
             Some((owner, member)) => (vec![self.library.look_up(scope, owner)?], member),
             None => (scope.scopes().collect(), name),
         };
-        let place =
-            |owner: &Item| owner.declaration().constants.iter().position(|it| it.name == member);
+        let place = |owner: &Item| owner.declaration().constants.position(member);
         let found = owners.iter().find_map(|owner| Some((owner, place(owner)?)));
         let (owner, index) = found.with_context(|| format!("there is no constant {name}"))?;
         let value = self.constant(owner, index)?;
         ensure!(!matches!(value, Literal::List(_)), "{name} is an array");
+        if let Literal::Text(text) = &value {
+            self.copied_text = self.copied_text.saturating_add(text.len());
+            let most = MAX_COPIED_TEXT >> 20;
+            ensure!(
+                self.copied_text <= MAX_COPIED_TEXT,
+                "its constants repeat more than {most} MiB of text"
+            );
+        }
         Ok(value)
     }
 
-    /// An enumerator with no value counts on from the last that has one.
     pub fn constant(&mut self, owner: &Item, index: usize) -> Result<Literal> {
         let key = (owner.file.path.clone(), owner.qualified_name(), index);
         if let Some(value) = self.known.get(&key) {
             return Ok(value.clone());
         }
-        let constants = &owner.declaration().constants[..=index];
-        let stated = constants.iter().rposition(|constant| constant.value.is_some());
-        let value = match (&constants[index].value, stated) {
-            (Some(expression), _) => self.evaluate(owner, expression)?,
-            (None, Some(at)) => {
-                narrowest(integer(&self.constant(owner, at)?)?.wrapping_add((index - at) as i64))
+        let value = match owner.declaration().constants[index].value {
+            ConstantValue::Stated(ref expression) => self.evaluate(owner, expression)?,
+            ConstantValue::Counted { from: Some(at) } => {
+                let start = integer(&self.constant(owner, at)?)?;
+                narrowest(start.wrapping_add((index - at) as i64))
             }
-            (None, None) => narrowest(index as i64),
+            ConstantValue::Counted { from: None } => narrowest(index as i64),
         };
         self.known.insert(key, value.clone());
         Ok(value)
@@ -108,10 +116,10 @@ fn unary(operator: char, operand: Literal) -> Result<Literal> {
     }
 }
 
-fn binary(left: Literal, operator: &str, right: Literal) -> Result<Literal> {
-    if let (Literal::Text(left), "+", Literal::Text(right)) = (&left, operator, &right) {
+fn binary(mut left: Literal, operator: &str, right: Literal) -> Result<Literal> {
+    if let (Literal::Text(left), "+", Literal::Text(right)) = (&mut left, operator, &right) {
         ensure!(left.len() + right.len() <= MAX_TEXT, "a constant has more than {MAX_TEXT} bytes");
-        return Ok(Literal::Text(format!("{left}{right}")));
+        return Ok(Literal::Text(std::mem::take(left) + right));
     }
     let is_long = matches!(left, Literal::Long(_)) || matches!(right, Literal::Long(_));
     let a = integer(&left)?;

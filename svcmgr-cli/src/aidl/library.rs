@@ -70,17 +70,18 @@ impl Item {
         let mut way = way.to_vec();
         let mut level =
             way.iter().fold(&file.document.declarations, |level, &at| &level[at].nested);
-        let mut rest = format!("{name}.");
+        let mut rest = name;
         while !rest.is_empty() {
-            // `parcelable Outer.Inner;` has a dot in its own name.
-            let prefixes = level.iter().map(|it| format!("{}.", it.name)).enumerate();
-            let fitting = prefixes.filter(|(_, prefix)| rest.starts_with(prefix));
-            let (index, prefix) = fitting.max_by_key(|(_, prefix)| prefix.len())?;
-            rest.drain(..prefix.len());
+            // `parcelable Outer.Inner;` has a dot in its own name, so the longest is tried first.
+            let mut splits = std::iter::once((rest, ""))
+                .chain(rest.rmatch_indices('.').map(|(at, _)| (&rest[..at], &rest[at + 1..])));
+            let (index, after) =
+                splits.find_map(|(first, after)| Some((level.position(first)?, after)))?;
+            rest = after;
             way.push(index);
             level = &level[index].nested;
         }
-        Some(Item { file: file.clone(), way })
+        (!name.is_empty()).then(|| Item { file: file.clone(), way })
     }
 
     pub fn all_in(file: &Rc<File>) -> Vec<Item> {
@@ -212,9 +213,9 @@ impl Library {
             return Ok(item);
         }
         let (first, rest) = name.split_at(name.find('.').unwrap_or(name.len()));
-        let import = file.document.imports.iter().find(|it| it.rsplit('.').next() == Some(first));
-        if let Some(import) = import {
-            return self.import(file, &format!("{import}{rest}"));
+        let imports = &file.document.imports;
+        if let Some(index) = imports.position(first) {
+            return self.import(file, &format!("{}{rest}", imports[index]));
         }
         let in_package = self.import(file, &format!("{}.{name}", file.document.package));
         in_package.or_else(|_| self.import(file, name))

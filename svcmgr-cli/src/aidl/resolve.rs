@@ -21,38 +21,38 @@ struct Resolver<'a> {
 }
 
 pub fn resolve(library: &Library, interface: &Item) -> Schema {
-    Resolver::run(library, interface).schema
+    let mut resolver = Resolver::new(library);
+    let stated = interface.declaration().annotations.descriptor.clone();
+    resolver.schema.descriptor = stated.unwrap_or(interface.qualified_name());
+    resolver.note_constants(interface, "");
+    resolver.reach(interface);
+    resolver.schema.methods = resolver.methods(interface);
+    while let Some(item) = resolver.pending.pop() {
+        resolver.define(&item);
+    }
+    resolver.schema
 }
 
-/// All that cannot be resolved in a file's declarations, and in what they use.
+/// All that cannot be resolved in a file's own declarations.
 pub fn faults(library: &Library, file: &Rc<File>) -> Vec<String> {
-    let items = Item::all_in(file).into_iter();
-    items.flat_map(|item| Resolver::run(library, &item).faults).collect()
+    let mut resolver = Resolver::new(library);
+    for item in Item::all_in(file) {
+        resolver.methods(&item);
+        resolver.define(&item);
+    }
+    resolver.faults
 }
 
 impl<'a> Resolver<'a> {
-    fn run(library: &'a Library, item: &Item) -> Resolver<'a> {
-        let declaration = item.declaration();
-        let descriptor =
-            declaration.annotations.descriptor.clone().unwrap_or(item.qualified_name());
-        let mut resolver = Resolver {
+    fn new(library: &'a Library) -> Resolver<'a> {
+        Resolver {
             library,
             evaluator: Evaluator::new(library),
-            schema: Schema { descriptor, ..Schema::default() },
+            schema: Schema::default(),
             seen: BTreeSet::new(),
             pending: Vec::new(),
             faults: Vec::new(),
-        };
-        resolver.note_constants(item, "");
-        resolver.reach(item);
-        for (index, method) in (0..).zip(&declaration.methods) {
-            let method = resolver.method(item, method, index);
-            resolver.schema.methods.push(method);
         }
-        while let Some(item) = resolver.pending.pop() {
-            resolver.define(&item);
-        }
-        resolver
     }
 
     fn reach(&mut self, item: &Item) {
@@ -79,6 +79,11 @@ impl<'a> Resolver<'a> {
                 }
             }
         }
+    }
+
+    fn methods(&mut self, interface: &Item) -> Vec<Method> {
+        let numbered = (0..).zip(&interface.declaration().methods);
+        numbered.map(|(index, method)| self.method(interface, method, index)).collect()
     }
 
     fn method(&mut self, scope: &Item, method: &tree::Method, index: u32) -> Method {

@@ -1,6 +1,7 @@
 //! Declarations and their members.
 
 use super::expressions::expression;
+use super::named::Named;
 use super::tokens::{Parsed, Tokens};
 use super::tree::*;
 
@@ -22,7 +23,9 @@ pub fn parse(text: &str) -> Parsed<Document> {
         tokens.expect(";")?;
     }
     while tokens.take_word("import") {
-        document.imports.push(tokens.dotted_name()?);
+        let import = tokens.dotted_name()?;
+        let last_part = import.rsplit('.').next().unwrap_or_default();
+        document.imports.push(last_part.into(), import);
         tokens.expect(";")?;
     }
     while !tokens.is_at_end() {
@@ -30,7 +33,8 @@ pub fn parse(text: &str) -> Parsed<Document> {
         let kind = take_kind(tokens);
         let kind =
             kind.ok_or_else(|| tokens.expected("an interface, parcelable, union or enum"))?;
-        document.declarations.push(declaration(tokens, kind, annotations)?);
+        let declaration = declaration(tokens, kind, annotations)?;
+        document.declarations.push(declaration.name.clone(), declaration);
     }
     Ok(document)
 }
@@ -81,10 +85,10 @@ fn declaration(tokens: &mut Tokens, kind: Kind, annotations: Annotations) -> Par
         name: tokens.dotted_name()?,
         annotations,
         kind,
-        constants: Vec::new(),
+        constants: Named::default(),
         fields: Vec::new(),
         methods: Vec::new(),
-        nested: Vec::new(),
+        nested: Named::default(),
     };
     // Type parameters leave no trace on the wire.
     if tokens.take("<") {
@@ -99,7 +103,7 @@ fn declaration(tokens: &mut Tokens, kind: Kind, annotations: Annotations) -> Par
             declaration.kind = Kind::Unstructured;
         }
     } else if kind == Kind::Enum {
-        declaration.constants = tokens.list("}", constant)?;
+        declaration.constants = enumerators(tokens)?;
     } else {
         while !tokens.take("}") {
             tokens.nested(|tokens| member(tokens, &mut declaration))?;
@@ -108,22 +112,37 @@ fn declaration(tokens: &mut Tokens, kind: Kind, annotations: Annotations) -> Par
     Ok(declaration)
 }
 
-fn constant(tokens: &mut Tokens) -> Parsed<Constant> {
-    annotations(tokens)?;
-    Ok(Constant { name: tokens.identifier()?, value: initial_value(tokens)? })
+fn enumerators(tokens: &mut Tokens) -> Parsed<Named<Constant>> {
+    let written = tokens.list("}", |tokens| {
+        annotations(tokens)?;
+        Ok((tokens.identifier()?, initial_value(tokens)?))
+    })?;
+    let mut constants = Named::default();
+    let mut last_stated = None;
+    for (index, (name, value)) in written.into_iter().enumerate() {
+        if value.is_some() {
+            last_stated = Some(index);
+        }
+        let value =
+            value.map_or(ConstantValue::Counted { from: last_stated }, ConstantValue::Stated);
+        constants.push(name.clone(), Constant { name, value });
+    }
+    Ok(constants)
 }
 
 fn member(tokens: &mut Tokens, owner: &mut Declaration) -> Parsed<()> {
     let annotations = annotations(tokens)?;
     if let Some(kind) = take_kind(tokens) {
-        owner.nested.push(declaration(tokens, kind, annotations)?);
+        let nested = declaration(tokens, kind, annotations)?;
+        owner.nested.push(nested.name.clone(), nested);
         return Ok(());
     }
     if tokens.take_word("const") {
         type_name(tokens)?;
         let name = tokens.identifier()?;
         tokens.expect("=")?;
-        owner.constants.push(Constant { name, value: Some(expression(tokens)?) });
+        let value = ConstantValue::Stated(expression(tokens)?);
+        owner.constants.push(name.clone(), Constant { name, value });
         return tokens.expect(";");
     }
     let mut kind = type_name(tokens)?;

@@ -4,6 +4,7 @@ use super::tree::Literal;
 
 /// Of brackets and unary operators. It bounds the parser's stack.
 const MAX_DEPTH: usize = 32;
+const MAX_NAME: usize = 1024;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct SyntaxError {
@@ -119,6 +120,9 @@ impl<'a> Tokens<'a> {
         while self.take(".") {
             name.push('.');
             name += &self.identifier()?;
+        }
+        if name.len() > MAX_NAME {
+            return Err(self.error(format!("a name has more than {MAX_NAME} characters")));
         }
         Ok(name)
     }

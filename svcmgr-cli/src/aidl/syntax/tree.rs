@@ -1,10 +1,13 @@
 //! What a file says, less its comments and the annotations that do not reach the wire.
 
+use super::named::Named;
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Document {
     pub package: String,
-    pub imports: Vec<String>,
-    pub declarations: Vec<Declaration>,
+    /// By the last part of each.
+    pub imports: Named<String>,
+    pub declarations: Named<Declaration>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -13,10 +16,10 @@ pub struct Declaration {
     pub annotations: Annotations,
     pub kind: Kind,
     /// Its constants; for an enum, the enumerators.
-    pub constants: Vec<Constant>,
+    pub constants: Named<Constant>,
     pub fields: Vec<Field>,
     pub methods: Vec<Method>,
-    pub nested: Vec<Declaration>,
+    pub nested: Named<Declaration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,8 +45,16 @@ pub struct Annotations {
 #[derive(Debug, PartialEq)]
 pub struct Constant {
     pub name: String,
-    /// An enumerator may have none.
-    pub value: Option<Expression>,
+    pub value: ConstantValue,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum ConstantValue {
+    Stated(Expression),
+    /// An enumerator with no value counts on from the last that has one, at this index.
+    Counted {
+        from: Option<usize>,
+    },
 }
 
 #[derive(Debug, PartialEq)]

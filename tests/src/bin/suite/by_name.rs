@@ -18,6 +18,7 @@ scenarios![
     the_services_own_version_is_chosen,
     another_versions_replies_are_never_misread,
     no_reply_is_trusted_for_its_size,
+    a_small_file_cannot_ask_for_much,
     bad_files_spoil_only_what_needs_them,
     the_manager_is_called_by_name,
 ];
@@ -278,6 +279,21 @@ fn no_reply_is_trusted_for_its_size() {
             format!("ulimit -d 200000; svcmgr call --aidl ILiar.aidl liar get{index} >/dev/null");
         run(&line).exits(2).says("does not fit");
     }
+}
+
+fn a_small_file_cannot_ask_for_much() {
+    let check = |text: String| {
+        write("I.aidl", text);
+        run("ulimit -d 200000; svcmgr introspect --check --aidl I.aidl")
+    };
+    let copies = String::from_iter((0..20_000).map(|at| format!("const String C{at} = TEXT;")));
+    let text = "x".repeat(60_000);
+    check(format!("interface I {{ const String TEXT = \"{text}\"; {copies} }}"))
+        .exits(1)
+        .says("repeat more than 16 MiB");
+    check(format!("interface I {{ {}b get(); }}", "a.".repeat(100_000)))
+        .exits(1)
+        .says("more than 1024 characters");
 }
 
 fn bad_files_spoil_only_what_needs_them() {
