@@ -30,6 +30,8 @@ impl Logger {
             Partition::System | Partition::Recovery => "ServiceManager",
         };
         let config = Config::default().with_tag(tag).with_max_level(log::LevelFilter::Info);
+        // The usual format puts a module's name and a colon first.
+        let config = config.format(|line, record| line.write_fmt(*record.args()));
         // Recovery has no logd, and its policy lets the daemon open the kernel log itself.
         let open = || File::options().write(true).open("/dev/kmsg").ok();
         let own_kernel_log = || (partition == Partition::Recovery).then(open).flatten();
