@@ -20,6 +20,14 @@ pub fn ioctl_on_nothing(request: u32) {
     unsafe { libc::ioctl(-1, request as _, 0) };
 }
 
+/// `how` is the address of a `struct open_how`.
+pub fn openat2(path: &std::ffi::CStr, how: u64) -> nix::Result<File> {
+    let size = size_of::<libc::open_how>();
+    // SAFETY: the kernel only reads.
+    let fd = unsafe { libc::syscall(libc::SYS_openat2, libc::AT_FDCWD, path.as_ptr(), how, size) };
+    Errno::result(fd).map(|fd| adopt(fd as i32))
+}
+
 #[derive(Debug)]
 pub struct Mapping {
     pub address: u64,

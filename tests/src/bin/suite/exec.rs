@@ -138,6 +138,9 @@ fn an_ordinary_user_needs_only_namespaces() {
     let ping = "servicemanager & svcmgr wait manager; binder-shim exec --image aarch64 guest ping; status=$?; kill $!; exit $status";
     finish(&mut as_ordinary_user(&format!("binder-shim run sh -c '{ping}'"))).exits(0);
     exec("x86_64", "guest exit").exits(125).says("only inside a shim");
+    run("binder-shim run --mechanism traps binder-shim exec --image x86_64 guest exit")
+        .exits(125)
+        .says("does not work under path traps");
     let attempt = || {
         sys::fake_syscall(libc::SYS_unshare, None, libc::EPERM);
         run("binder-shim run binder-shim exec --image x86_64 guest exit")

@@ -20,6 +20,7 @@ scenarios![
     path_lookups_never_reach_the_supervisor: OwnShim Namespace,
     a_forbidden_namespace_falls_back: OwnShim,
     binderfs_adds_devices: Shim,
+    openat2_needs_its_whole_argument,
     an_early_copy_is_the_same_open,
 ];
 
@@ -132,6 +133,20 @@ fn a_forbidden_namespace_falls_back() {
         fork(attempt).join();
     }
     run("BINDER_SHIM_MECHANISM=magic binder-shim run true").exits(125).says("namespace or traps");
+}
+
+fn openat2_needs_its_whole_argument() {
+    const OPEN_HOW: u64 = 24;
+    write("zeros", [0; 8192]);
+    let file = std::fs::File::options().read(true).write(true).open("zeros").unwrap();
+    let pages = sys::Mapping::new(file.as_fd(), 8192, libc::PROT_READ).unwrap();
+    // The second page is now past the file's end, and cannot be read.
+    file.set_len(4096).unwrap();
+    let open = |readable| sys::openat2(c"/dev/binder", pages.address + 4096 - readable).map(drop);
+    assert_eq!(open(OPEN_HOW), Ok(()));
+    for readable in [16, 8, 0] {
+        assert_eq!(open(readable), Err(Errno::EFAULT), "with {readable} bytes");
+    }
 }
 
 pub fn add_device(name: &str) -> nix::Result<Data> {
