@@ -66,6 +66,12 @@ enum Outcome {
     Death,
 }
 
+fn status_parcel(status: Status) -> Parcel {
+    let mut parcel = Parcel::new();
+    parcel.i32(status.0);
+    parcel
+}
+
 #[derive(Debug)]
 pub struct Connection {
     device: Device,
@@ -111,7 +117,8 @@ impl Connection {
     ) -> Result<Message, CallError> {
         let mut commands = Commands::new();
         commands.transaction(to, code, abi::TF_ACCEPT_FDS, parcel);
-        let mut nested_reply = Parcel::new();
+        // The driver reads it in the next step.
+        let mut nested_reply;
         loop {
             match self.step(&mut commands)? {
                 Some(Outcome::Reply(reply)) if reply.header.flags & abi::TF_STATUS_CODE == 0 => {
@@ -122,16 +129,10 @@ impl Connection {
                     return Err(CallError::Status(status));
                 }
                 Some(Outcome::Call(call)) => {
-                    nested_reply.clear();
-                    match serve(&call) {
-                        Ok(reply) => {
-                            nested_reply.clone_from(&reply);
-                            commands.reply(0, &nested_reply)
-                        }
-                        Err(status) => {
-                            commands.reply(abi::TF_STATUS_CODE, nested_reply.i32(status.0))
-                        }
-                    };
+                    let answer = serve(&call);
+                    let flags = if answer.is_ok() { 0 } else { abi::TF_STATUS_CODE };
+                    nested_reply = answer.unwrap_or_else(status_parcel);
+                    commands.reply(flags, &nested_reply);
                 }
                 Some(Outcome::Failed(error)) => return Err(error),
                 Some(Outcome::Complete | Outcome::Death) | None => {}
@@ -170,7 +171,7 @@ impl Connection {
         match answer {
             Ok(parcel) => self.submit(Commands::new().reply(0, parcel)),
             Err(status) => {
-                self.submit(Commands::new().reply(abi::TF_STATUS_CODE, Parcel::new().i32(status.0)))
+                self.submit(Commands::new().reply(abi::TF_STATUS_CODE, &status_parcel(status)))
             }
         }
     }
