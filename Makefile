@@ -14,7 +14,7 @@ NEWER_KERNEL = linux-image-6.12-amd64
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
-.PHONY: android test-android bench-android bench-images test-compilers packages build-checked build-measured
+.PHONY: android test-android bench-android bench-images bench-exec test-compilers packages build-checked build-measured
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -84,6 +84,9 @@ bench-android:
 
 bench-images: build-measured
 	PATH="$(CURDIR)/target/measured:$$PATH" tests/bench-images "$(ROOT)"
+
+bench-exec: build-measured
+	PATH="$(CURDIR)/target/measured:$$PATH" tests/bench-exec "$(ROOT)"
 
 soak: build-measured
 	BIN=target/measured VM_TIMEOUT=3600 tests/vm/run --selinux 'soak $(CALLS)'

@@ -1,5 +1,6 @@
 //! `exec`: runs an Android image's program on this host, inside a shim.
 
+mod environment;
 mod linker_config;
 mod preload;
 mod program;

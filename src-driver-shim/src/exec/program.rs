@@ -19,11 +19,18 @@ pub enum Machine {
 
 impl Machine {
     pub fn of(file: &Path) -> Result<Machine> {
+        /// ELF's `ET_EXEC`.
+        const FIXED_ADDRESS: u8 = 2;
         let mut header = Vec::new();
         File::open(file)?.take(20).read_to_end(&mut header)?;
         match header[..] {
             [0x7f, b'E', b'L', b'F', 1, ..] => {
                 bail!("it is a 32-bit program, and the shim serves only 64-bit ones")
+            }
+            [0x7f, b'E', b'L', b'F', 2, .., FIXED_ADDRESS, 0, _, _] => {
+                bail!(
+                    "it is static or not position-independent, so Android's linker cannot start it"
+                )
             }
             [0x7f, b'E', b'L', b'F', 2, .., 0xb7, 0] => Ok(Machine::Arm64),
             [0x7f, b'E', b'L', b'F', 2, .., 0x3e, 0] => Ok(Machine::X86_64),

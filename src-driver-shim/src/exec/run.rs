@@ -1,8 +1,8 @@
 //! From the command line to the running program, which takes this process's place.
 
-use super::program::{Program, HOST_DIRECTORY, PATH};
+use super::program::{Program, HOST_DIRECTORY};
 use super::root::{self, Entry};
-use super::{linker_config, preload, properties};
+use super::{environment, linker_config, preload, properties};
 use crate::messages::warn;
 use android_image::{read_text, Contents, Image};
 use anyhow::{ensure, Context, Result};
@@ -47,14 +47,22 @@ pub struct Arguments {
     #[arg(long)]
     image: PathBuf,
     /// Set a system property; repeatable
-    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    #[arg(long, value_name = "NAME=VALUE", value_parser = property)]
     property: Vec<(String, String)>,
+    /// Set a variable of its environment, as `setenv` does in an rc file; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
+    env: Vec<(String, String)>,
     /// The program's path on the device, or a file of the host such as ./my-hal; then its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
     command: Vec<OsString>,
 }
 
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
+fn variable(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("a variable is written NAME=VALUE")?;
+    Ok((name.into(), value.into()))
+}
+
+fn property(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("a property is written NAME=VALUE")?;
     (value.len() < properties::VALUE_ROOM)
         .then(|| (name.into(), value.into()))
@@ -63,8 +71,8 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 
 /// Returns only if it fails.
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let shim = std::env::var_os("BINDER_SHIM");
-    ensure!(shim.is_some(), "`exec` works only inside a shim: put `binder-shim run --` before it");
+    let is_in_shim = std::env::var_os("BINDER_SHIM").is_some();
+    ensure!(is_in_shim, "`exec` works only inside a shim: put `binder-shim run --` before it");
     let image = Image::open(&arguments.image, Contents::Programs)?;
     let image =
         arguments.property.iter().fold(image, |image, (name, value)| image.assuming(name, value));
@@ -93,19 +101,11 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     ];
     entries.extend(files.map(|(path, bytes)| (path.into(), Entry::File(bytes))));
     entries.extend(own_linker_configs(&image).map(|path| (path, Entry::Cover(LINKER_CONFIG))));
+    let variables = environment::of(&image, &arguments.env);
     root::enter(&entries)?;
 
     let mut command = Command::new(if emulator.is_some() { EMULATOR } else { LINKER });
-    command.env_clear().envs(shim.map(|name| ("BINDER_SHIM", name)));
-    command.envs(
-        ["TERM", "ANDROID_LOG_TAGS"].into_iter().filter_map(|it| Some((it, std::env::var_os(it)?))),
-    );
-    command.envs([
-        ("ANDROID_ROOT", "/system"),
-        ("ANDROID_DATA", "/data"),
-        ("TMPDIR", "/data/local/tmp"),
-    ]);
-    command.env("PATH", PATH.join(":"));
+    command.env_clear().envs(variables);
     match emulator {
         // Pointer authentication is slow to emulate, and programs run without it.
         Some(_) if program.machine.name() == "aarch64" => command.args(["-cpu", "max,pauth=off"]),

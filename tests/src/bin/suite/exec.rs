@@ -68,6 +68,13 @@ fn it_sees_the_image_and_changes_nothing() {
         exec(machine, "--property a.b=given guest cat /dev/__properties__")
             .says("ro.product.name")
             .says("given");
+        write(
+            format!("{machine}/init.environ.rc"),
+            "on init\n    export A image\n    export B image",
+        );
+        let environment = exec(machine, "--env B=given guest cat /proc/self/environ").exits(0);
+        let environment = environment.says("A=image").says("B=given");
+        assert!(!environment.out.contains("XDG_CACHE_HOME"));
         exec(machine, "guest cat /etc/passwd").exits(1);
         for file in [
             "/system/build.prop",
@@ -124,6 +131,8 @@ fn what_cannot_run_is_told_why() {
     exec("aarch64", "x86_64/system/bin/guest").exits(126).says("the image is for aarch64");
     run("clang --target=armv7-linux-gnueabi -nostdlib -shared -fuse-ld=lld stubs.c -o aarch64/system/bin/old").exits(0);
     exec("aarch64", "old").exits(126).says("32-bit");
+    run("clang --target=aarch64-linux-gnu -w -nostdlib -static -fuse-ld=lld stubs.c -o aarch64/system/bin/whole").exits(0);
+    exec("aarch64", "whole").exits(126).says("it is static");
     write("aarch64/system/bin/stub", "");
     exec("aarch64", "stub").exits(126).says("stub");
     let with_no_tools = "mkdir -p tools; ln -sf $(command -v binder-shim) tools; PATH=$PWD/tools binder-shim exec --image";

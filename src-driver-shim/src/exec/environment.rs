@@ -1,0 +1,32 @@
+//! The variables that the program starts with.
+
+use super::program::PATH;
+use android_image::{read_text, Image};
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+
+const FROM_THE_HOST: [&str; 3] = ["BINDER_SHIM", "TERM", "ANDROID_LOG_TAGS"];
+/// An image of one partition has no file to say so.
+const USUAL: [(&str, &str); 4] = [
+    ("ANDROID_ROOT", "/system"),
+    ("ANDROID_DATA", "/data"),
+    ("ASEC_MOUNTPOINT", "/mnt/asec"),
+    ("TMPDIR", "/data/local/tmp"),
+];
+
+/// What init exports to every process, and then what the user has given.
+pub fn of(image: &Image, given: &[(String, String)]) -> BTreeMap<String, OsString> {
+    let mut variables = BTreeMap::from(USUAL.map(|(name, value)| (name.into(), value.into())));
+    variables.insert("PATH".into(), PATH.join(":").into());
+    let script = read_text(&image.path("init.environ.rc")).unwrap_or_default();
+    for line in script.lines() {
+        if let ["export", name, value] = Vec::from_iter(line.split_whitespace())[..] {
+            variables.insert(name.into(), value.into());
+        }
+    }
+    for name in FROM_THE_HOST {
+        variables.extend(std::env::var_os(name).map(|value| (name.into(), value)));
+    }
+    variables.extend(given.iter().map(|(name, value)| (name.clone(), value.into())));
+    variables
+}
