@@ -103,8 +103,8 @@ impl Driver {
 
     /// Stops a program that asks for notices and never reads them.
     fn check_backlog(&mut self, thread: ThreadId) -> nix::Result<()> {
-        let own = self.thread(thread).todo.len();
         let process = self.process(thread.process);
+        let own = process.threads[&thread.tid].todo.len();
         let links = process.deaths.len().max(process.freeze_links.len());
         match own.max(process.todo.len()).max(links) {
             ..limits::UNREAD => Ok(()),

@@ -60,12 +60,12 @@ impl Driver {
         host: &mut impl Host,
     ) -> Outcome {
         let threads = &mut self.process(id.process).threads;
-        if !threads.contains_key(&id.tid) && threads.len() >= limits::THREADS {
+        if threads.len() >= limits::THREADS && !threads.contains_key(&id.tid) {
             return Outcome::Done(Err(Errno::ENOMEM));
         }
         let new = || Thread { must_return: true, error: NO_ERROR, ..Thread::default() };
         threads.entry(id.tid).or_insert_with(new);
-        self.changed.push(id.process);
+        self.note_change(id.process);
         let result = match request {
             abi::BINDER_WRITE_READ => match load(host, address) {
                 Some(argument) => {
@@ -294,7 +294,7 @@ impl Driver {
     pub(super) fn unblock(&mut self, id: ThreadId) {
         if std::mem::take(&mut self.thread(id).is_blocked) {
             self.process(id.process).idle.retain(|&tid| tid != id.tid);
-            self.changed.push(id.process);
+            self.note_change(id.process);
         }
     }
 

@@ -25,7 +25,7 @@ pub struct Driver {
     pub(super) woken: Vec<ThreadId>,
     /// Threads that wait in `BINDER_FREEZE` for their targets' calls to drain.
     pub(super) freezers: Vec<ThreadId>,
-    pub(super) changed: Vec<ProcessId>,
+    changed: Vec<ProcessId>,
     pub(super) trace: Option<Vec<Traced>>,
 }
 
@@ -65,9 +65,12 @@ impl Driver {
     /// we cannot see which that is, so we answer for the loopers, or for all if there are none.
     pub fn is_readable(&self, process: ProcessId) -> bool {
         let Some(process) = self.processes.get(&process) else { return false };
-        let has_loopers = process.threads.values().any(Thread::is_looper);
-        let could_poll = |thread: &&Thread| thread.is_looper() == has_loopers && !thread.is_blocked;
-        process.threads.values().filter(could_poll).any(|thread| process.has_work_for(thread))
+        let mut ready =
+            process.threads.values().filter(|it| !it.is_blocked && process.has_work_for(it));
+        let has_no_looper = || !process.threads.values().any(Thread::is_looper);
+        ready.next().is_some_and(|first| {
+            first.is_looper() || ready.any(Thread::is_looper) || has_no_looper()
+        })
     }
 
     pub fn start_tracing(&mut self) {
@@ -85,6 +88,12 @@ impl Driver {
     /// True once every process is released, unless something leaked.
     pub fn is_empty(&self) -> bool {
         self.processes.is_empty() && self.nodes.is_empty() && self.calls.is_empty()
+    }
+
+    pub(super) fn note_change(&mut self, process: ProcessId) {
+        if self.changed.last() != Some(&process) {
+            self.changed.push(process);
+        }
     }
 
     pub(super) fn next_id(&mut self) -> u64 {
@@ -131,7 +140,7 @@ impl Driver {
                     self.process(id.process).idle.retain(|&tid| tid != id.tid);
                     self.woken.push(id);
                 }
-                self.changed.push(id.process);
+                self.note_change(id.process);
             }
         }
         ticket
@@ -140,7 +149,7 @@ impl Driver {
     pub(super) fn wake_any(&mut self, process: ProcessId) {
         match self.process(process).idle.pop() {
             Some(tid) => self.woken.push(ThreadId { process, tid }),
-            None => self.changed.push(process),
+            None => self.note_change(process),
         }
     }
 }

@@ -2,8 +2,15 @@
 
 use zerocopy::{Immutable, IntoBytes};
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Output(pub Vec<u8>);
+
+impl Default for Output {
+    /// With room for a usual read, so that it need not grow.
+    fn default() -> Output {
+        Output(Vec::with_capacity(128))
+    }
+}
 
 impl Output {
     pub fn push(&mut self, code: u32, argument: impl IntoBytes + Immutable) {

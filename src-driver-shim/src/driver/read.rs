@@ -54,7 +54,8 @@ impl Driver {
     }
 
     fn has_next(&mut self, id: ThreadId, is_free: bool) -> bool {
-        !self.thread(id).todo.is_empty() || (is_free && !self.process(id.process).todo.is_empty())
+        let process = self.process(id.process);
+        !process.threads[&id.tid].todo.is_empty() || (is_free && !process.todo.is_empty())
     }
 
     fn take_next(&mut self, id: ThreadId) -> Option<Work> {
