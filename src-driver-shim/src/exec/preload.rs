@@ -31,9 +31,7 @@ pub fn library(machine: Machine) -> Result<Vec<u8>> {
 }
 
 fn cache_directory() -> Option<PathBuf> {
-    let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|it| it.is_absolute());
-    let base = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")))?;
-    let directory = base.join("servicemanager/preload");
+    let directory = android_unpack::cache_directory().ok()?.join("preload");
     std::fs::create_dir_all(&directory).ok().map(|()| directory)
 }
 
