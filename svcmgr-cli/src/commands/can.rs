@@ -41,6 +41,7 @@ pub fn run(_: &Arguments, _: &GlobalOptions, _: &mut Output) -> Result<Verdict> 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     use crate::image::{AccessQuery, ParsedImage};
     use android_image::Contents;
+    use anyhow::Context;
     use binder_ipc::dialect::Partition;
 
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
@@ -63,14 +64,20 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
             [Some(&arguments.domain), arguments.permission.as_ref(), arguments.name.as_ref()];
         return answer(&Vec::from_iter(words.into_iter().flatten().map(String::as_str)), out);
     }
-    let mut worst = Verdict::Yes;
-    for line in std::io::stdin().lines() {
-        let line = line?;
-        let words =
-            Vec::from_iter(line.split_whitespace().take_while(|word| !word.starts_with('#')));
-        if !words.is_empty() {
-            worst = worst.max(answer(&words, out).map_err(|error| error.context(line.clone()))?);
+    let mut worst = None;
+    for text in std::io::stdin().lines() {
+        // Editors may add a byte-order mark, or end lines with a CR alone.
+        let text = text.context("the questions are not UTF-8")?.replace('\u{feff}', "");
+        for line in text.split('\r') {
+            let words =
+                Vec::from_iter(line.split_whitespace().take_while(|word| !word.starts_with('#')));
+            if !words.is_empty() {
+                worst = worst.max(Some(answer(&words, out).with_context(|| line.to_owned())?));
+            }
         }
     }
-    Ok(worst)
+    if worst.is_none() {
+        out.note("the input has no question");
+    }
+    Ok(worst.unwrap_or(Verdict::Yes))
 }

@@ -141,6 +141,9 @@ fn can_answers_as_the_daemon_does() {
         run("printf '# a note\\nshell list # another\\nhal list\\n' | svcmgr can - --root root")
             .exits(1);
     many.says("shell may list").says("hal may not list");
+    write("questions", "\u{feff}# a note\rshell list\rhal list\r");
+    run("svcmgr can - --root root <questions").exits(1).says("shell may list");
+    run("echo '# only a note' | svcmgr can - --root root").exits(0).says("has no question");
 
     let question = "svcmgr --json can hal add brand.new --root root";
     let fixes = run(question).exits(1).json()["fixes"].take();
