@@ -143,10 +143,9 @@ fn ask_init(name: &str) -> String {
 }
 
 fn run(program: &Path, name: &str) -> Result<String, String> {
-    // The command would inherit a mask that holds SIGHUP back for reloads.
-    #[cfg(not(target_os = "android"))]
-    let _ = nix::sys::signal::SigSet::empty().thread_set_mask();
     let mut command = Command::new(program);
+    #[cfg(not(target_os = "android"))]
+    crate::sys::signals::start_with_no_mask(&mut command);
     command.arg(name).stdin(Stdio::null()).env_remove("NOTIFY_SOCKET");
     match command.status() {
         Ok(status) if status.success() => Ok(format!("{} succeeded", program.display())),

@@ -9,3 +9,5 @@ pub mod descriptors;
 mod heap;
 #[cfg(any(feature = "selinux", target_os = "android"))]
 pub mod selinux_status;
+#[cfg(not(target_os = "android"))]
+pub mod signals;

@@ -14,6 +14,7 @@ scenarios![
     a_file_of_tables_is_mended_with_a_table,
     mistakes_are_told_in_the_files_own_terms,
     doctor_shows_the_rules_and_a_failed_reload,
+    sighup_during_a_start_reaches_neither_daemon_nor_command: Shim,
     a_daemon_with_no_rules_outlives_sighup,
     a_caller_that_may_not_look_is_told_so,
     the_example_works_as_shipped: Root Shim,
@@ -188,6 +189,22 @@ fn a_daemon_with_no_rules_outlives_sighup() {
     Client::new("10").ping();
     // That release has no service of this name.
     run("svcmgr wait manager").exits(0);
+}
+
+fn sighup_during_a_start_reaches_neither_daemon_nor_command() {
+    write("./rules", rules("{ everyone = true, find = [\"*\"] },"));
+    // Unlike a shell, this leaves its mask as it finds it. It never ends.
+    write("./start", "#!/usr/bin/env -S tail -n 99 -F /proc/self/status");
+    run("chmod +x start").exits(0);
+    for options in ["", "--rules rules"] {
+        let daemon = daemon(&format!("{options} --start-command ./start"));
+        run("svcmgr --timeout 10ms wait --start lazy").exits(1);
+        daemon.await_line("SigBlk:\t0000000000000000");
+        for _ in 0..20 {
+            daemon.signal(Signal::SIGHUP);
+            Client::new("16").ping();
+        }
+    }
 }
 
 fn a_caller_that_may_not_look_is_told_so() {
