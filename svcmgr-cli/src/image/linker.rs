@@ -34,8 +34,8 @@ const FROM_APEXES: [&str; 18] = [
     "libstats",
 ];
 const VNDK: &str = include_str!("vndk.txt");
-/// Of one program. The largest have some hundreds.
-const MAX_LIBRARIES: usize = 4096;
+/// Of one program. The largest have some hundreds, and `Needs` gives 1,024 of one file at most.
+const MAX_LIBRARIES: usize = 1000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Linking {
@@ -132,7 +132,7 @@ impl Linker {
         let mut doubt = None;
         let mut seen = HashSet::new();
         let mut queue = VecDeque::from([(program.to_owned(), Rc::new(needs))]);
-        while let Some((user, needs)) = queue.pop_front().filter(|_| seen.len() < MAX_LIBRARIES) {
+        while let Some((user, needs)) = queue.pop_front() {
             for library in needs.libraries.iter().filter(|&it| seen.insert(it.clone())) {
                 match self.find(image, &search, (&user, &needs), library) {
                     Some(Found::At(path, needs)) => queue.push_back((path, needs)),
@@ -143,6 +143,9 @@ impl Linker {
                         None => return self.lack(image, &search, library, user),
                     },
                 }
+            }
+            if seen.len() > MAX_LIBRARIES {
+                return Linking::Unknown("it needs more than 1,000 libraries");
             }
         }
         doubt.map_or(Linking::Links, Linking::Unknown)

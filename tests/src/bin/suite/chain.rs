@@ -10,6 +10,7 @@ scenarios![
     each_broken_link_is_an_error: Shim,
     the_fixes_for_a_new_hal_are_whole_in_one_pass: Shim,
     a_vendors_program_sees_only_its_own_libraries: Shim,
+    libraries_that_are_not_all_looked_at_are_unknown: Shim,
     stubs_are_unknown_and_no_fault: Shim,
     a_stray_interface_line_is_a_warning: Shim,
     one_bad_file_hides_no_other: Shim,
@@ -220,6 +221,20 @@ fn a_vendors_program_sees_only_its_own_libraries() {
     write("root/vendor/build.prop", "ro.vndk.version=34");
     run("mkdir root/system/lib64/vndk-34 && mv root/system/lib64/libspin.so root/system/lib64/vndk-34").exits(0);
     assert_followed(2);
+}
+
+fn libraries_that_are_not_all_looked_at_are_unknown() {
+    write_phone();
+    let clang = "clang -w -nostdlib -shared -fuse-ld=lld";
+    run(&format!("{clang} -x c /dev/null -o empty.so")).exits(0);
+    let names = Vec::from_iter((0..1100).map(|number| format!("many{number}")));
+    for name in &names {
+        std::fs::copy("empty.so", format!("root/vendor/lib64/lib{name}.so")).unwrap();
+    }
+    let libraries = format!("-Lroot/vendor/lib64 -l{}", names.join(" -l"));
+    run(&format!("{clang} {libraries} -o root/vendor/lib64/libspin.so")).exits(0);
+    remove("root/vendor/lib64/libmany1099.so");
+    run("svcmgr lint root").exits(0).says("whether it links: it needs more than 1,000 libraries");
 }
 
 fn stubs_are_unknown_and_no_fault() {
