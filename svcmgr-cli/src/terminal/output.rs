@@ -4,6 +4,7 @@ use android_image::without_cache_paths;
 use binder_ipc::Escaped;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
+use std::cell::RefCell;
 use std::fmt::Write as _;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::os::fd::AsFd;
@@ -28,6 +29,8 @@ pub struct Output {
     has_printed: bool,
     failure: Option<io::Error>,
     held: Option<Vec<u8>>,
+    /// Made while text was held, and so to follow it.
+    held_notes: RefCell<Vec<String>>,
 }
 
 impl Output {
@@ -35,7 +38,14 @@ impl Output {
         let unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
             || std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
         let has_colour = io::stdout().is_terminal() && !unwanted;
-        Output { is_json, has_colour, has_printed: false, failure: None, held: None }
+        Output {
+            is_json,
+            has_colour,
+            has_printed: false,
+            failure: None,
+            held: None,
+            held_notes: RefCell::default(),
+        }
     }
 
     /// Writes bytes that the caller has made safe.
@@ -57,6 +67,7 @@ impl Output {
         if !held.is_empty() {
             self.raw(&held);
         }
+        self.held_notes.take().into_iter().for_each(|note| self.note(note));
     }
 
     /// False once nobody reads, when a stream should stop.
@@ -111,6 +122,9 @@ impl Output {
     }
 
     pub fn note(&self, text: impl AsRef<str>) {
+        if self.held.is_some() {
+            return self.held_notes.borrow_mut().push(text.as_ref().into());
+        }
         // There is nowhere left to report a failure of standard error.
         let _ = writeln!(io::stderr(), "svcmgr: {}", shown(text.as_ref()));
     }
