@@ -105,10 +105,10 @@ fn waits_are_grouped_under_what_explains_them() {
         answer.out.starts_with("1. /vendor/bin/hw/example.fan-service cannot be linked")
             && answer.out.lines().count() < 10
     );
-    // A program that cannot start is trouble before anyone waits for it.
-    assert_eq!(survey(&log[2], 1)["causes"][0]["cause"], "cannot_link");
     let on_a_terminal = run("svcmgr why --log log 2>&1").out;
     assert!(on_a_terminal.ends_with("says more of one\n"), "{on_a_terminal}");
+    // A program that cannot start is trouble before anyone waits for it.
+    assert_eq!(survey(&log[2], 1)["causes"][0]["cause"], "cannot_link");
 }
 
 fn a_healthy_boot_shows_no_trouble() {
