@@ -2,7 +2,7 @@
 
 use super::index::{self, Index};
 use super::syntax::parse;
-use super::syntax::tree::{Declaration, Document};
+use super::syntax::tree::{Declaration, Document, MAX_NAME};
 use android_image::FileError;
 use anyhow::{bail, Context, Result};
 use std::cell::RefCell;
@@ -70,18 +70,19 @@ impl Item {
         let mut way = way.to_vec();
         let mut level =
             way.iter().fold(&file.document.declarations, |level, &at| &level[at].nested);
-        let mut rest = name;
-        while !rest.is_empty() {
+        let mut rest = Some(name);
+        while let Some(name) = rest {
             // `parcelable Outer.Inner;` has a dot in its own name, so the longest is tried first.
-            let mut splits = std::iter::once((rest, ""))
-                .chain(rest.rmatch_indices('.').map(|(at, _)| (&rest[..at], &rest[at + 1..])));
+            let dots = name.rmatch_indices('.').map(|(at, _)| at).filter(|&at| at <= MAX_NAME);
+            let shorter = dots.map(|at| (&name[..at], Some(&name[at + 1..])));
+            let mut splits = std::iter::once((name, None)).chain(shorter);
             let (index, after) =
                 splits.find_map(|(first, after)| Some((level.position(first)?, after)))?;
             rest = after;
             way.push(index);
             level = &level[index].nested;
         }
-        (!name.is_empty()).then(|| Item { file: file.clone(), way })
+        Some(Item { file: file.clone(), way })
     }
 
     pub fn all_in(file: &Rc<File>) -> Vec<Item> {
@@ -252,4 +253,20 @@ impl Library {
 
 pub fn listed<'a>(paths: impl Iterator<Item = &'a Path>) -> String {
     Vec::from_iter(paths.map(Path::to_string_lossy)).join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_whole_name_is_found() {
+        let document = parse("package p; interface I { parcelable A.B; }").unwrap();
+        let file = Rc::new(File { path: "I.aidl".into(), document });
+        let found = |name: &str| Item::in_file(&file, name).map(|item| item.qualified_name());
+        assert_eq!(found("p.I.A.B").as_deref(), Some("p.I.A.B"));
+        for name in ["p.", "p.I.", "p.I.A", &format!("p.I{}", ".a".repeat(100_000))] {
+            assert_eq!(found(name), None);
+        }
+    }
 }

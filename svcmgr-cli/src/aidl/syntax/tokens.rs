@@ -1,10 +1,9 @@
 //! A file as words, literals and punctuation.
 
-use super::tree::Literal;
+use super::tree::{Literal, MAX_NAME};
 
 /// Of brackets and unary operators. It bounds the parser's stack.
 const MAX_DEPTH: usize = 32;
-const MAX_NAME: usize = 1024;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct SyntaxError {

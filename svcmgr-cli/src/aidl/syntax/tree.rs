@@ -2,6 +2,9 @@
 
 use super::named::Named;
 
+/// Of a type or a package, with its dots.
+pub const MAX_NAME: usize = 1024;
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Document {
     pub package: String,
