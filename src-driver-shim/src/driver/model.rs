@@ -65,12 +65,12 @@ impl Driver {
     /// we cannot see which that is, so we answer for the loopers, or for all if there are none.
     pub fn is_readable(&self, process: ProcessId) -> bool {
         let Some(process) = self.processes.get(&process) else { return false };
+        let threads = || process.threads.values();
         let mut ready =
-            process.threads.values().filter(|it| !it.is_blocked && process.has_work_for(it));
-        let has_no_looper = || !process.threads.values().any(Thread::is_looper);
-        ready.next().is_some_and(|first| {
-            first.is_looper() || ready.any(Thread::is_looper) || has_no_looper()
-        })
+            threads().filter(|it| !it.is_blocked && process.has_work_for(it)).peekable();
+        // Mostly none is ready, and then the loopers need not be looked for.
+        ready.peek().is_some()
+            && (ready.any(Thread::is_looper) || !threads().any(Thread::is_looper))
     }
 
     pub fn start_tracing(&mut self) {
