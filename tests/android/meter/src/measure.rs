@@ -1,6 +1,6 @@
 //! One row of figures, for one manager. Under `--icount` a nanosecond is an instruction.
 
-use crate::end::{open, End, SERVICES};
+use crate::end::{open, End, MADE_UP, SERVICES};
 use binder_ipc::dialect::{meta, Method, Priority, DESCRIPTOR};
 use binder_ipc::{Object, Parcel, Protocol};
 use std::process::Command;
@@ -44,11 +44,12 @@ fn figure(pid: &str, file: &str, key: &str) -> u64 {
 
 pub fn run(service: &str, names: &str) {
     let launches = [(); LAUNCHES].map(|()| launch_apart(service, names));
-    let [ping, hit, miss, add, list, changed_list, start_up, memory] =
+    let [ping, hit, miss, add, first_list, list, changed_list, start_up, memory] =
         std::array::from_fn(|column| median(launches.each_ref().map(|figures| figures[column])));
     let file = std::fs::metadata(format!("/system/bin/{service}")).unwrap().len() / 1024;
     println!(
-        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {list:.0} {changed_list:.0} {start_up} {memory} {file}"
+        "{service} {ping:.1} {hit:.1} {miss:.1} {add:.1} {first_list:.0} {list:.0} {changed_list:.0} \
+         {start_up} {memory} {file}"
     );
 }
 
@@ -81,7 +82,8 @@ pub fn launch(protocol: &Protocol, service: &str, names: &[String]) {
                 .i32(Priority::DEFAULT.0)
         })
     };
-    let additions = Vec::from_iter(names.iter().zip(1..).map(addition));
+    let latecomers = [0, 1, 2].map(|number| format!("{MADE_UP}ab.latecomer.{number}"));
+    let additions = Vec::from_iter(names.iter().chain(&latecomers).zip(1..).map(addition));
     let page = |index| request(&|parcel| _ = parcel.i32(index).i32(Priority::ALL.0));
     let pages = match dialect.is_aidl() {
         true => vec![request(&|parcel| _ = parcel.i32(Priority::ALL.0))],
@@ -115,13 +117,14 @@ pub fn launch(protocol: &Protocol, service: &str, names: &[String]) {
         let size: usize = pages.iter().map(|page| client.call(list, page).unwrap().0).sum();
         assert!(size > 16 * SERVICES);
     };
+    let first_list = time_each(1, &mut list_all);
     let list = typical(3, &mut list_all);
     let changed_list = median([0, 1, 2].map(|at| {
-        server.call(add_code, &additions[at]);
+        assert_eq!(server.call(add_code, &additions[SERVICES + at]), Some((4, 0)));
         time_each(1, &mut list_all)
     }));
     let memory = figure(&pid, "smaps_rollup", "Private_Dirty:");
     output_of("stop", service);
     sleep(SETTLE);
-    println!("{ping} {hit} {miss} {add} {list} {changed_list} {start_up} {memory}");
+    println!("{ping} {hit} {miss} {add} {first_list} {list} {changed_list} {start_up} {memory}");
 }

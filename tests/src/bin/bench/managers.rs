@@ -25,7 +25,7 @@ fn missing_name(index: usize) -> String {
 
 pub fn compare() {
     println!("Thousands of instructions: the round trip, and in brackets the manager's share.\n");
-    println!("| Manager | Protocol | Services | ping | hit | miss | add | list | list after a change | death | start-up | KiB |");
+    println!("| Manager | Protocol | Services | ping | hit | miss | add | list | first list | death | start-up | KiB |");
     println!("|---|---|---|---|---|---|---|---|---|---|---|---|");
     for count in [300, 3000] {
         let names = (0..count).map(name).chain((0..300).map(missing_name));
