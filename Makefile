@@ -7,11 +7,15 @@ EVERYTHING = --workspace --features servicemanager/selinux
 # With --tests it takes the libraries that the unit tests were built from.
 BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
-	adb checkpolicy m4 shellcheck systemd clang lld e2fsprogs erofs-utils android-sdk-libsparse-utils zip \
+	adb checkpolicy m4 shellcheck systemd clang lld llvm e2fsprogs erofs-utils android-sdk-libsparse-utils zip \
 	qemu-user libc6-arm64-cross dpkg-dev lintian fakeroot
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)
+# AOSP's `lunch` exports OUT too, and means the product's own output by it.
+ifeq ($(origin OUT) $(OUT),environment $(ANDROID_PRODUCT_OUT))
+unexport OUT
+endif
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
 .PHONY: android test-android bench-android bench-images bench-exec test-compilers packages build-checked build-measured
@@ -25,9 +29,9 @@ build:
 install:
 	install -D -t $(DESTDIR)$(PREFIX)/bin $(addprefix target/release/,servicemanager svcmgr binder-shim)
 
-# ROOT is an Android image: a directory, an .img or a zip.
+# Takes RELEASE and ARCH, or ROOT, which is an Android image: a directory, an .img or a zip.
 android:
-	@scripts/android/build "$(ROOT)"
+	@$(CARGO) run --quiet $(CHECKED) -p xtask -- android
 
 demo: build-checked
 	tests/vm/run --selinux 'sh /bin/demo'

@@ -167,22 +167,24 @@ fn legacy_release(library: &Libbinder, level: Option<Level>) -> Release {
     level.map_or(newest, |level| level.release(None).min(newest))
 }
 
+/// From SDK level 26.
+pub const CODENAMES: [&str; 12] = [
+    "O",
+    "OMR1",
+    "P",
+    "Q",
+    "R",
+    "S",
+    "Sv2",
+    "Tiramisu",
+    "UpsideDownCake",
+    "VanillaIceCream",
+    "Baklava",
+    "CinnamonBun",
+];
+
 /// A level, or a codename: a preview's VNDK goes by that.
 fn sdk_level(text: &str) -> Option<u32> {
-    const CODENAMES: [&str; 12] = [
-        "O",
-        "OMR1",
-        "P",
-        "Q",
-        "R",
-        "S",
-        "Sv2",
-        "Tiramisu",
-        "UpsideDownCake",
-        "VanillaIceCream",
-        "Baklava",
-        "CinnamonBun",
-    ];
     let named = (26..).zip(CODENAMES).find(|(_, name)| name.eq_ignore_ascii_case(text));
     text.parse().ok().or(named.map(|(level, _)| level))
 }

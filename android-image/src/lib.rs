@@ -23,6 +23,8 @@ pub mod vintf;
 #[doc(hidden)]
 pub use apex::apex_name;
 pub use apex::{Apex, Unread, UnreadApex};
+#[doc(hidden)]
+pub use detect::CODENAMES;
 pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
 pub use elf::{imports, Needs};
 pub use image::Image;

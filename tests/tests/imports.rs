@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
-const CRATES: [&str; 6] = [
+const CRATES: [&str; 7] = [
     "android-image",
     "android-unpack",
     "binder-ipc",
     "servicemanager",
     "src-driver-shim",
     "svcmgr-cli",
+    "xtask",
 ];
 
 /// From the crate's root.

@@ -12,16 +12,19 @@ machine_of() {
     [[ -f $1 && $(od -An -N4 -tx1 "$1") == ' 7f 45 4c 46' ]] && od -An -j18 -N1 -tx1 "$1" | tr -d ' '
 }
 
-# lay_out IMAGE DIR [PATH...]: copies an image's native files, or those named, to where the device has
-# them under DIR. Sets `release`, `vendor_release`, `sdk` and `is_recovery`, and examines DIR.
+# xtask COMMAND [ARGUMENT...]: what it builds is for the image in ROOT.
+xtask() {
+    cargo run --quiet --locked --profile checked -p xtask \
+        --manifest-path "$(dirname "${BASH_SOURCE[0]}")/../../Cargo.toml" -- "$@"
+}
+
+# lay_out IMAGE DIR: copies an image's native files to where the device has them under DIR.
+# Sets `sdk` and `is_recovery`, and examines DIR.
 lay_out() {
     local facts
     [[ ${1:-} ]] || die "name an Android image: ROOT=IMAGE"
-    facts=$(cargo run --quiet --locked --profile checked -p android-image --example lay-out \
-        --manifest-path "$(dirname "${BASH_SOURCE[0]}")/../../Cargo.toml" -- "$@") || die "$1 cannot be read"
-    [[ -f $2/system/bin/servicemanager ]] || die "$1 holds no system/bin/servicemanager, so it is no Android system image"
-    release='' vendor_release='' sdk='' is_recovery=''
-    eval "$facts"
+    facts=$(xtask lay-out "$1" "$2") || die "$1 cannot be used"
+    read -r sdk is_recovery <<<"$facts"
     examine_image "$2"
 }
 
@@ -37,16 +40,10 @@ examine_image() {
     esac
 }
 
-# The linker that the image's own daemon names. From Android 14 it starts before any APEX is mounted.
-daemon_interpreter() {
-    head -c 4096 "$system/bin/servicemanager" | tr '\0' '\n' | grep -a -m1 -oE '/system/bin/(bootstrap/)?linker(64)?$' ||
-        echo "/system/bin/linker${lib#lib}"
-}
-
 # The Debian packages that it takes to boot the image.
 need_emulator() {
     local emulator=qemu-system-arm
     [[ $target != x86_64* ]] || emulator=qemu-system-x86
-    "$(dirname "${BASH_SOURCE[0]}")/../need-packages" "$emulator" cpio e2fsprogs fakeroot policycoreutils secilc xz-utils ||
+    "$(dirname "${BASH_SOURCE[0]}")/../../scripts/need-packages" "$emulator" cpio e2fsprogs fakeroot policycoreutils secilc xz-utils ||
         die "a package is missing, and could not be installed"
 }

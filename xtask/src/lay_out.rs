@@ -1,53 +1,24 @@
-//! `lay-out IMAGE DIR [PATH…]` copies an image's native files to DIR, where they are on the device,
-//! with each APEX under `apex/NAME`. With PATHs it copies only those, and follows their links.
-//! It prints what the build scripts need to know, as `NAME=VALUE` lines.
+//! Copies an image's native files to where they are on the device, with each APEX under `apex/NAME`.
 //!
-//! Every link that it makes is relative and stays inside DIR, so a script may follow it.
+//! Every link that it makes is relative and stays inside the copy, so a script may follow it.
 
-use android_image::{detect, is_recovery, without_cache_paths, Contents, Image};
-use binder_ipc::dialect::Partition;
-use binder_ipc::Escaped;
-use std::error::Error;
+use crate::target::open_image;
+use android_image::{is_recovery, Contents, Image};
+use anyhow::Result;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
-use std::process::ExitCode;
 
-type Outcome = Result<(), Box<dyn Error>>;
-
-fn main() -> ExitCode {
-    let arguments = Vec::from_iter(std::env::args_os().skip(1).map(PathBuf::from));
-    let outcome = match &arguments[..] {
-        [image, directory, paths @ ..] => lay_out(image, directory, paths),
-        _ => Err("usage: lay-out IMAGE DIR [PATH...]".into()),
-    };
-    let Err(fault) = outcome else { return ExitCode::SUCCESS };
-    eprintln!("{}", Escaped::line(&without_cache_paths(&fault.to_string())));
-    ExitCode::from(2)
-}
-
-fn lay_out(source: &Path, directory: &Path, paths: &[PathBuf]) -> Outcome {
-    let image = Image::open(source, Contents::Programs)?;
-    image.notes().iter().for_each(|note| eprintln!("{}", Escaped::line(note)));
+/// Prints the image's SDK level, and whether it is a recovery.
+pub fn run(source: &Path, directory: &Path) -> Result<()> {
+    let image = open_image(source)?;
     fs::create_dir_all(directory)?;
-    if paths.is_empty() {
-        copy_all(&image, directory)?;
-    }
-    for path in paths.iter().filter(|path| image.path(path).is_file()) {
-        fs::create_dir_all(directory.join(path).parent().unwrap_or(directory))?;
-        fs::write(directory.join(path), fs::read(image.path(path))?)?;
-    }
-    for (name, partition) in [("release", Partition::System), ("vendor_release", Partition::Vendor)]
-    {
-        let release = detect(&image, partition).map(|it| it.protocol.dialect().release.name());
-        println!("{name}={}", release.unwrap_or_default());
-    }
+    copy_all(&image, directory)?;
     let sdk = image.property("ro.build.version.sdk").and_then(|it| it.parse::<u32>().ok());
-    println!("sdk={}", sdk.unwrap_or(0));
-    println!("is_recovery={}", is_recovery(&image));
+    println!("{} {}", sdk.unwrap_or(0), is_recovery(&image));
     Ok(())
 }
 
-fn copy_all(image: &Image, directory: &Path) -> Outcome {
+fn copy_all(image: &Image, directory: &Path) -> Result<()> {
     let mut done = Vec::new();
     for (name, place) in image.partitions() {
         let Some(place) = place else { continue };
@@ -84,7 +55,7 @@ fn copy_all(image: &Image, directory: &Path) -> Outcome {
 }
 
 /// `path` is where `source` is on the device.
-fn copy(source: &Path, path: &Path, directory: &Path) -> Outcome {
+fn copy(source: &Path, path: &Path, directory: &Path) -> Result<()> {
     let kind = source.symlink_metadata()?.file_type();
     let target = directory.join(path);
     if kind.is_symlink() {
