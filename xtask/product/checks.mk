@@ -24,7 +24,7 @@ ifeq ($(@our@_tree),)
 $(error $(LOCAL_PATH) is for @target@, and this tree sets no PLATFORM_SDK_VERSION to compare that with)
 endif
 ifeq ($(filter @trees@,$(@our@_tree)),)
-$(error $(LOCAL_PATH) is for @target@, but this tree is $(if $(@our@_known),Android $(@our@_known),the preview $(@our@_tree)). $(call @our@_remedy,@arch@))
+$(error $(LOCAL_PATH) is for @target@, but this tree is $(if $(@our@_known),Android $(@our@_known),of the unknown release $(@our@_tree)). $(call @our@_remedy,@arch@))
 endif
 
 # The board is read after the product, so its checks wait inside two variables that the build expands

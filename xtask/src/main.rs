@@ -68,8 +68,8 @@ fn make_directory(target: &Target) -> Result<()> {
     })?;
     println!(
         "Built and checked the programs for {target}, in {}.\n\
-         To use them in a tree, have that directory there, say with OUT=AOSP/vendor/servicemanager,\n\
-         and add to the product's makefile:\n    \
+         That directory belongs in your tree, where OUT=AOSP/vendor/servicemanager would put it.\n\
+         Then add this to the product's makefile:\n    \
          $(call inherit-product, vendor/servicemanager/product.mk)",
         out.path().display()
     );

@@ -35,12 +35,10 @@ fn text(target: &Target) -> String {
         Version::V11 => "BOARD_PLAT_PRIVATE_SEPOLICY_DIR",
         _ => "SYSTEM_EXT_PRIVATE_SEPOLICY_DIRS",
     };
-    let values = [
-        // A product may inherit a directory of each kind, so their variables have different names.
-        (
-            "@our@",
-            if is_recovery { "rust_servicemanager_recovery" } else { "rust_servicemanager_system" },
-        ),
+    // A product may inherit a directory of each kind, so their variables have different names.
+    let kind = if is_recovery { "recovery" } else { "system" };
+    let values: [(&str, &str); 8] = [
+        ("@our@", &format!("rust_servicemanager_{kind}")),
         ("@target@", &target.to_string()),
         ("@trees@", &trees.join(" ")),
         ("@releases@", &Vec::from_iter(releases).join(" ")),

@@ -43,7 +43,10 @@ impl Program {
     }
 
     pub fn package(self) -> &'static str {
-        if self.is_daemon() { Program::Daemon } else { self }.name()
+        match self {
+            Program::VendorDaemon => Program::Daemon.name(),
+            _ => self.name(),
+        }
     }
 
     pub fn dynamic_linker(self, target: &Target) -> DynamicLinker {

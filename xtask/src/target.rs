@@ -24,8 +24,8 @@ pub struct Target {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    /// The vendor's partition may be of an older release than the system's.
     System {
+        /// The vendor's partition may be of an older release than the system's.
         vendor: Version,
         daemon_linker: DynamicLinker,
     },
@@ -132,7 +132,9 @@ impl Target {
         };
         let name = tree_name_of(&image)?;
         let mut target = Target { version, processor, kind, preview: None, image: Some(image) };
-        name.into_iter().for_each(|name| target.go_by(name));
+        if let Some(name) = name {
+            target.go_by(name);
+        }
         Ok(target)
     }
 
