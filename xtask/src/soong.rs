@@ -113,13 +113,14 @@ mod tests {
     use crate::processor::Processor;
     use android_bp::{BluePrint, Module, Value};
 
-    /// The module of that name, and the text of its rc file.
+    /// The module of that daemon, and the text of its rc file.
     fn described(target: &Target, name: &str) -> (Module, String) {
         let out = tempfile::tempdir().unwrap();
         describe(target, out.path()).unwrap();
         let mut modules = BluePrint::from_file(out.path().join("Android.bp")).unwrap().modules;
         modules.retain(|module| module.get_string("name").is_some_and(|it| it == name));
         let module = modules.pop().unwrap();
+        assert_eq!(module.get_bool("prefer"), Some(true), "{name} would not displace stock's");
         let Value::String(rc) = &module.get_array("init_rc").unwrap()[0] else { panic!("{name}") };
         assert_ne!(*rc, format!("{name}.rc"), "Kati would have two rules for it");
         let text = std::fs::read_to_string(out.path().join(rc)).unwrap();
@@ -152,7 +153,6 @@ mod tests {
     fn the_daemon_displaces_stocks_and_from_14_is_a_bootstrap_module() {
         for version in Version::all() {
             let (module, _) = described(&Target::system(version, Processor::Arm), "servicemanager");
-            assert_eq!(module.get_bool("prefer"), Some(true));
             assert_eq!(module.get_bool("bootstrap").is_some(), version >= Version::V14);
             let strips_all = module.get_map("strip").map(|strip| &strip.0["all"]);
             assert_eq!(strips_all, (version >= Version::V10).then_some(&Value::Boolean(true)));
