@@ -28,14 +28,14 @@ lay_out() {
     examine_image "$2"
 }
 
-# Takes a directory that `lay_out` has made. Sets `image`, `system`, `target` and `lib` (lib64 or lib).
+# Takes a directory that `lay_out` has made. Sets `image`, `system`, `processor` and `lib` (lib64 or lib).
 examine_image() {
     image=$(realpath "${1:?name a directory}")
     system=$image/system
     case $(machine_of "$system/bin/servicemanager") in
-    b7) target=aarch64-linux-android lib=lib64 ;;
-    3e) target=x86_64-linux-android lib=lib64 ;;
-    28) target=armv7-linux-androideabi lib=lib ;;
+    b7) processor=arm64 lib=lib64 ;;
+    3e) processor=x86_64 lib=lib64 ;;
+    28) processor=arm lib=lib ;;
     *) die "the image's system/bin/servicemanager is not a program for arm64, x86-64 or 32-bit arm" ;;
     esac
 }
@@ -43,7 +43,7 @@ examine_image() {
 # The Debian packages that it takes to boot the image.
 need_emulator() {
     local emulator=qemu-system-arm
-    [[ $target != x86_64* ]] || emulator=qemu-system-x86
+    [[ $processor != x86_64 ]] || emulator=qemu-system-x86
     "$(dirname "${BASH_SOURCE[0]}")/../../scripts/need-packages" "$emulator" cpio e2fsprogs fakeroot policycoreutils secilc xz-utils ||
         die "a package is missing, and could not be installed"
 }
