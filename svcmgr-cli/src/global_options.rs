@@ -1,63 +1,20 @@
 //! The options that every command takes.
 
-use binder_ipc::dialect::Priority;
 use binder_ipc::Release;
 use std::path::PathBuf;
 use std::time::Duration;
 
-#[derive(Clone, Debug, clap::Args)]
-#[command(next_help_heading = "Options of every command")]
+#[derive(Clone, Debug)]
 pub struct GlobalOptions {
-    /// The Binder device
-    #[arg(short, long, global = true, env = "SVCMGR_DEVICE", default_value = "/dev/binder")]
     pub device: PathBuf,
-
-    /// Speak this release's protocol: 5 to 17, 12l, 15-qpr1 or 15-qpr2 [default: ask the daemon]
-    #[arg(long, global = true, value_name = "RELEASE")]
+    /// The release to speak as, or to read an image as, in place of the one that is found.
     pub android: Option<Release>,
-
-    /// Print JSON
-    #[arg(long, global = true)]
     pub json: bool,
-
-    /// How long to wait, such as 500ms or 2m [default: 5s; list 1s for each service; dump 10s;
-    /// wait and watch for ever]
-    #[arg(short, long, global = true, value_name = "DURATION", value_parser = duration)]
     pub timeout: Option<Duration>,
 }
 
 impl GlobalOptions {
     pub fn call_timeout(&self) -> Duration {
         self.timeout.unwrap_or(Duration::from_secs(5))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Level {
-    Critical,
-    High,
-    Normal,
-    Default,
-}
-
-impl Level {
-    pub fn priority(self) -> Priority {
-        match self {
-            Level::Critical => Priority::CRITICAL,
-            Level::High => Priority::HIGH,
-            Level::Normal => Priority::NORMAL,
-            Level::Default => Priority::DEFAULT,
-        }
-    }
-}
-
-/// A bare number is seconds, as in `dumpsys -t`.
-fn duration(text: &str) -> Result<Duration, String> {
-    const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
-    let seconds = text.parse().ok().and_then(|n| Duration::try_from_secs_f64(n).ok());
-    match seconds.map_or_else(|| humantime::parse_duration(text), Ok) {
-        Ok(duration) if duration <= LONGEST => Ok(duration),
-        Ok(_) => Err("the longest is a year".into()),
-        Err(error) => Err(format!("{error}; write it like 500ms, 5s or 2m")),
     }
 }

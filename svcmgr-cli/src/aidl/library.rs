@@ -4,7 +4,7 @@ use super::index::{self, Index};
 use super::syntax::parse;
 use super::syntax::tree::{Declaration, Document, MAX_NAME};
 use android_image::FileError;
-use anyhow::{bail, Context, Result};
+use anyhow::{bail, Result};
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -110,26 +110,6 @@ impl Item {
     }
 }
 
-#[derive(Debug, clap::Args)]
-pub struct Paths {
-    /// An .aidl file, or a directory to search in depth; repeatable
-    #[arg(long, value_name = "PATH", env = "SVCMGR_AIDL", value_delimiter = ':')]
-    aidl: Vec<std::ffi::OsString>,
-}
-
-impl Paths {
-    pub fn open(&self) -> Result<Library> {
-        self.open_if_given()?
-            .context("a method's name needs the .aidl files: give --aidl PATH, or set SVCMGR_AIDL")
-    }
-
-    pub fn open_if_given(&self) -> Result<Option<Library>> {
-        let paths =
-            Vec::from_iter(self.aidl.iter().filter(|path| !path.is_empty()).map(PathBuf::from));
-        (!paths.is_empty()).then(|| Library::open(&paths)).transpose()
-    }
-}
-
 #[derive(Debug)]
 pub struct Library {
     index: Index,
@@ -139,7 +119,7 @@ pub struct Library {
 }
 
 impl Library {
-    fn open(paths: &[PathBuf]) -> Result<Library> {
+    pub fn open(paths: &[PathBuf]) -> Result<Library> {
         let index = index::build(paths)?;
         if index.is_empty() {
             bail!("there is no .aidl file in {}", listed(paths.iter().map(PathBuf::as_path)));

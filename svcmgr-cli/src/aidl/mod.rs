@@ -11,13 +11,13 @@ mod library;
 mod resolve;
 mod scalars;
 mod schema;
-mod syntax;
+pub mod syntax;
 mod value;
 
 pub use check::check;
 pub use choice::{choose, newest, Choice};
 pub use decode::{decode_arguments, decode_reply};
 pub use encode::Request;
-pub use library::{Library, Paths};
+pub use library::Library;
 pub use schema::{Method, Schema};
 pub use value::Value;

@@ -1,10 +1,10 @@
 //! `call`.
 
+use super::aidl_paths::AidlPaths;
 use super::answer::{print_hex, Answer};
 use super::not_found::not_found;
 use super::values::{self, Type};
 use super::{call_by_name, literal_values};
-use crate::aidl::Paths;
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
 use crate::client::manager::Manager;
@@ -43,7 +43,7 @@ pub struct Arguments {
     #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = literal_values::unmarked)]
     words: Vec<String>,
     #[command(flatten)]
-    paths: Paths,
+    paths: AidlPaths,
     /// Decode the result as these: i32, i64, f, d, bool, s16, bytes, binder, TYPE[]
     #[arg(long, value_name = "TYPES", value_delimiter = ',')]
     reply: Vec<Type>,

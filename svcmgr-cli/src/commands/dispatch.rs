@@ -6,15 +6,39 @@ use super::{
     monitor, serve, stats, wait, watch, why,
 };
 use crate::client::manager::Manager;
+use crate::evidence::Daemon;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
 use crate::verdict::Verdict;
 use anyhow::{Context, Result};
-use clap::CommandFactory;
+use clap::{CommandFactory, Parser};
 use serde_json::json;
 use std::path::Path;
+use std::process::ExitCode;
 
-pub fn run(command: Command, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+pub fn main() -> ExitCode {
+    let Options { global, command } = Options::from_command_line();
+    let global = GlobalOptions::from(global);
+    let mut out = Output::new(global.json);
+    let outcome = run(command, &global, &mut out);
+    ExitCode::from(out.conclude(outcome) as u8)
+}
+
+/// All that a command line prints, and its exit status. `why` takes `daemon` for the one that runs,
+/// so that its tests need no driver.
+pub fn transcript(words: &[String], daemon: Option<&dyn Daemon>) -> Result<(String, u8)> {
+    let Options { global, command } = Options::try_parse_from(words)?;
+    let global = GlobalOptions::from(global);
+    let mut out = Output::recording(global.json);
+    let outcome = match command {
+        Command::Why(arguments) => why::answer(&arguments, daemon, &global, &mut out),
+        command => run(command, &global, &mut out),
+    };
+    let verdict = out.conclude(outcome);
+    Ok((out.into_recording(), verdict as u8))
+}
+
+fn run(command: Command, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let connect = || Manager::connect(global);
     match command {
         Command::List(arguments) => list::run(&connect()?, &arguments, global, out),

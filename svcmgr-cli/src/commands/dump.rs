@@ -1,8 +1,9 @@
 //! `dump`: what `dumpsys` does.
 
+use super::level::Level;
 use crate::client::bus::Fault;
 use crate::client::manager::Manager;
-use crate::global_options::{GlobalOptions, Level};
+use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
 use crate::terminal::words::hex;
 use crate::verdict::Verdict;

@@ -1,8 +1,9 @@
 //! `introspect`.
 
+use super::aidl_paths::AidlPaths;
 use super::call_by_name::interface_of;
 use super::not_found::not_found;
-use crate::aidl::{Choice, Library, Method, Paths};
+use crate::aidl::{Choice, Library, Method};
 use crate::client::callee::Callee;
 use crate::client::manager::Manager;
 use crate::global_options::GlobalOptions;
@@ -18,7 +19,7 @@ pub struct Arguments {
     #[arg(required_unless_present = "check")]
     name: Option<String>,
     #[command(flatten)]
-    paths: Paths,
+    paths: AidlPaths,
     /// Ask no service: read every file, and name those that cannot be used
     #[arg(long, conflicts_with = "name")]
     check: bool,

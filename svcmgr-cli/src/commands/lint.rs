@@ -55,7 +55,7 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
         bail!("{fault}");
     }
     ensure_something_to_check(&image, root)?;
-    let system = SystemEvidence::of_files(Some(image), global);
+    let system = SystemEvidence::of_files(Some(image));
     let image = system.image.as_ref().context("the image is gone")?;
     let mut report = lint::sweep(&system, image)?;
     Waiver::apply_all(&arguments.waive, &mut report);

@@ -1,9 +1,10 @@
 //! `list`, and the facts about a service that `info` shares with it.
 
+use super::level::Level;
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
 use crate::client::state::State;
-use crate::global_options::{GlobalOptions, Level};
+use crate::global_options::GlobalOptions;
 use crate::pattern::matches;
 use crate::terminal::output::Output;
 use crate::terminal::table;

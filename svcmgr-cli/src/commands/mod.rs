@@ -1,5 +1,6 @@
 //! One module for each command, or small family of them.
 
+mod aidl_paths;
 mod answer;
 mod call;
 mod call_by_name;
@@ -11,9 +12,11 @@ mod dispatch;
 mod doctor;
 mod dump;
 mod file_errors;
+mod global;
 mod info;
 mod introspect;
 mod label;
+mod level;
 mod lint;
 mod list;
 mod literal_values;
@@ -27,5 +30,4 @@ mod wait;
 mod watch;
 mod why;
 
-pub use dispatch::run;
-pub use options::Options;
+pub use dispatch::{main, transcript};

@@ -1,6 +1,7 @@
 //! `monitor`.
 
-use crate::aidl::{Paths, Value};
+use super::aidl_paths::AidlPaths;
+use crate::aidl::Value;
 use crate::global_options::GlobalOptions;
 use crate::monitor::{Line, Seen, Session};
 use crate::pattern::matches;
@@ -16,7 +17,7 @@ pub struct Arguments {
     /// Part of a service's or an interface's name, or a pattern with * and ?
     pattern: Option<String>,
     #[command(flatten)]
-    aidl: Paths,
+    aidl: AidlPaths,
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {

@@ -1,10 +1,10 @@
 //! The command line.
 
+use super::global::GlobalArguments;
 use super::{
     call, can, cmd, declared, dump, introspect, label, lint, list, literal_values, monitor, serve,
     wait, why,
 };
-use crate::global_options::GlobalOptions;
 use clap::{CommandFactory, Parser};
 use std::path::PathBuf;
 
@@ -26,7 +26,7 @@ Exit status: 0 yes, 1 no, 2 could not tell.";
 #[command(name = "svcmgr", version, after_help = EXAMPLES)]
 pub struct Options {
     #[command(flatten)]
-    pub global: GlobalOptions,
+    pub global: GlobalArguments,
     #[command(subcommand)]
     pub command: Command,
 }

@@ -1,7 +1,7 @@
 //! `serve`: an echo service, for trying things out.
 
+use super::level::Level;
 use crate::client::manager::Manager;
-use crate::global_options::Level;
 use crate::terminal::output::Output;
 use crate::terminal::words::counted;
 use crate::verdict::Verdict;

@@ -1,9 +1,8 @@
 //! `why`.
 
 use crate::chain::{Finding, Link};
-use crate::client::manager::Manager;
 use crate::diagnosis::{self, Diagnosis, RootCause, Survey, Trouble, Troubled};
-use crate::evidence::{Sources, SystemEvidence};
+use crate::evidence::{Daemon, LiveDaemon, Sources, SystemEvidence};
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
@@ -32,11 +31,20 @@ struct Answer<'a, T> {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let manager = match Manager::connect(global) {
+    let daemon = match LiveDaemon::connect(global) {
         Err(_) if arguments.sources.are_named() => None,
         connected => Some(connected?),
     };
-    let system = SystemEvidence::gather(manager.as_ref(), &arguments.sources, global)?;
+    answer(arguments, daemon.as_ref().map(|it| it as &dyn Daemon), global, out)
+}
+
+pub fn answer(
+    arguments: &Arguments,
+    daemon: Option<&dyn Daemon>,
+    global: &GlobalOptions,
+    out: &mut Output,
+) -> Result<Verdict> {
+    let system = SystemEvidence::gather(daemon, &arguments.sources, global)?;
     let caveats = &system.caveats;
     let verdict = match &arguments.name {
         Some(name) => {
@@ -48,7 +56,7 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
         }
         None => {
             ensure!(
-                manager.is_some() || system.log.is_read(),
+                daemon.is_some() || system.log.is_read(),
                 "no manager answers and no log is named: give a NAME or --log, or use `svcmgr lint`"
             );
             let survey = diagnosis::survey(&system)?;

@@ -60,7 +60,9 @@ pub fn survey(system: &SystemEvidence) -> Result<Survey> {
     let mut seen = BTreeSet::new();
     for mismatch in system.overview.strangers.iter().filter(|it| seen.insert(it.pid)) {
         let who = system.who(mismatch.pid, mismatch.uid, None, Some(mismatch.last_ms_ago));
-        findings.extend(system.manager.map(|manager| wrong_protocol(manager, &who, mismatch)));
+        findings.extend(
+            system.manager.map(|manager| wrong_protocol(manager.dialect(), &who, mismatch)),
+        );
     }
 
     let mut troubled = Vec::new();

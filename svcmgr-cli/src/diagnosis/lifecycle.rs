@@ -85,10 +85,10 @@ pub fn health(evidence: &ServiceEvidence) -> Option<Finding> {
     if !evidence.is_found || evidence.known.is_hidden_from_caller {
         return None;
     }
-    let (state, _) = State::of(system.manager?, evidence.name, system.patience())?;
+    let (state, patience) = system.manager?.state_of(evidence.name)?;
     let (cause, text) = match state {
         State::Hung => {
-            let patience = span(system.patience());
+            let patience = span(patience);
             (
                 Cause::Hung,
                 format!("it gave no answer within {patience}: all its threads are busy or blocked"),

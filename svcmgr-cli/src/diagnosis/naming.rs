@@ -15,8 +15,7 @@ pub fn on_another_device(evidence: &ServiceEvidence) -> Option<Finding> {
     if evidence.was_offered() {
         return None;
     }
-    let mut neighbours = evidence.system.neighbours().iter();
-    let (node, _) = neighbours.find(|(_, manager)| matches!(manager.check(name), Ok(Some(_))))?;
+    let node = &evidence.system.manager?.other_device_with(name)?;
     let text = format!("it is registered on {node}, and its clients must open that device");
     let fix = format!("svcmgr --device {} check -- {}", quoted(node), quoted(name));
     Some(Finding::new(Cause::OtherDevice, text).with_fix(fix))
@@ -24,7 +23,7 @@ pub fn on_another_device(evidence: &ServiceEvidence) -> Option<Finding> {
 
 pub fn invalid(evidence: &ServiceEvidence) -> Option<Finding> {
     let is_strict = match evidence.system.manager {
-        Some(it) => it.own_protocol.dialect().is_aidl() && !it.serves_several_releases(),
+        Some(it) => it.dialect().is_aidl() && !it.serves_several_releases(),
         None => evidence.image().is_some_and(|image| image.dialect.is_aidl()),
     };
     let is_refused = evidence.was_refused_by(Rule::InvalidName);

@@ -1,10 +1,9 @@
 //! Callers that spoke another release's protocol, or another partition's.
 
 use crate::chain::{Cause, Finding, SHOWN};
-use crate::client::manager::Manager;
 use crate::evidence::ServiceEvidence;
 use crate::terminal::words::millis;
-use binder_ipc::dialect::Partition;
+use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::report::ProtocolMismatch;
 
 pub fn mismatches(evidence: &ServiceEvidence) -> Vec<Finding> {
@@ -17,13 +16,12 @@ pub fn mismatches(evidence: &ServiceEvidence) -> Vec<Finding> {
     let mismatches = system.overview.strangers.iter().filter(is_relevant).take(SHOWN);
     let describe = |it: &ProtocolMismatch| {
         let who = system.who(it.pid, it.uid, None, Some(it.last_ms_ago));
-        wrong_protocol(manager, &who, it)
+        wrong_protocol(manager.dialect(), &who, it)
     };
     mismatches.map(describe).collect()
 }
 
-pub fn wrong_protocol(manager: &Manager, who: &str, mismatch: &ProtocolMismatch) -> Finding {
-    let served = manager.own_protocol.dialect();
+pub fn wrong_protocol(served: Dialect, who: &str, mismatch: &ProtocolMismatch) -> Finding {
     let ProtocolMismatch { oldest, newest, .. } = mismatch;
     let age = millis(mismatch.last_ms_ago);
     let own = served.partition.name();

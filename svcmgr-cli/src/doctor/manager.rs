@@ -164,7 +164,8 @@ fn check_clients_and_manifests(report: &mut Report, manager: &Manager) {
     overview.strangers.dedup_by_key(|mismatch| mismatch.pid);
     for mismatch in overview.strangers.iter().take(MAX_WARNINGS) {
         let who = format!("pid {} (uid {})", mismatch.pid, mismatch.uid);
-        let Finding { text, fix, .. } = wrong_protocol(manager, &who, mismatch);
+        let Finding { text, fix, .. } =
+            wrong_protocol(manager.own_protocol.dialect(), &who, mismatch);
         report.warnings.push(fix.map_or(text.clone(), |fix| format!("{text}: {fix}")));
     }
     if let Some(error) = overview.vintf_errors.first() {

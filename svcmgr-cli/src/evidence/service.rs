@@ -42,9 +42,7 @@ impl<'a> ServiceEvidence<'a> {
                 let is_found = known.service.is_some();
                 (known, is_found)
             }
-            Some(manager) => {
-                (piece_together(system, registry, name), manager.check(name)?.is_some())
-            }
+            Some(manager) => (piece_together(system, registry, name), manager.has(name)?),
             None => (piece_together(system, registry, name), false),
         };
         let as_record = |it: &'a Incident| Some((record_of(it, &known, is_found)?, &it.first));

@@ -1,8 +1,6 @@
 //! What can be seen of the whole system: the daemon, its files, its logs and its neighbours.
 
-use crate::client::manager::Manager;
-use crate::client::nodes;
-use crate::client::processes::Processes;
+use super::daemon::Daemon;
 use crate::global_options::GlobalOptions;
 use crate::image::{ParsedImage, Registry, Skus};
 use crate::log::{self, Log};
@@ -10,15 +8,11 @@ use android_image::vintf::Format;
 use android_image::{Contents, Image};
 use anyhow::Result;
 use binder_ipc::answer;
-use binder_ipc::dialect::{Partition, Priority};
+use binder_ipc::dialect::Partition;
 use binder_ipc::report::Overview;
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-/// For calls that only add to an answer.
-const PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Default, clap::Args)]
 pub struct Sources {
@@ -40,9 +34,7 @@ impl Sources {
 }
 
 pub struct SystemEvidence<'a> {
-    pub manager: Option<&'a Manager>,
-    global: &'a GlobalOptions,
-    processes: Option<Processes>,
+    pub manager: Option<&'a dyn Daemon>,
     pub overview: Overview,
     /// The files that the daemon reads, if we can see them.
     pub image: Option<ParsedImage>,
@@ -51,37 +43,33 @@ pub struct SystemEvidence<'a> {
     /// Whether the manager has let us list.
     pub is_listed: bool,
     declared: OnceCell<BTreeSet<String>>,
-    neighbours: OnceCell<Vec<(String, Manager)>>,
     /// What the reader must know so as not to be misled.
     pub caveats: Vec<String>,
 }
 
 impl<'a> SystemEvidence<'a> {
     /// With no daemon and no log.
-    pub fn of_files(image: Option<ParsedImage>, global: &'a GlobalOptions) -> Self {
+    pub fn of_files(image: Option<ParsedImage>) -> Self {
         SystemEvidence {
             manager: None,
-            global,
-            processes: None,
             overview: overview_from_files(image.as_ref()),
             image,
             log: Log::default(),
             registered: BTreeSet::new(),
             is_listed: false,
             declared: OnceCell::new(),
-            neighbours: OnceCell::new(),
             caveats: Vec::new(),
         }
     }
 
     pub fn gather(
-        manager: Option<&'a Manager>,
+        manager: Option<&'a dyn Daemon>,
         sources: &Sources,
         global: &'a GlobalOptions,
     ) -> Result<Self> {
         let log = log::read_named(&sources.log)?;
         let mut system = match manager {
-            Some(manager) => SystemEvidence::beside(manager, sources, global)?,
+            Some(manager) => SystemEvidence::beside(manager, sources)?,
             None => {
                 let open = |root: &PathBuf| {
                     ParsedImage::open(root, Contents::Programs, Partition::System, global)?
@@ -89,7 +77,7 @@ impl<'a> SystemEvidence<'a> {
                 };
                 let image = sources.root.as_ref().map(open).transpose()?;
                 image.iter().try_for_each(ParsedImage::ensure_is_image)?;
-                SystemEvidence::of_files(image, global)
+                SystemEvidence::of_files(image)
             }
         };
         let is_on_device = system.image.as_ref().is_some_and(|image| image.files.is_running());
@@ -107,32 +95,30 @@ impl<'a> SystemEvidence<'a> {
         Ok(system)
     }
 
-    fn beside(manager: &'a Manager, sources: &Sources, global: &'a GlobalOptions) -> Result<Self> {
+    fn beside(manager: &'a dyn Daemon, sources: &Sources) -> Result<Self> {
         let overview = manager.overview();
-        let processes = Processes::behind(manager);
-        let mut caveats = Vec::from_iter(processes.caveat().map(String::from));
+        let mut caveats = Vec::from_iter(manager.caveat().map(String::from));
         let image = visible_image(sources, overview.as_ref())?;
         if image.is_none() && overview.is_some() {
             caveats.push(
                 "the daemon sees other files than svcmgr, and the paths shown are its own".into(),
             );
         }
-        let image = image.map(|image| ParsedImage::of(image, manager.own_protocol.dialect()));
+        let image = image.map(|image| ParsedImage::of(image, manager.dialect()));
         let mut image = image.map(|image| image.with_skus(&sources.skus)).transpose()?;
         let overview = overview.unwrap_or_else(|| overview_from_files(image.as_ref()));
         if let Some(image) = image.as_mut().filter(|_| sources.root.is_none()) {
             image.policy_files = overview.sepolicy.iter().map(PathBuf::from).collect();
         }
-        let names = manager.names(Priority::ALL);
+        let names = manager.names();
         Ok(SystemEvidence {
             manager: Some(manager),
-            processes: Some(processes),
             overview,
             image,
             is_listed: names.is_ok(),
             registered: names.into_iter().flatten().collect(),
             caveats,
-            ..SystemEvidence::of_files(None, global)
+            ..SystemEvidence::of_files(None)
         })
     }
 
@@ -144,32 +130,12 @@ impl<'a> SystemEvidence<'a> {
     /// That of the daemon, or of the image.
     pub fn registry(&self) -> Registry {
         let dialect =
-            self.manager.map(Manager::dialect).or(self.image.as_ref().map(|image| image.dialect));
+            self.manager.map(|it| it.dialect()).or(self.image.as_ref().map(|image| image.dialect));
         dialect.map_or(Registry::System, |dialect| dialect.partition.into())
     }
 
-    pub fn patience(&self) -> Duration {
-        self.global.timeout.unwrap_or(PATIENCE)
-    }
-
     pub fn is_stopped(&self, pid: i32, seen_ms_ago: u64) -> bool {
-        self.processes.as_ref().is_some_and(|it| it.is_stopped(pid, Some(seen_ms_ago)))
-    }
-
-    /// The managers of the other devices.
-    pub fn neighbours(&self) -> &[(String, Manager)] {
-        let connect = |node: String| {
-            let device = node.clone().into();
-            let global = GlobalOptions {
-                device,
-                android: None,
-                json: false,
-                timeout: Some(self.patience()),
-            };
-            Some((node, Manager::connect(&global).ok()?))
-        };
-        let nodes = || self.manager.iter().flat_map(|_| nodes::others(&self.global.device));
-        self.neighbours.get_or_init(|| nodes().filter_map(connect).collect())
+        self.manager.is_some_and(|it| it.is_stopped(pid, seen_ms_ago))
     }
 
     /// The AIDL names that should be there, by VINTF.
@@ -192,8 +158,8 @@ impl<'a> SystemEvidence<'a> {
     /// A process, by all that is sure of it. A number that is not known is 0 or the largest.
     pub fn who(&self, pid: i32, uid: u32, label: Option<&str>, seen_ms_ago: Option<u64>) -> String {
         let mut known = Vec::new();
-        if let Some(processes) = self.processes.as_ref().filter(|_| seen_ms_ago.is_some()) {
-            known.extend(processes.name(pid, seen_ms_ago));
+        if let Some((manager, seen_ms_ago)) = self.manager.zip(seen_ms_ago) {
+            known.extend(manager.program_of(pid, seen_ms_ago));
         }
         if uid != u32::MAX {
             known.push(format!("uid {uid}"));

@@ -1,5 +1,6 @@
 //! Standard output and error. Whatever passes through is escaped, so a peer's text stays text.
 
+use crate::verdict::Verdict;
 use android_image::without_cache_paths;
 use binder_ipc::Escaped;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
@@ -31,6 +32,8 @@ pub struct Output {
     held: Option<Vec<u8>>,
     /// Made while text was held, and so to follow it.
     held_notes: RefCell<Vec<String>>,
+    /// What takes the place of both streams, if anything does.
+    recording: Option<RefCell<Vec<u8>>>,
 }
 
 impl Output {
@@ -45,6 +48,22 @@ impl Output {
             failure: None,
             held: None,
             held_notes: RefCell::default(),
+            recording: None,
+        }
+    }
+
+    pub fn recording(is_json: bool) -> Output {
+        Output { has_colour: false, recording: Some(RefCell::default()), ..Output::new(is_json) }
+    }
+
+    pub fn into_recording(self) -> String {
+        String::from_utf8_lossy(&self.recording.unwrap_or_default().into_inner()).into()
+    }
+
+    fn write(&self, mut stream: impl Write, bytes: &[u8]) -> io::Result<()> {
+        match &self.recording {
+            Some(recording) => recording.borrow_mut().write_all(bytes),
+            None => stream.write_all(bytes).and_then(|()| stream.flush()),
         }
     }
 
@@ -54,8 +73,7 @@ impl Output {
             held.extend(bytes);
         } else if self.is_open() {
             self.has_printed = true;
-            let mut stdout = io::stdout().lock();
-            self.failure = stdout.write_all(bytes).and_then(|()| stdout.flush()).err();
+            self.failure = self.write(io::stdout().lock(), bytes).err();
         }
     }
 
@@ -125,11 +143,21 @@ impl Output {
         if self.held.is_some() {
             return self.held_notes.borrow_mut().push(text.as_ref().into());
         }
+        let line = format!("svcmgr: {}\n", shown(text.as_ref()));
         // There is nowhere left to report a failure of standard error.
-        let _ = writeln!(io::stderr(), "svcmgr: {}", shown(text.as_ref()));
+        let _ = self.write(io::stderr(), line.as_bytes());
     }
 
-    pub fn fail(&mut self, error: &anyhow::Error) {
+    /// Reports a command's failure, or the failure to write what it has printed.
+    pub fn conclude(&mut self, outcome: anyhow::Result<Verdict>) -> Verdict {
+        let outcome = outcome.and_then(|verdict| self.finish().map(|()| verdict));
+        outcome.unwrap_or_else(|error| {
+            self.fail(&error);
+            Verdict::Unknown
+        })
+    }
+
+    fn fail(&mut self, error: &anyhow::Error) {
         let text = format!("{error:#}");
         self.note(&text);
         if self.is_json && !self.has_printed {
@@ -138,7 +166,7 @@ impl Output {
     }
 
     /// A reader that has gone is no failure of ours; a full disk is.
-    pub fn finish(&mut self) -> anyhow::Result<()> {
+    fn finish(&mut self) -> anyhow::Result<()> {
         match self.failure.take() {
             Some(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(anyhow::anyhow!("cannot write the output: {error}"))

@@ -1,9 +1,7 @@
 //! Any `.aidl` file. An error must be on one of its lines.
 #![no_main]
 
-#[allow(dead_code)]
-#[path = "../../../svcmgr-cli/src/aidl/syntax/mod.rs"]
-mod syntax;
+use svcmgr::aidl::syntax;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Err(error) = syntax::parse(text) {

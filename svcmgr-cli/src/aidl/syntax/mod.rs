@@ -1,4 +1,4 @@
-//! The AIDL language. This module stands alone, so that the fuzzer can include it.
+//! The AIDL language.
 
 mod expressions;
 mod named;
