@@ -1,7 +1,6 @@
 //! `service_contexts`: which SELinux label each service name has.
 
-use crate::text_file::{self, FileError};
-use crate::Image;
+use crate::{text_file, FaultKind, FileError, Image, Place};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::report::Label;
 use binder_ipc::{answer, Release};
@@ -133,13 +132,15 @@ impl Contexts {
             }
             match self.lines.get(name) {
                 Some(earlier) if *earlier.context == *context => {
-                    self.warnings.push(fault(format!("repeats {}", self.place(earlier))))
+                    let fault = fault(format!("repeats {}", self.place(earlier)));
+                    self.warnings.push(fault.of_kind(FaultKind::RepeatedLabel))
                 }
-                Some(earlier) => self.errors.push(fault(format!(
-                    "`{name}` is already {} at {}",
-                    earlier.context,
-                    self.place(earlier)
-                ))),
+                Some(earlier) => {
+                    let place = self.place(earlier);
+                    let fault =
+                        fault(format!("`{name}` is already {} at {place}", earlier.context));
+                    self.errors.push(fault.of_kind(FaultKind::SecondLabel(name.into())))
+                }
                 None => {
                     let context = shared.get(context).cloned().unwrap_or_else(|| context.into());
                     shared.insert(context.clone());
@@ -151,8 +152,8 @@ impl Contexts {
         self.fallback = self.lines.get(FALLBACK).cloned();
     }
 
-    fn place(&self, line: &Line) -> String {
-        format!("{}:{}", self.files[line.file as usize].display(), line.number)
+    fn place(&self, line: &Line) -> Place {
+        Place::at(&self.files[line.file as usize], line.number)
     }
 
     pub fn errors(&self) -> &[FileError] {
@@ -201,7 +202,7 @@ impl Contexts {
     fn describe(&self, line: &Line) -> Label {
         answer!(Label {
             context: line.context.to_string(),
-            file: self.files[line.file as usize].display().to_string(),
+            file: self.place(line).file,
             line: line.number,
             is_default: self.fallback.as_ref() == Some(line),
         })

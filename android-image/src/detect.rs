@@ -5,7 +5,7 @@
 //! leaves open, or stand in where there is no library.
 
 use crate::libbinder::{Libbinder, Mark};
-use crate::{text_file, Image};
+use crate::{text_file, Image, Place};
 use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition};
 use binder_ipc::{Protocol, Release};
 use std::io::ErrorKind;
@@ -72,7 +72,7 @@ pub fn detect(image: &Image, partition: Partition) -> Option<Detected> {
             Err(error) => Err(error.to_string()),
             Ok(file) => Libbinder::read(&file).map_err(|error| error.to_string()),
         };
-        let path = path.display();
+        let path = Place::whole(&path);
         match read {
             Ok(library) if !library.slots.is_empty() => {
                 let dialect = Dialect { release: aidl_release(&library, level), partition };

@@ -129,8 +129,14 @@ impl Image {
 
     /// [`Self::notes`], and the APEXes that were not read.
     pub fn all_notes(&self) -> Vec<String> {
+        self.notes_with(self.unread_apexes())
+    }
+
+    /// [`Self::notes`], and these APEXes.
+    #[doc(hidden)]
+    pub fn notes_with(&self, unread: Vec<UnreadApex>) -> Vec<String> {
         let (stubs, others): (Vec<_>, Vec<_>) =
-            self.unread_apexes().into_iter().partition(|it| it.why == Unread::Stub);
+            unread.into_iter().partition(|it| it.why == Unread::Stub);
         let mut notes = self.notes();
         notes.extend(others.iter().map(|it| format!("an APEX is not read: {}", it.fault)));
         let names = stubs.iter().filter_map(|stub| stub.fault.file.file_name()?.to_str());

@@ -8,7 +8,9 @@ mod apex;
 pub mod contexts;
 mod detect;
 mod elf;
+mod file_error;
 mod image;
+#[cfg(feature = "tools")]
 pub mod init;
 mod layout;
 mod libbinder;
@@ -18,6 +20,9 @@ pub mod sepolicy;
 #[allow(unsafe_code)]
 mod sys;
 mod text_file;
+#[cfg(feature = "tools")]
+#[doc(hidden)]
+pub mod tools;
 pub mod vintf;
 
 #[doc(hidden)]
@@ -27,8 +32,11 @@ pub use apex::{Apex, Unread, UnreadApex};
 pub use detect::CODENAMES;
 pub use detect::{built_for, detect, is_recovery, Detected, NEWER_THAN_KNOWN};
 pub use elf::{imports, Needs};
+pub use file_error::{FaultKind, FileError, Place};
 pub use image::Image;
 #[doc(hidden)]
 pub use libbinder::count_methods;
-pub use packed::{is_packed, without_cache_paths, Contents};
-pub use text_file::{read_text, FileError};
+#[allow(deprecated)]
+pub use packed::without_cache_paths;
+pub use packed::{is_packed, Contents};
+pub use text_file::read_text;

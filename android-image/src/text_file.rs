@@ -1,50 +1,15 @@
 //! Reading the configuration files that people edit, however their editor saved them.
 
+use crate::FileError;
 use std::borrow::Cow;
-use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const MAX_MEBIBYTES: u64 = 8;
 /// What went wrong, when a fault comes with a NUL: most often UTF-16 with no mark.
 pub const NUL_BYTE: &str = "NUL byte: save the file as UTF-8";
-
-/// A fault in a configuration file.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub struct FileError {
-    pub file: PathBuf,
-    /// Counted from 1; absent when the fault is the whole file's.
-    pub line: Option<u32>,
-    pub message: String,
-    /// Whether we could not read the file, so that nothing is known of what it says.
-    pub is_unread: bool,
-}
-
-impl FileError {
-    pub fn at(file: &Path, line: u32, message: impl fmt::Display) -> FileError {
-        FileError { line: Some(line), ..FileError::whole(file, message) }
-    }
-
-    pub fn whole(file: &Path, message: impl fmt::Display) -> FileError {
-        FileError { file: file.into(), line: None, message: message.to_string(), is_unread: false }
-    }
-
-    pub fn unread(file: &Path, message: impl fmt::Display) -> FileError {
-        FileError { is_unread: true, ..FileError::whole(file, message) }
-    }
-}
-
-impl fmt::Display for FileError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
-        write!(f, "{}{line}: {}", self.file.display(), self.message)
-    }
-}
-
-impl std::error::Error for FileError {}
 
 /// Without `O_NONBLOCK`, a FIFO in a file's place would stop the daemon.
 pub fn open(path: &Path) -> io::Result<File> {

@@ -22,6 +22,7 @@ const MAX_SIZE: u64 = 8 * GIB;
 /// Changes whenever the same image would give another tree.
 const FORMAT: &str = "1";
 const KEY_LENGTH: usize = 24;
+const IMAGES: &str = "images";
 const ROOT: &str = "root";
 const DONE: &str = "done";
 
@@ -61,10 +62,24 @@ fn own_directory(path: &Path) -> Result<PathBuf> {
     Ok(path.into())
 }
 
+/// The path that the device knows a file by, if the file is one of an [`Unpacked`] image's.
+#[doc(hidden)]
+pub fn device_path(file: &Path) -> Option<PathBuf> {
+    let is_key = |name: &[u8]| name.len() == KEY_LENGTH && name.iter().all(u8::is_ascii_hexdigit);
+    let is_entry = |entry: &Path| {
+        entry.file_name().is_some_and(|name| is_key(name.as_bytes()))
+            && entry.parent().is_some_and(|images| images.ends_with(IMAGES))
+    };
+    let root =
+        file.ancestors().find(|it| it.ends_with(ROOT) && it.parent().is_some_and(is_entry))?;
+    Some(Path::new("/").join(file.strip_prefix(root).ok()?))
+}
+
 /// Turns each path into the cache into the path that the device knows the file by.
+#[deprecated(note = "android-image's errors and labels now have the path on the device")]
 pub fn without_cache_paths(text: &str) -> Cow<'_, str> {
     let Some(Ok(directory)) = DIRECTORY.get() else { return text.into() };
-    let start = format!("{}/images/", directory.display());
+    let start = format!("{}/{IMAGES}/", directory.display());
     let mut pieces = text.split(&start);
     let mut shown = String::from(pieces.next().unwrap_or_default());
     for piece in pieces {
@@ -84,7 +99,7 @@ pub struct Cache {
 
 impl Cache {
     pub fn of_user() -> Result<Cache> {
-        Ok(Cache { directory: cache_directory()?.join("images"), max_size: MAX_SIZE })
+        Ok(Cache { directory: cache_directory()?.join(IMAGES), max_size: MAX_SIZE })
     }
 
     /// `fill` puts the files under the root that it is given, and returns its notes. `variant` is

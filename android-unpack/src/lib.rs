@@ -23,6 +23,8 @@ mod super_image;
 mod unpack;
 
 pub use apex::{apex_manifest, unpack_apex};
-pub use cache::{cache_directory, without_cache_paths, Unpacked};
+#[allow(deprecated)]
+pub use cache::without_cache_paths;
+pub use cache::{cache_directory, device_path, Unpacked};
 pub use contents::Contents;
 pub use unpack::{fuzz_layouts, is_packed, unpack};

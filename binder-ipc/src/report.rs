@@ -172,6 +172,8 @@ answers! {
         /// The files of a policy that is decided in user space.
         sepolicy: Vec<String>,
         vintf_errors: Vec<String>,
+        /// The file that each of those errors is in.
+        vintf_error_files: Vec<String>,
         strangers: Vec<ProtocolMismatch>,
         /// Names that were denied, or are absent and were awaited, missed or died.
         troubled: Vec<String>,

@@ -4,17 +4,11 @@
 #![forbid(unsafe_code)]
 
 pub mod aidl;
-mod chain;
 pub mod client;
 pub mod commands;
-mod diagnosis;
-mod doctor;
-pub mod evidence;
+pub mod diagnosis;
 mod global_options;
-mod image;
-mod lint;
-mod log;
 mod monitor;
 mod pattern;
-pub mod terminal;
+mod terminal;
 mod verdict;

@@ -33,8 +33,7 @@ const USAGE: &str = "the commands are `android`, `programs DIR NAME...`, `check 
 fn main() -> ExitCode {
     let arguments = Vec::from_iter(std::env::args_os().skip(1));
     let Err(fault) = run(&arguments) else { return ExitCode::SUCCESS };
-    let fault = format!("{fault:#}");
-    eprintln!("error: {}", Escaped::line(&android_image::without_cache_paths(&fault)));
+    eprintln!("error: {}", Escaped::line(&format!("{fault:#}")));
     ExitCode::from(2)
 }
 

@@ -3,7 +3,7 @@
 use super::manifest;
 use crate::layout::{holds_files, PARTITIONS};
 use crate::packed::{self, Contents, Unpacked};
-use crate::text_file::{self, FileError};
+use crate::{text_file, FileError};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;

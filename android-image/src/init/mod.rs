@@ -1,7 +1,7 @@
-//! The services in init's rc files.
+//! Init's rc files: their services, and what their commands set up for them.
 
 mod script;
 mod scripts;
 
 pub use script::{parse, Service};
-pub use scripts::{services, Scripts};
+pub use scripts::{environment, services, Scripts};

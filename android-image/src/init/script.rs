@@ -33,6 +33,10 @@ pub struct Script {
     pub imports: Vec<String>,
     /// The services that its commands start by name.
     pub started: Vec<String>,
+    /// The directories that its commands make.
+    pub directories: Vec<String>,
+    /// The variables that its commands export.
+    pub exports: Vec<(String, String)>,
 }
 
 pub fn parse(file: &Path, text: &str) -> Vec<Service> {
@@ -63,12 +67,22 @@ impl Script {
                 }
                 (["service" | "on" | "import", ..], _) => is_in_service = false,
                 (["onrestart", command @ ..], Some(_)) | (command, None) => {
-                    script.started.extend(started_by(command).map(String::from))
+                    script.take_command(command)
                 }
                 (option, Some(service)) => service.take_option(option, line),
             }
         }
         script
+    }
+
+    fn take_command(&mut self, words: &[&str]) {
+        match *words {
+            ["start" | "enable" | "exec_start" | "restart", name]
+            | ["setprop", "ctl.start" | "ctl.restart", name] => self.started.push(name.into()),
+            ["mkdir", path, ..] => self.directories.push(path.into()),
+            ["export", name, value] => self.exports.push((name.into(), value.into())),
+            _ => {}
+        }
     }
 }
 
@@ -86,14 +100,6 @@ impl Service {
             ["updatable"] => self.is_updatable = true,
             _ => {}
         }
-    }
-}
-
-fn started_by<'a>(command: &[&'a str]) -> Option<&'a str> {
-    match *command {
-        ["start" | "enable" | "exec_start" | "restart", name] => Some(name),
-        ["setprop", "ctl.start" | "ctl.restart", name] => Some(name),
-        _ => None,
     }
 }
 
@@ -135,5 +141,14 @@ mod tests {
         assert_eq!(a.hidl_interfaces, [("a@1.0::I/default".into(), 5)]);
         assert_eq!((b.seclabel.as_deref(), b.is_disabled), (Some("u:r:b:s0"), false));
         assert_eq!(script.started, ["a", "c"]);
+    }
+
+    #[test]
+    fn commands_make_directories_and_export_variables() {
+        let text =
+            "on init\n  mkdir \\\n \"/data/a\" 0700\n  # mkdir /data/b\n  export A b # note\n";
+        let script = Script::parse(Path::new("f"), text);
+        assert_eq!(script.directories, ["/data/a"]);
+        assert_eq!(script.exports, [("A".into(), "b".into())]);
     }
 }

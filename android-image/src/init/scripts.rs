@@ -19,12 +19,22 @@ pub struct Scripts {
     pub repeats: Vec<Service>,
     /// The services that some command starts by name.
     pub started: HashSet<String>,
+    /// The directories that some command makes.
+    #[doc(hidden)]
+    pub directories: Vec<String>,
     pub unread: Vec<FileError>,
 }
 
 /// Files that cannot be read give nothing, as for init.
 pub fn services(image: &Image) -> Vec<Service> {
     Scripts::of(image).services
+}
+
+/// The variables that init exports to every process. Other files export some only on a condition.
+#[doc(hidden)]
+pub fn environment(image: &Image) -> Vec<(String, String)> {
+    let file = image.path("init.environ.rc");
+    read_text(&file).map(|text| Script::parse(&file, &text).exports).unwrap_or_default()
 }
 
 /// Where a file stands in init's reading.
@@ -141,6 +151,7 @@ impl Reader<'_> {
         };
         self.imports.extend(script.imports);
         self.scripts.started.extend(script.started);
+        self.scripts.directories.extend(script.directories);
         for mut service in script.services {
             match origin {
                 Origin::Always => {}

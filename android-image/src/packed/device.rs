@@ -25,6 +25,11 @@ pub fn is_packed(_: &Path) -> bool {
     false
 }
 
+pub fn device_path(_: &Path) -> Option<PathBuf> {
+    None
+}
+
+#[deprecated(note = "errors and labels now have the path on the device")]
 pub fn without_cache_paths(text: &str) -> Cow<'_, str> {
     text.into()
 }

@@ -1,6 +1,8 @@
 //! Packed images and APEXes, which `android-unpack` reads.
 
-pub use android_unpack::{is_packed, without_cache_paths, Contents, Unpacked};
+#[allow(deprecated)]
+pub use android_unpack::without_cache_paths;
+pub use android_unpack::{device_path, is_packed, Contents, Unpacked};
 use std::path::Path;
 
 pub const IS_READ: bool = true;

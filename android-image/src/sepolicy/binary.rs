@@ -2,7 +2,7 @@
 //! libsepol reads the rest, but does not tell these.
 
 use super::locations::MAX_MEBIBYTES;
-use crate::text_file::{self, FileError};
+use crate::{text_file, FileError};
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;

@@ -3,7 +3,7 @@
 use super::expression::{self, Expression, Statement};
 use super::locations::MAX_MEBIBYTES;
 use super::sets::{Name, Set, Symbols};
-use crate::text_file::{self, FileError};
+use crate::{text_file, FileError, Place};
 use binder_ipc::report::Permission;
 use foldhash::HashMap;
 use std::path::{Path, PathBuf};
@@ -141,7 +141,7 @@ impl Cil {
                     ("allow", _) => self.allows[class as usize].push(rule(String::new())),
                     ("neverallow", origin) => {
                         let stated = origin.map(|(line, file)| format!("{file}:{line}"));
-                        let place = stated.unwrap_or_else(|| format!("{}:{line}", file.display()));
+                        let place = stated.unwrap_or_else(|| Place::at(file, line).to_string());
                         self.neverallows[class as usize].push(rule(place));
                     }
                     _ => {}

@@ -4,8 +4,7 @@ use super::binary::{Types, MAGIC};
 use super::locations::{cil_files, compiled_file, missing_mapping, type_of, MAX_MEBIBYTES};
 use super::newer::leave_out_unknown;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
-use crate::text_file::{self, FileError};
-use crate::{is_packed, Contents, Image};
+use crate::{is_packed, text_file, Contents, FileError, Image, Place};
 use binder_ipc::report::Permission;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -193,7 +192,9 @@ fn read_or_compile(
         match (bytes.starts_with(&MAGIC), files.len()) {
             (true, 1) => return Ok(bytes),
             (true, _) => return Err(FileError::whole(file, "a compiled policy must stand alone")),
-            (false, _) => texts.push((file.as_path(), text_file::decode(&bytes).into_owned())),
+            (false, _) => {
+                texts.push((Place::whole(file).file, text_file::decode(&bytes).into_owned()))
+            }
         }
     }
     for (_, text) in &mut texts {

@@ -3,8 +3,6 @@
 use super::limited::{run_limited, Limits};
 use binder_ipc::report::Permission;
 use std::ffi::{c_char, c_int, c_void, CStr, CString};
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::ptr::null_mut;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -217,9 +215,11 @@ extern "C" fn note_complaint(_level: c_int, text: *const c_char) {
     }
 }
 
-/// Compiles CIL files as Android's init does. A few lines can make the compiler use any amount of
-/// time and memory, so it runs in a process of its own, with limits that grow with the text.
-pub fn compile(files: &[(&Path, String)]) -> Result<Vec<u8>, String> {
+/// Compiles CIL files, each a name and its text, as Android's init does.
+///
+/// A few lines can make the compiler use any amount of time and memory, so it runs in a process of
+/// its own, with limits that grow with the text.
+pub fn compile(files: &[(String, String)]) -> Result<Vec<u8>, String> {
     let library = functions()?;
     let mebibytes = files.iter().map(|(_, text)| text.len() as u64).sum::<u64>() >> 20;
     let limits = Limits { seconds: 3 + 10 * mebibytes, mebibytes: 256 + 128 * mebibytes };
@@ -231,7 +231,7 @@ pub fn compile(files: &[(&Path, String)]) -> Result<Vec<u8>, String> {
     })
 }
 
-fn compile_here(library: &Functions, files: &[(&Path, String)]) -> Result<Vec<u8>, String> {
+fn compile_here(library: &Functions, files: &[(String, String)]) -> Result<Vec<u8>, String> {
     let mut database = null_mut();
     // SAFETY: the database is made first and destroyed last. Only this thread uses the compiler.
     let image = unsafe {
@@ -256,10 +256,10 @@ fn compile_here(library: &Functions, files: &[(&Path, String)]) -> Result<Vec<u8
 unsafe fn build(
     library: &Functions,
     database: Opaque,
-    files: &[(&Path, String)],
+    files: &[(String, String)],
 ) -> Option<Vec<u8>> {
-    for (path, text) in files {
-        let name = CString::new(path.as_os_str().as_bytes()).ok()?;
+    for (name, text) in files {
+        let name = CString::new(name.as_str()).ok()?;
         // SAFETY: the library copies the name, and that many bytes of the text.
         succeeded(unsafe {
             (library.cil_add_file)(database, name.as_ptr(), text.as_ptr().cast(), text.len())

@@ -3,7 +3,7 @@
 use super::hal::{parse_version, Format, Hal, HalReader, Version};
 use super::instance::{Instance, Side};
 use super::xml::{self, Element};
-use crate::text_file::{self, FileError};
+use crate::{text_file, FaultKind, FileError, Place};
 use binder_ipc::Release;
 use foldhash::HashSet;
 use std::collections::BTreeMap;
@@ -59,9 +59,9 @@ impl Package {
         }
         let mut instances = self.hals.iter().flat_map(|hal| &hal.instances);
         let old = instances.find(|old| old.name == new.name).unwrap_or(new);
-        let place = format!("{}:{}", old.file.display(), old.line);
+        let place = Place::at(&old.file, old.line);
         let message = format!("{} is already declared at {place}", new.name);
-        Err(FileError::at(&new.file, new.line, message))
+        Err(FileError::at(&new.file, new.line, message).of_kind(FaultKind::AlreadyDeclared))
     }
 }
 
@@ -94,7 +94,8 @@ impl Manifest {
         let schema = schema.ok_or_else(|| fault("<manifest> needs a version such as \"1.0\""))?;
         let Rules { release, newest_schema: (major, minor) } = rules;
         if schema > rules.newest_schema {
-            return Err(fault(&format!("the manifest's version is newer than {major}.{minor}")));
+            let fault = fault(&format!("the manifest's version is newer than {major}.{minor}"));
+            return Err(fault.of_kind(FaultKind::NewerSchema));
         }
         let side = match root.attribute("type") {
             Some("device") => Side::Device,
@@ -122,16 +123,18 @@ impl Manifest {
     }
 
     pub fn merge(&mut self, other: Manifest) -> Result<(), FileError> {
-        let conflict = |what: String| {
-            let message = format!("{what} of {}", self.file.display());
-            Err(FileError::at(&other.file, other.line, message))
+        let conflict = |kind, what: String| {
+            let message = format!("{what} of {}", Place::whole(&self.file));
+            Err(FileError::at(&other.file, other.line, message).of_kind(kind))
         };
         if other.side != self.side {
-            return conflict(format!("its type differs from the type \"{}\"", self.side.name()));
+            let what = format!("its type differs from the type \"{}\"", self.side.name());
+            return conflict(FaultKind::OtherSide, what);
         }
         if let Some((ours, theirs)) = self.target_level.zip(other.target_level) {
             if ours != theirs {
-                return conflict(format!("target-level {theirs} differs from the level {ours}"));
+                let what = format!("target-level {theirs} differs from the level {ours}");
+                return conflict(FaultKind::TargetLevel, what);
             }
         }
         self.target_level = self.target_level.or(other.target_level);

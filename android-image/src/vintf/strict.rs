@@ -7,8 +7,7 @@ use super::hal::{major_versions, parse_version, Format, Version};
 use super::manifest::{schema, SCHEMA_THAT_FORBIDS_REPEATS};
 use super::sources::{self, SYSTEM_MANIFEST};
 use super::xml::{self, Element};
-use crate::text_file::{self, FileError};
-use crate::Image;
+use crate::{text_file, FaultKind, FileError, Image, Place};
 use binder_ipc::dialect::Dialect;
 use binder_ipc::Release;
 use std::collections::{HashMap, HashSet};
@@ -60,13 +59,13 @@ fn examine(files: &[PathBuf], release: Release, newest: Option<Version>) -> Vec<
                 "the manifest's version is newer than {major}.{minor}, the newest that Android \
                  {release} reads"
             );
-            faults.push(FileError::at(path, root.line, message));
+            faults.push(FileError::at(path, root.line, message).of_kind(FaultKind::NewerSchema));
         }
         let first_schema = *first_schema.get_or_insert(schema);
         for element in root.children("hal") {
             let entry = Entry::new(element, path, release, schema);
-            let verdict = entry.check().and_then(|()| claims.add(&entry, first_schema));
-            faults.extend(verdict.err().map(|why| FileError::at(path, element.line, why)));
+            let verdict = entry.check().map_err(|why| FileError::at(path, element.line, why));
+            faults.extend(verdict.and_then(|()| claims.add(&entry, first_schema)).err());
         }
     }
     faults
@@ -266,7 +265,7 @@ struct Claims(HashMap<String, HashMap<Claim, (PathBuf, u32)>>);
 
 impl Claims {
     /// `first_schema` is that of the manifest that the others are merged into.
-    fn add(&mut self, entry: &Entry, first_schema: Version) -> Result<(), String> {
+    fn add(&mut self, entry: &Entry, first_schema: Version) -> Result<(), FileError> {
         let known = self.0.entry(entry.package.into()).or_default();
         if entry.is_override {
             let majors = [major_versions(entry.element), entry.exclusive_majors()].concat();
@@ -287,7 +286,9 @@ impl Claims {
                 (_, Some(_)) if !forbids_repeats(entry.release, schema) => continue,
                 (major, Some(instance)) => format!("{package}@{major}.x{instance}"),
             };
-            return Err(format!("{what} is already declared at {}:{line}", file.display()));
+            let message = format!("{what} is already declared at {}", Place::at(&file, line));
+            let fault = FileError::at(entry.path, entry.element.line, message);
+            return Err(fault.of_kind(FaultKind::AlreadyDeclared));
         }
         Ok(())
     }

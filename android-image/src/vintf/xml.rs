@@ -3,7 +3,7 @@
 //! libvintf reads manifests with tinyxml2, which takes much that XML forbids, and shipped phones
 //! rely on that. Every XML crate is stricter, so this reads what tinyxml2 reads.
 
-use crate::text_file::{self, FileError};
+use crate::{text_file, FileError};
 use std::path::Path;
 
 /// tinyxml2's own limit.

@@ -6,6 +6,7 @@ use crate::runtime::descriptors;
 use crate::tables::references::Role;
 use crate::tables::registry::{Order, Service};
 use crate::wire::{Failure, Inspect, Reply};
+use android_image::Place;
 use binder_ipc::answer;
 use binder_ipc::dialect::{Header, Priority, Stability};
 use binder_ipc::report::{self, Denial, Explanation, Permission, Record, Rule, Summary, Waiter};
@@ -155,7 +156,7 @@ impl Manager<'_> {
         });
         let declarations = self.vintf.current();
         answer!(Explanation {
-            declared_in: declarations.find(name).map(|found| found.file.display().to_string()),
+            declared_in: declarations.find(name).map(|found| Place::whole(&found.file).file),
             vintf_errors: declarations.errors().iter().map(ToString::to_string).collect(),
             uses_vintf: self.vintf.is_used(),
             service: self.registry.get(name).map(|service| self.describe(service)),

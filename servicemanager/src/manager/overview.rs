@@ -41,6 +41,7 @@ impl Manager<'_> {
         let names = services.map(|instance| instance.accessor.as_ref().unwrap_or(&instance.name));
         let absent = distinct(names.map(String::as_str).filter(is_absent).collect());
         let errors = declarations.errors().iter().take(MAX_ERRORS);
+        let vintf_error_files = errors.clone().map(|error| error.place().file).collect();
         let vintf_errors = errors.map(ToString::to_string).collect();
 
         answer!(Overview {
@@ -50,6 +51,7 @@ impl Manager<'_> {
             rules_error: self.access.rules_reload_failure(),
             sepolicy: self.access.policy_files().iter().map(|file| text(file)).collect(),
             vintf_errors,
+            vintf_error_files,
             strangers: self.mismatches.report(),
             is_cut: troubled.len() == MAX_NAMES || absent.len() == MAX_NAMES,
             troubled,

@@ -28,8 +28,7 @@ pub type Outcome<'a> = Result<Reply<'a>, Failure>;
 
 pub fn json(answer: &impl serde::Serialize) -> Vec<u8> {
     // Only a map whose keys are not text can fail, and no report has one.
-    let text = serde_json::to_string(answer).unwrap_or_default();
-    android_image::without_cache_paths(&text).into_owned().into_bytes()
+    serde_json::to_vec(answer).unwrap_or_default()
 }
 
 /// All that came with a request.

@@ -1,7 +1,7 @@
 //! The variables that the program starts with.
 
 use super::program::PATH;
-use android_image::{read_text, Image};
+use android_image::{init, Image};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 
@@ -18,12 +18,8 @@ const USUAL: [(&str, &str); 4] = [
 pub fn of(image: &Image, given: &[(String, String)]) -> BTreeMap<String, OsString> {
     let mut variables = BTreeMap::from(USUAL.map(|(name, value)| (name.into(), value.into())));
     variables.insert("PATH".into(), PATH.join(":").into());
-    let script = read_text(&image.path("init.environ.rc")).unwrap_or_default();
-    for line in script.lines() {
-        if let ["export", name, value] = Vec::from_iter(line.split_whitespace())[..] {
-            variables.insert(name.into(), value.into());
-        }
-    }
+    variables
+        .extend(init::environment(image).into_iter().map(|(name, value)| (name, value.into())));
     for name in FROM_THE_HOST {
         variables.extend(std::env::var_os(name).map(|value| (name.into(), value)));
     }

@@ -4,7 +4,8 @@ use super::program::{Program, HOST_DIRECTORY};
 use super::root::{self, Entry};
 use super::{environment, linker_config, preload, properties};
 use crate::messages::warn;
-use android_image::{read_text, Contents, Image};
+use android_image::init::Scripts;
+use android_image::{Contents, Image};
 use anyhow::{ensure, Context, Result};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -148,15 +149,8 @@ fn of_the_image(image: &Image) -> Vec<(PathBuf, Entry)> {
 
 /// The directories that the rc files make in /data, which daemons expect to find.
 fn made_by_init(image: &Image) -> Vec<PathBuf> {
-    let mut files = vec![PathBuf::from("init.rc"), "system/etc/init/hw/init.rc".into()];
-    for directory in ["system/etc/init", "vendor/etc/init", "vendor/etc/init/hw"].map(Path::new) {
-        let entries = image.path(directory).read_dir().into_iter().flatten().flatten();
-        files.extend(entries.map(|entry| directory.join(entry.file_name())));
-    }
-    let texts = Vec::from_iter(files.iter().flat_map(|file| read_text(&image.path(file))));
-    let lines = texts.iter().flat_map(|text| text.lines());
-    let paths = lines
-        .filter_map(|line| line.trim().strip_prefix("mkdir /data/")?.split_whitespace().next());
+    let directories = Scripts::of(image).directories;
+    let paths = directories.iter().filter_map(|path| path.strip_prefix("/data/"));
     let is_plain =
         |path: &&str| path.len() < 256 && !path.contains(['$', '\0']) && !path.contains("..");
     paths.filter(is_plain).take(4096).map(|path| format!("data/{path}").into()).collect()

@@ -39,7 +39,8 @@ pub fn run(_: &Arguments, _: &GlobalOptions, _: &mut Output) -> Result<Verdict> 
 
 #[cfg(not(target_os = "android"))]
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    use crate::image::{AccessQuery, ParsedImage};
+    use crate::diagnosis::can::AccessQuery;
+    use crate::diagnosis::facts::ParsedImage;
     use android_image::Contents;
     use anyhow::Context;
     use binder_ipc::dialect::Partition;

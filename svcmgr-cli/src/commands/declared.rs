@@ -1,14 +1,15 @@
 //! `declared`.
 
 use super::file_errors::describe;
+use super::skus::Skus;
+use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
-use crate::image::{ParsedImage, Skus};
 use crate::pattern::matches;
 use crate::terminal::output::Output;
 use crate::terminal::table;
 use crate::verdict::Verdict;
 use android_image::vintf::{self, Declarations, Entries, Entry, Format, Instance, Sku};
-use android_image::Contents;
+use android_image::{Contents, Place};
 use anyhow::{bail, Result};
 use binder_ipc::dialect::Partition;
 use serde_json::{json, Value};
@@ -46,7 +47,7 @@ fn check_skus(image: &ParsedImage, out: &Output) -> Result<()> {
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let image =
         ParsedImage::open(&arguments.root, Contents::Configuration, Partition::System, global)?
-            .with_skus(&arguments.skus)?;
+            .with_choices(&arguments.skus.choices())?;
     let release = image.dialect.release;
     let reads_image = arguments.manifest.is_empty();
     let mut sets = Vec::new();
@@ -118,7 +119,7 @@ fn hidl_as_json(entry: &Entry) -> Value {
         "name": entry.name(),
         "version": entry.version.to_string(),
         "manifest": entry.side.name(),
-        "file": entry.file.to_string_lossy(),
+        "file": Place::whole(&entry.file).file,
         "line": entry.line,
         "passthrough": entry.is_passthrough,
     })
@@ -126,7 +127,7 @@ fn hidl_as_json(entry: &Entry) -> Value {
 
 fn hidl_as_row(entry: &Entry) -> [String; 5] {
     let notes = if entry.is_passthrough { "HIDL, passthrough" } else { "HIDL" };
-    let place = format!("{}:{}", entry.file.display(), entry.line);
+    let place = Place::at(&entry.file, entry.line).to_string();
     [entry.name(), place, entry.side.name().into(), entry.version.to_string(), notes.into()]
 }
 
@@ -135,7 +136,7 @@ fn instance_as_json(instance: &Instance, version: Option<String>) -> Value {
         "name": instance.name,
         "version": version,
         "manifest": instance.side.name(),
-        "file": instance.file.to_string_lossy(),
+        "file": Place::whole(&instance.file).file,
         "line": instance.line,
         "updatable_via_apex": instance.updatable_via_apex,
         "accessor": instance.accessor,
@@ -152,7 +153,7 @@ fn instance_as_row(instance: &Instance, version: Option<String>) -> [String; 5] 
     if instance.vm_only {
         notes.push("virtual machines only".into());
     }
-    let place = format!("{}:{}", instance.file.display(), instance.line);
+    let place = Place::at(&instance.file, instance.line).to_string();
     [
         instance.name.clone(),
         place,

@@ -6,7 +6,7 @@ use super::{
     monitor, serve, stats, wait, watch, why,
 };
 use crate::client::manager::Manager;
-use crate::evidence::Daemon;
+use crate::diagnosis::facts::Daemon;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
 use crate::verdict::Verdict;

@@ -1,11 +1,12 @@
 //! `doctor`.
 
+use crate::diagnosis::doctor;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::verdict::Verdict;
 
 pub fn run(global: &GlobalOptions, out: &mut Output) -> Verdict {
-    let report = crate::doctor::examine(global);
+    let report = doctor::examine(global);
     out.either(&report, |out| {
         report.passed.iter().for_each(|text| out.tagged(Colour::Green, "ok  ", text));
         report.warnings.iter().for_each(|text| out.tagged(Colour::Yellow, "warn", text));

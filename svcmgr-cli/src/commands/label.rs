@@ -2,8 +2,8 @@
 
 use super::file_errors::describe;
 use crate::client::manager::Manager;
+use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
-use crate::image::ParsedImage;
 use crate::terminal::output::Output;
 use crate::verdict::Verdict;
 use android_image::contexts::Contexts;

@@ -1,9 +1,9 @@
 //! `lint`.
 
-use crate::evidence::SystemEvidence;
+use super::skus::Skus;
+use crate::diagnosis::facts::{ParsedImage, Registry, Summary, SystemFacts};
+use crate::diagnosis::lint::{self, Entry, Level, Report, Waiver};
 use crate::global_options::GlobalOptions;
-use crate::image::{ParsedImage, Registry, Skus, Summary};
-use crate::lint::{self, Finding, Report, Severity, Waiver};
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
 use crate::verdict::Verdict;
@@ -11,7 +11,7 @@ use android_image::Contents;
 use anyhow::{bail, Context, Result};
 use binder_ipc::dialect::Partition;
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// Follow each of an image's services from its rc file to its client, before it is flashed
@@ -49,13 +49,13 @@ struct Answer {
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     let root = &arguments.root;
     let mut image = ParsedImage::open(root, Contents::Programs, Partition::System, global)?
-        .with_skus(&arguments.skus)?;
+        .with_choices(&arguments.skus.choices())?;
     image.policy_files = arguments.sepolicy.clone();
     if let Some(fault) = image.policy().fault.as_ref().filter(|_| !arguments.sepolicy.is_empty()) {
         bail!("{fault}");
     }
     ensure_something_to_check(&image, root)?;
-    let system = SystemEvidence::of_files(Some(image));
+    let system = SystemFacts::of_image(image);
     let image = system.image.as_ref().context("the image is gone")?;
     let mut report = lint::sweep(&system, image)?;
     Waiver::apply_all(&arguments.waive, &mut report);
@@ -66,8 +66,8 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
     }
     let answer = Answer {
         image: image.summary(),
-        errors: report.count(Severity::Error),
-        warnings: report.count(Severity::Warning),
+        errors: report.count(Level::Error),
+        warnings: report.count(Level::Warning),
         report,
     };
     out.either(&answer, |out| print(&answer, arguments.all, out));
@@ -80,15 +80,13 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
 
 fn ensure_something_to_check(image: &ParsedImage, root: &Path) -> Result<()> {
     let manifests = image.manifests();
-    let has_files = manifests.has_device_manifest
-        || manifests.has_framework_manifest
-        || manifests.is_void()
-        || image.files.path("vendor/etc/vintf/manifest").is_dir()
-        || Registry::ALL.iter().any(|&it| !image.contexts_of(it).files().is_empty())
-        || !image.policy().files.is_empty()
-        || !image.services().all().is_empty()
-        || !image.unread_files().is_empty();
-    if has_files {
+    let has_manifest = manifests.has_device_manifest || manifests.has_framework_manifest;
+    let has_fragments =
+        manifests.is_void() || image.files.path("vendor/etc/vintf/manifest").is_dir();
+    let has_contexts = Registry::ALL.iter().any(|&it| !image.contexts_of(it).files().is_empty());
+    let has_policy = !image.policy().files.is_empty();
+    let has_rc_files = !image.services().all().is_empty() || !image.unread_files().is_empty();
+    if has_manifest || has_fragments || has_contexts || has_policy || has_rc_files {
         return Ok(());
     }
     if is_source(root, 3) {
@@ -113,16 +111,16 @@ fn is_source(directory: &Path, depth: u32) -> bool {
     })
 }
 
-fn print_finding(finding: &Finding, out: &mut Output) {
+fn print_finding(finding: &Entry, out: &mut Output) {
     let line = finding.line.map(|line| format!(":{line}")).unwrap_or_default();
     let (colour, severity) = match finding.severity {
-        Severity::Error => (Colour::Red, "error"),
-        Severity::Warning => (Colour::Yellow, "warning"),
+        Level::Error => (Colour::Red, "error"),
+        Level::Warning => (Colour::Yellow, "warning"),
     };
     let text = format!("{} [{}={}]", finding.message, finding.check, finding.subject);
     out.tagged(colour, &format!("{}{line}: {severity}:", finding.file), &text);
-    out.line(format!("    so: {}", finding.consequence));
-    out.line(format!("    fix: {}", finding.fix));
+    finding.consequence.iter().for_each(|consequence| out.line(format!("    so: {consequence}")));
+    finding.fix.iter().for_each(|fix| out.line(format!("    fix: {fix}")));
 }
 
 fn first_few<'a>(names: impl ExactSizeIterator<Item = &'a str>, most: usize) -> String {
@@ -130,39 +128,39 @@ fn first_few<'a>(names: impl ExactSizeIterator<Item = &'a str>, most: usize) -> 
     Vec::from_iter(names.take(most)).join(", ") + more
 }
 
-fn print_findings(findings: &[Finding], shows_all: bool, out: &mut Output) {
+fn print_findings(findings: &[Entry], shows_all: bool, out: &mut Output) {
     /// With more warnings than this, each check shows only its first in full.
     const FEW: usize = 5;
-    let is_crowded = findings
-        .iter()
-        .filter(|it| it.severity == Severity::Warning && it.harmless.is_none())
-        .count()
-        > FEW;
-    let mut shown = Vec::new();
-    let mut summed = BTreeMap::<_, Vec<&str>>::new();
+    const FURTHER_EXAMPLES: usize = 4;
+    let is_plain_warning = |it: &&Entry| it.severity == Level::Warning && it.harmless.is_none();
+    let is_crowded = findings.iter().filter(is_plain_warning).count() > FEW;
+    let mut shown = BTreeSet::new();
+    let mut further = BTreeMap::<String, Vec<&str>>::new();
+    let mut harmless = BTreeMap::<&str, Vec<&str>>::new();
     for finding in findings {
-        let is_warning = finding.severity == Severity::Warning;
-        let kind = match finding.harmless {
-            _ if shows_all || !is_warning => None,
-            Some(kind) => Some(("harmless:", kind.to_owned())),
-            None => (is_crowded && shown.contains(&finding.check))
-                .then(|| ("also:", format!("warnings of {}", finding.check))),
-        };
-        match kind {
-            Some(kind) => summed.entry(kind).or_default().push(&finding.subject),
-            None => print_finding(finding, out),
+        match finding.harmless {
+            _ if shows_all || finding.severity == Level::Error => print_finding(finding, out),
+            Some(family) => harmless.entry(family).or_default().push(&finding.subject),
+            None if !is_crowded || shown.insert(finding.check) => print_finding(finding, out),
+            None => further.entry(finding.check.to_string()).or_default().push(&finding.subject),
         }
-        shown.extend(
-            Some(finding.check)
-                .filter(|it| is_warning && finding.harmless.is_none() && !shown.contains(it)),
+    }
+    for (check, subjects) in further {
+        out.tagged(
+            Colour::Bold,
+            "also:",
+            &format!("warnings of {check}: {}", sum(subjects, FURTHER_EXAMPLES)),
         );
     }
-    for ((tag, kind), mut subjects) in summed {
-        let count = subjects.len();
-        subjects.dedup();
-        let examples = first_few(subjects.into_iter(), if tag == "also:" { 4 } else { 1 });
-        out.tagged(Colour::Bold, tag, &format!("{kind}: {count} ({examples})"));
+    for (family, subjects) in harmless {
+        out.tagged(Colour::Bold, "harmless:", &format!("{family}: {}", sum(subjects, 1)));
     }
+}
+
+fn sum(mut subjects: Vec<&str>, examples: usize) -> String {
+    let count = subjects.len();
+    subjects.dedup();
+    format!("{count} ({})", first_few(subjects.into_iter(), examples))
 }
 
 fn print(answer: &Answer, shows_all: bool, out: &mut Output) {

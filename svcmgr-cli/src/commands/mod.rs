@@ -1,4 +1,8 @@
 //! One module for each command, or small family of them.
+//!
+//! Only this part knows clap. A command turns its arguments into plain values, asks the parts below
+//! for an answer, and prints that as text or as JSON. It returns a verdict, which is the exit status.
+//! An error is printed once, in `dispatch`, and is the verdict that we could not tell.
 
 mod aidl_paths;
 mod answer;
@@ -24,6 +28,7 @@ mod monitor;
 mod not_found;
 mod options;
 mod serve;
+mod skus;
 mod stats;
 mod values;
 mod wait;

@@ -1,14 +1,17 @@
 //! `why`.
 
-use crate::chain::{Finding, Link};
-use crate::diagnosis::{self, Diagnosis, RootCause, Survey, Trouble, Troubled};
-use crate::evidence::{Daemon, LiveDaemon, Sources, SystemEvidence};
+use super::skus::Skus;
+use crate::diagnosis::checks::{Finding, Link};
+use crate::diagnosis::facts::{Daemon, LiveDaemon, Sources, SystemFacts};
+use crate::diagnosis::fixes::Fix;
+use crate::diagnosis::why::{self, Diagnosis, RootCause, Survey, Trouble, Troubled};
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
 use crate::verdict::Verdict;
 use anyhow::{ensure, Result};
 use serde::Serialize;
+use std::path::PathBuf;
 
 /// Say why a service is missing or hidden, and what fixes that
 #[derive(Debug, clap::Args)]
@@ -19,8 +22,15 @@ use serde::Serialize;
 pub struct Arguments {
     /// [default: every service that is in trouble, the worst first]
     name: Option<String>,
+    /// The image: a directory, an .img or a zip [default: the daemon's own; on a device, /]
+    #[arg(long, value_name = "IMAGE")]
+    root: Option<PathBuf>,
+    /// A saved logcat, dmesg, console or bugreport, a directory of logs, or - ; repeatable [default:
+    /// on a device, logcat and dmesg]
+    #[arg(long, value_name = "FILE")]
+    log: Vec<PathBuf>,
     #[command(flatten)]
-    sources: Sources,
+    skus: Skus,
 }
 
 #[derive(Serialize)]
@@ -31,8 +41,9 @@ struct Answer<'a, T> {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    let has_other_sources = arguments.root.is_some() || !arguments.log.is_empty();
     let daemon = match LiveDaemon::connect(global) {
-        Err(_) if arguments.sources.are_named() => None,
+        Err(_) if has_other_sources => None,
         connected => Some(connected?),
     };
     answer(arguments, daemon.as_ref().map(|it| it as &dyn Daemon), global, out)
@@ -44,23 +55,28 @@ pub fn answer(
     global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
-    let system = SystemEvidence::gather(daemon, &arguments.sources, global)?;
+    let sources = Sources {
+        root: arguments.root.clone(),
+        logs: arguments.log.clone(),
+        choices: arguments.skus.choices(),
+    };
+    let system = SystemFacts::gather(daemon, &sources, global)?;
     let caveats = &system.caveats;
     let verdict = match &arguments.name {
         Some(name) => {
-            let diagnosis = diagnosis::diagnose(&system, name)?;
+            let (diagnosis, verdict) = why::diagnose(&system, name)?;
             out.either(&Answer { body: &diagnosis, caveats }, |out| {
-                print_one(&diagnosis, &system, out)
+                print_one(&diagnosis, verdict, &system, out)
             });
-            diagnosis.verdict
+            verdict
         }
         None => {
             ensure!(
                 daemon.is_some() || system.log.is_read(),
                 "no manager answers and no log is named: give a NAME or --log, or use `svcmgr lint`"
             );
-            let survey = diagnosis::survey(&system)?;
-            let is_blind = !system.log.is_read() && !system.is_listed && !system.has_details();
+            let survey = why::survey(&system)?;
+            let is_blind = !system.log.is_read() && !system.knows_what_is_registered();
             ensure!(
                 !survey.is_clean() || !is_blind,
                 "cannot tell: this caller may not list the services, and sees no log (--log names one)"
@@ -80,17 +96,16 @@ pub fn answer(
 
 fn print_finding(bullet: &str, finding: &Finding, out: &mut Output) {
     let place = finding.place().map(|place| format!(" ({place})")).unwrap_or_default();
-    out.line(format!("{bullet} {}{place}", finding.text));
+    out.line(format!("{bullet} {}{place}", finding.message));
     if let Some(quote) = &finding.logged {
         out.line(format!("    {quote}"));
     }
     match &finding.fix {
-        // No other fix has lines of its own, and a newline in a peer's text stays escaped.
-        Some(table) if table.starts_with("[[allow]]\n") => {
+        Some(Fix::Rules(lines)) if lines.len() > 1 => {
             out.tagged(Colour::Yellow, "    fix:", "");
-            table.lines().for_each(|line| out.line(line));
+            lines.iter().for_each(|line| out.line(line));
         }
-        Some(fix) => out.tagged(Colour::Yellow, "    fix:", fix),
+        Some(fix) => out.tagged(Colour::Yellow, "    fix:", &fix.to_string()),
         None => {}
     }
 }
@@ -99,8 +114,8 @@ fn print_findings(findings: &[Finding], out: &mut Output) {
     findings.iter().for_each(|finding| print_finding("-", finding, out));
 }
 
-fn print_one(diagnosis: &Diagnosis, system: &SystemEvidence, out: &mut Output) {
-    let (colour, state) = match (diagnosis.found, diagnosis.verdict) {
+fn print_one(diagnosis: &Diagnosis, verdict: Verdict, system: &SystemFacts, out: &mut Output) {
+    let (colour, state) = match (diagnosis.found, verdict) {
         (Some(true), _) => (Colour::Green, "is registered"),
         (Some(false), _) => (Colour::Red, "is missing"),
         (None, Verdict::No) => (Colour::Red, "does not reach its clients"),
@@ -112,16 +127,19 @@ fn print_one(diagnosis: &Diagnosis, system: &SystemEvidence, out: &mut Output) {
     };
     out.tagged(colour, &diagnosis.name, state);
     print_findings(&diagnosis.findings, out);
+    if system.daemon.is_none() && diagnosis.root_cause().is_none() {
+        print_unknown_links(diagnosis, out);
+    }
+}
+
+/// Those that are unknown for one reason share a line.
+fn print_unknown_links(diagnosis: &Diagnosis, out: &mut Output) {
     let mut unknown = Vec::<(&str, Vec<Link>)>::new();
-    for standing in diagnosis
-        .links
-        .iter()
-        .filter(|_| system.manager.is_none() && diagnosis.root_cause().is_none())
-    {
-        match (standing.reason, unknown.iter_mut().find(|it| Some(it.0) == standing.reason)) {
-            (_, Some((_, links))) => links.push(standing.link),
-            (Some(reason), None) => unknown.push((reason, vec![standing.link])),
-            (None, None) => {}
+    for standing in &diagnosis.links {
+        let Some(reason) = standing.reason else { continue };
+        match unknown.iter_mut().find(|(known, _)| *known == reason) {
+            Some((_, links)) => links.push(standing.link),
+            None => unknown.push((reason, vec![standing.link])),
         }
     }
     for (reason, links) in unknown {
@@ -184,7 +202,7 @@ fn print_names(start: &str, names: &[String], survey: &Survey, out: &mut Output)
     }
 }
 
-fn print_causes(survey: &Survey, system: &SystemEvidence, out: &mut Output) {
+fn print_causes(survey: &Survey, system: &SystemFacts, out: &mut Output) {
     const CAUSES_SHOWN: usize = 12;
     const ASKED_SHOWN: usize = 3;
     for (number, RootCause { finding, further, explains }) in
@@ -192,8 +210,9 @@ fn print_causes(survey: &Survey, system: &SystemEvidence, out: &mut Output) {
     {
         print_finding(&format!("{number}."), finding, out);
         for other in further {
-            let logged = other.logged.clone().filter(|it| Some(it) != finding.logged.as_ref());
-            print_finding("    and", &Finding { logged, ..other.clone() }, out);
+            let mut other = other.clone();
+            other.logged.take_if(|quote| Some(&*quote) == finding.logged.as_ref());
+            print_finding("    and", &other, out);
         }
         print_names("    so", explains, survey, out);
     }

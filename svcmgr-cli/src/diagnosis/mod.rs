@@ -1,13 +1,19 @@
-//! Why a service is missing: the chain's broken links, and what else is known of the name.
+//! Why a service does not reach its clients, or would not.
+//!
+//! Data flows one way. [`log`] turns lines into incidents. [`facts`] gathers what a daemon, logs
+//! and an image show, and makes every guess about who serves a name. [`checks`] turns facts into
+//! findings, with the help of [`fixes`]. [`why`], [`lint`] and [`doctor`] choose which names to check
+//! and which findings to keep, and `commands` prints them.
+//!
+//! Nothing here prints, and nothing reads a sentence that we have written: what a later step needs
+//! to know of a finding, it has from the finding's kind.
 
-mod all_services;
-mod lifecycle;
-mod naming;
-mod one_service;
-mod root_causes;
-mod wrong_protocol;
-
-pub use all_services::{survey, Survey, Trouble, Troubled};
-pub use one_service::{diagnose, Diagnosis};
-pub use root_causes::RootCause;
-pub use wrong_protocol::wrong_protocol;
+#[cfg(not(target_os = "android"))]
+pub mod can;
+pub mod checks;
+pub mod doctor;
+pub mod facts;
+pub mod fixes;
+pub mod lint;
+pub mod log;
+pub mod why;

@@ -1,7 +1,6 @@
 //! Standard output and error. Whatever passes through is escaped, so a peer's text stays text.
 
 use crate::verdict::Verdict;
-use android_image::without_cache_paths;
 use binder_ipc::Escaped;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
@@ -18,9 +17,8 @@ pub enum Colour {
     Yellow = 33,
 }
 
-/// Escaped, and with a packed image's files named as the device knows them.
 pub fn shown(text: &str) -> String {
-    Escaped::line(&without_cache_paths(text)).to_string()
+    Escaped::line(text).to_string()
 }
 
 #[derive(Debug)]
@@ -121,7 +119,7 @@ impl Output {
     pub fn json(&mut self, value: &impl Serialize) {
         let mut line = String::new();
         let text = serde_json::to_string(value).unwrap_or_default();
-        for unit in without_cache_paths(&text).encode_utf16() {
+        for unit in text.encode_utf16() {
             match u8::try_from(unit) {
                 Ok(byte @ ..=b'~') => line.push(byte.into()),
                 _ => _ = write!(line, "\\u{unit:04x}"),

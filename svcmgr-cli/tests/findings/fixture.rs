@@ -15,7 +15,7 @@ use crate::staged_daemon::StagedDaemon;
 use serde_json::Value;
 use std::fs;
 use std::path::Path;
-use svcmgr::evidence::Daemon;
+use svcmgr::diagnosis::facts::Daemon;
 
 const INDENT: &str = "    ";
 
@@ -72,8 +72,23 @@ fn run(arguments: &str, daemon: Option<&StagedDaemon>) -> String {
     let (text, status) = run(&format!("svcmgr {arguments}")).unwrap();
     let (json, json_status) = run(&format!("svcmgr --json {arguments}")).unwrap();
     assert_eq!(status, json_status, "{arguments}");
+    if arguments.starts_with("lint") {
+        check_report(&serde_json::from_str(&json).unwrap());
+    }
     let json = String::from_iter(json.lines().map(unfolded));
     format!("$ svcmgr {arguments}\n{text}exit status {status}, and with --json:\n{json}\n")
+}
+
+/// What holds of every report of `lint`, whatever its snapshot says.
+fn check_report(report: &Value) {
+    let list = |value: &Value| value.as_array().unwrap().clone();
+    for finding in list(&report["findings"]) {
+        assert!(finding["consequence"].is_string() && finding["fix"].is_string(), "{finding}");
+    }
+    let unknown: usize =
+        list(&report["unknown"]).iter().map(|it| list(&it["services"]).len()).sum();
+    let counted = report["followed"].as_u64().unwrap() + unknown as u64;
+    assert!(report["errors"] != 0 || report["services"] == counted, "{report:#}");
 }
 
 /// A line for each key of an answer and for each member of its lists, so that a change is easily read.

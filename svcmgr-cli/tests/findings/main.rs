@@ -8,6 +8,7 @@ mod staged_daemon;
 use snapbox::data::DataFormat;
 use snapbox::{Assert, Data, IntoData};
 use std::path::{Path, PathBuf};
+use svcmgr::diagnosis::checks::Kind;
 
 const HERE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/findings");
 
@@ -44,4 +45,15 @@ fn each_fixture_gives_its_snapshot() {
     }
     assert!(differences.is_empty(), "{}", differences.join("\n"));
     assert_eq!(files_in("snapshots"), files_in("fixtures"));
+    Kind::ALL.iter().copied().for_each(assert_has_its_fixture);
+}
+
+fn assert_has_its_fixture(kind: Kind) {
+    let name = serde_json::to_value(kind).unwrap();
+    let snapshot = read(format!("snapshots/{}.txt", name.as_str().unwrap()));
+    let expected = match kind.check() {
+        Some(check) => format!(r#""check":"{check}""#),
+        None => format!(r#""cause":{}"#, serde_json::to_string(&kind.cause()).unwrap()),
+    };
+    assert!(snapshot.contains(&expected), "the snapshot of {name} has no {expected}");
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use std::collections::HashMap;
 use std::time::Duration;
 use svcmgr::client::state::State;
-use svcmgr::evidence::Daemon;
+use svcmgr::diagnosis::facts::Daemon;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -60,7 +60,6 @@ impl log::Log for Logger {
             self.dropped.fetch_add(dropped, Ordering::Relaxed);
         }
         let message = record.args().to_string();
-        let message = android_image::without_cache_paths(&message);
         let message = Escaped::line(&message);
         let written = self.write(match record.target() {
             AUDIT_TARGET => message.to_string(),

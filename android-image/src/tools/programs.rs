@@ -1,0 +1,54 @@
+//! Whether a program is in an image, and whose it is.
+
+use crate::Image;
+use std::path::Path;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Present,
+    Absent,
+    /// A dump has a token in its place, because it was too large.
+    Stub,
+    /// The image lacks the place where it would be.
+    Unknown,
+}
+
+impl Presence {
+    pub fn of_program(image: &Image, program: &str) -> Presence {
+        let Some((directory, name)) = program.rsplit_once('/').filter(|_| !program.contains('$'))
+        else {
+            return Presence::Unknown;
+        };
+        let presence = Presence::of_file(&image.path(program));
+        let partition = program.split_once("/bin/").map(|(partition, _)| partition);
+        let holds_programs = partition.is_some_and(|it| image.path(format!("{it}/bin")).is_dir());
+        // A link may lead into an APEX that is not read.
+        let is_link = || image.path(directory).join(name).is_symlink();
+        match presence {
+            Presence::Absent if !holds_programs || is_link() => Presence::Unknown,
+            presence => presence,
+        }
+    }
+
+    pub fn of_file(file: &Path) -> Presence {
+        const POINTER: &[u8] = b"version https://git-lfs";
+        const LARGEST_POINTER: u64 = 256;
+        let is_pointer = || std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(POINTER));
+        let has_pieces = || {
+            let with = |ending| Path::new(&format!("{}.{ending}", file.display())).exists();
+            ["xz", "gz", "zst", "aa"].into_iter().any(with)
+        };
+        match file.metadata() {
+            Ok(it) if it.len() == 0 => Presence::Stub,
+            Ok(it) if it.is_file() && it.len() <= LARGEST_POINTER && is_pointer() => Presence::Stub,
+            Ok(_) => Presence::Present,
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => Presence::Unknown,
+            Err(_) if has_pieces() => Presence::Stub,
+            Err(_) => Presence::Absent,
+        }
+    }
+}
+
+pub fn is_in_vendor(program: &str) -> bool {
+    ["/vendor/", "/odm/", "/system/vendor/"].iter().any(|start| program.starts_with(start))
+}

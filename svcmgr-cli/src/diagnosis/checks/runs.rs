@@ -1,0 +1,184 @@
+//! Link 3: its program is there, and init has a domain to start it in.
+
+use super::finding::{Answer, Culprit, Problem, Scope};
+use super::table::Kind;
+use crate::diagnosis::facts::{ParsedImage, ServerSearch, Type};
+use crate::diagnosis::fixes::{sepolicy, Fix};
+use android_image::init::Service;
+use android_image::tools::Presence;
+
+/// A log may not say which of init's services it is.
+fn cannot_start(service: Option<&str>) -> Option<String> {
+    Some(format!("init cannot start {}", service?))
+}
+
+/// An rc file names a program that is not installed.
+pub struct ProgramAbsent<'a> {
+    pub program: &'a str,
+    pub service: Option<&'a str>,
+}
+
+impl Problem for ProgramAbsent<'_> {
+    fn kind(&self) -> Kind {
+        Kind::ProgramAbsent
+    }
+
+    fn message(&self) -> String {
+        format!("there is no {}", self.program)
+    }
+
+    fn consequence(&self) -> Option<String> {
+        cannot_start(self.service)
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::advice(
+            "add the program to PRODUCT_PACKAGES, correct its path, or remove the service",
+        ))
+    }
+
+    fn culprit(&self) -> Option<Culprit> {
+        Some(Culprit::AbsentProgram(self.program.into()))
+    }
+}
+
+/// The program is there, and `execv` has failed.
+pub struct CannotExecute<'a> {
+    pub program: &'a str,
+}
+
+impl Problem for CannotExecute<'_> {
+    fn kind(&self) -> Kind {
+        Kind::CannotExecute
+    }
+
+    fn message(&self) -> String {
+        format!("init cannot execute {}", self.program)
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::advice("check the program's mode, its label, and that its linker is there"))
+    }
+}
+
+/// Init refuses to run a service in its own domain, and the program's type leads to no other.
+pub struct NoTransition<'a> {
+    pub program: &'a str,
+    pub program_type: &'a str,
+    pub service: Option<&'a str>,
+    /// None if no line of `file_contexts` can name the program.
+    pub new_domain: Option<Fix>,
+}
+
+impl Problem for NoTransition<'_> {
+    fn kind(&self) -> Kind {
+        Kind::NoTransition
+    }
+
+    fn message(&self) -> String {
+        let NoTransition { program, program_type, .. } = self;
+        format!("{program} has the type {program_type}, from which the policy gives init no domain to start it in")
+    }
+
+    fn consequence(&self) -> Option<String> {
+        cannot_start(self.service)
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        self.new_domain
+            .clone()
+            .or(Some(Fix::advice("give the program a path that file_contexts can hold")))
+    }
+
+    fn culprit(&self) -> Option<Culprit> {
+        Some(Culprit::ProgramWithoutDomain(self.program.into()))
+    }
+}
+
+/// An rc file's `seclabel` names a domain that the policy lacks.
+struct UnknownSeclabel<'a> {
+    service: &'a str,
+    domain: &'a str,
+}
+
+impl Problem for UnknownSeclabel<'_> {
+    fn kind(&self) -> Kind {
+        Kind::UnknownSeclabel
+    }
+
+    fn message(&self) -> String {
+        format!("the policy has no domain {}, which its seclabel names", self.domain)
+    }
+
+    fn consequence(&self) -> Option<String> {
+        cannot_start(Some(self.service))
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::advice("remove the seclabel, and label the program"))
+    }
+}
+
+/// Also gives its domain: the one that it has, or that the fix would give it. `search` is for the
+/// name that it serves, if it is known to serve one.
+pub fn examine(
+    image: &ParsedImage,
+    service: &Service,
+    search: Option<&ServerSearch>,
+    scope: &Scope,
+) -> (Answer, Option<Type>) {
+    let scope = scope.of_service(service);
+    let Service { name, program, .. } = service;
+    let domain = image.domain_of(service);
+    let is_undefined =
+        |domain| image.policy().has_type(domain) == Some(false) && !image.lacks_vendors_policy();
+    let answer = match (image.presence(service), domain) {
+        (Presence::Absent, _) => {
+            scope.finding(ProgramAbsent { program, service: Some(name) }).into()
+        }
+        (Presence::Unknown, _) => Answer::Unknown("the image lacks its program's directory"),
+        (_, Some(domain)) if is_undefined(domain) => {
+            scope.finding(UnknownSeclabel { service: name, domain }).into()
+        }
+        (_, Some(_)) => Answer::Holds,
+        (_, None) => return without_a_domain(image, service, search, &scope),
+    };
+    (answer, domain.map(Type::existing))
+}
+
+fn without_a_domain(
+    image: &ParsedImage,
+    service: &Service,
+    search: Option<&ServerSearch>,
+    scope: &Scope,
+) -> (Answer, Option<Type>) {
+    let Service { name, program, .. } = service;
+    if program.starts_with("/apex/") {
+        return (Answer::Unknown("the labels in an APEX are not read"), None);
+    }
+    let has_whole_policy = image.policy().whole_text().is_some() && !image.lacks_vendors_policy();
+    let Some(program_type) = image.type_of_program(program).filter(|_| has_whole_policy) else {
+        return (Answer::NO_DOMAIN, None);
+    };
+    let (domain, new_domain) = domain_for(image, program, program_type, search).unzip();
+    let problem = NoTransition { program, program_type, service: Some(name), new_domain };
+    (scope.finding(problem).into(), domain)
+}
+
+/// The domain that takes the least change to start the program in.
+fn domain_for(
+    image: &ParsedImage,
+    program: &str,
+    program_type: &str,
+    search: Option<&ServerSearch>,
+) -> Option<(Type, Fix)> {
+    let policy = image.policy();
+    if let Some(domain) = program_type.strip_suffix("_exec").filter(|it| policy.is_in(it, "domain"))
+    {
+        return Some((Type::existing(domain), sepolicy::init_daemon_domain(domain).into()));
+    }
+    let Some((its_type, domain)) = search.and_then(ServerSearch::waiting_domain) else {
+        return sepolicy::own_domain(program, policy);
+    };
+    Some((Type::existing(domain), sepolicy::file_contexts_line(program, its_type)?.into()))
+}

@@ -1,0 +1,14 @@
+//! What mends a problem.
+//!
+//! A [`Fix`] is a value, and becomes text only when it is shown. Those that are text to add to a
+//! file are made here, and only for a name that can stand in that file, so that a peer's name never
+//! becomes a line of policy. A type that a fix would declare is passed on as a `Type` with its
+//! attributes. The later links are then checked as if that fix were applied, and one run names all
+//! the changes that a new HAL needs.
+
+mod fix;
+mod label;
+pub mod sepolicy;
+
+pub use fix::{Edit, Fix};
+pub use label::LabelFix;

@@ -1,0 +1,215 @@
+//! The text to add to a policy and its contexts files.
+
+use super::fix::{Edit, Fix};
+use crate::diagnosis::facts::{Policy, Registry, Type};
+use android_image::sepolicy::{Access, Party};
+use android_image::tools::{is_in_vendor, ServiceName};
+use binder_ipc::report::Permission;
+
+/// The type of IBase, as which every HIDL service is also added.
+pub const HIDL_BASE: &str = "hidl_base_hwservice";
+
+fn is_identifier(word: &str) -> bool {
+    word.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
+fn is_one_word(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
+fn identifier(text: &str) -> String {
+    let stem =
+        text.replace("::", "_").replace(|c: char| !c.is_ascii_alphanumeric(), "_").to_lowercase();
+    let start = if stem.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "the_" };
+    format!("{start}{stem}")
+}
+
+/// A type for the name, in the style of AOSP's.
+pub fn suggested_type(name: ServiceName, registry: Registry) -> String {
+    let ending = if registry == Registry::Hidl { "hwservice" } else { "service" };
+    format!("{}_{ending}", identifier(&registry.key(name)))
+}
+
+/// The type `kind` for a service, with the attributes that the policy's neverallows ask of it.
+pub fn service_type(
+    kind: &str,
+    name: ServiceName,
+    registry: Registry,
+    server: Option<&Type>,
+    policy: &Policy,
+) -> Type {
+    if policy.has_type(kind) == Some(true) {
+        return Type::existing(kind);
+    }
+    let plain = Type { name: kind.into(), attributes: vec![registry.attribute()] };
+    let is_barred = |server: &Type| {
+        policy.bars(server.party(), registry.access(Permission::Add), plain.party()).is_some()
+    };
+    let is_a_hals = name.hal().is_some() || server.is_some_and(is_barred);
+    let may_have = |attribute: &str| policy.has_attribute(attribute) != Some(false);
+    let mut attributes = match registry {
+        // Android 13 replaced `vendor_service`.
+        Registry::System if is_a_hals && may_have("hal_service_type") => {
+            vec!["hal_service_type", "protected_service"]
+        }
+        Registry::System if is_a_hals => vec!["vendor_service", "protected_service"],
+        Registry::System | Registry::Vendor => Vec::new(),
+        Registry::Hidl => vec!["protected_hwservice"],
+    };
+    attributes.retain(|attribute| may_have(attribute));
+    attributes.push(registry.attribute());
+    Type { attributes, ..plain }
+}
+
+/// None for a type that the policy has, or that it cannot have.
+pub fn type_declaration(kind: &Type) -> Option<Edit> {
+    let statement = format!("type {}, {};", kind.name, kind.attributes.join(", "));
+    (kind.is_new() && is_identifier(&kind.name)).then_some(Edit::Policy(statement))
+}
+
+pub fn contexts_line(name: ServiceName, context: &str, registry: Registry) -> Edit {
+    Edit::ServiceContexts(registry, format!("{} {context}", registry.key(name)))
+}
+
+/// What gives the name the type `kind`.
+pub fn own_label(name: ServiceName, registry: Registry, kind: &Type) -> Option<Fix> {
+    if !is_one_word(name.as_str()) || name.as_str().starts_with(['#', '*']) {
+        return None;
+    }
+    let line = contexts_line(name, &format!("u:object_r:{}:s0", kind.name), registry);
+    Some(match kind.is_new() {
+        true => Fix::Sepolicy(vec![type_declaration(kind)?, line]),
+        false => line.into(),
+    })
+}
+
+pub fn file_contexts_line(program: &str, kind: &str) -> Option<Edit> {
+    let pattern = regex_lite::escape(program).replace("\\-", "-");
+    is_one_word(program).then(|| Edit::FileContexts(format!("{pattern} u:object_r:{kind}:s0")))
+}
+
+/// AOSP's macro that makes init start a program of the type `DOMAIN_exec` in that domain.
+pub fn init_daemon_domain(domain: &str) -> Edit {
+    Edit::Policy(format!("init_daemon_domain({domain})"))
+}
+
+/// A domain for a program that has none, and what makes init start it there.
+pub fn own_domain(program: &str, policy: &Policy) -> Option<(Type, Fix)> {
+    let is_taken = |name: &str| policy.has_type(name) == Some(true);
+    let mut name = identifier(program.rsplit('/').next()?);
+    while is_taken(&name) || is_taken(&format!("{name}_exec")) {
+        name += "_daemon";
+    }
+    let (attributes, files) = match is_in_vendor(program) {
+        true => (vec!["domain"], "vendor_file_type"),
+        false => (vec!["domain", "coredomain"], "system_file_type"),
+    };
+    let known = |mut attributes: Vec<&'static str>| {
+        attributes.retain(|it| {
+            ["domain", "file_type"].contains(it) || policy.has_attribute(it) != Some(false)
+        });
+        attributes
+    };
+    let file = Type {
+        name: format!("{name}_exec"),
+        attributes: known(vec!["exec_type", files, "file_type"]),
+    };
+    let domain = Type { name, attributes: known(attributes) };
+    let edits = vec![
+        type_declaration(&domain)?,
+        type_declaration(&file)?,
+        init_daemon_domain(&domain.name),
+        file_contexts_line(program, &file.name)?,
+    ];
+    Some((domain, Fix::Sepolicy(edits)))
+}
+
+/// AOSP's macro that lets a domain call a manager, and be called back.
+pub fn binder_use(domain: &str, registry: Registry) -> Option<Edit> {
+    is_identifier(domain)
+        .then(|| Edit::Policy(format!("{}binder_use({domain})", registry.prefix())))
+}
+
+pub fn binder_call(client: &str, server: &str) -> Option<Edit> {
+    (is_identifier(client) && is_identifier(server))
+        .then(|| Edit::Policy(format!("binder_call({client}, {server})")))
+}
+
+/// Why the policy cannot take a rule.
+#[derive(Debug, thiserror::Error)]
+pub enum NoRule {
+    #[error("no rule can name these labels")]
+    Unnameable,
+    #[error("no rule can allow it, because of the neverallow at {place}")]
+    Barred { place: String },
+    #[error("no rule can allow it, because of the neverallow at {place}; it is meant for {}", holders.join(", "))]
+    MeantForOthers { place: String, holders: Vec<String> },
+}
+
+/// The rules that are missing, or the role that brings them.
+pub fn allow(
+    domain: &Type,
+    access: Access,
+    target: &Type,
+    policy: &Policy,
+) -> Result<Vec<Edit>, NoRule> {
+    const MAX_HOLDERS: usize = 4;
+    if !is_identifier(&domain.name) || !is_identifier(&target.name) {
+        return Err(NoRule::Unnameable);
+    }
+    let Some(place) = policy.bars(domain.party(), access, target.party()) else {
+        return Ok(allow_rules(domain, access, target, policy));
+    };
+    let mut holders = policy.holders(access, &target.name);
+    holders.retain(|holder| !holder.starts_with("base_typeattr"));
+    holders.dedup();
+    if let Some(role) = holders.iter().find_map(|it| hal_role(domain, access, target, it, policy)) {
+        return Ok(vec![role]);
+    }
+    let place = place.to_owned();
+    Err(match holders.len() {
+        1..=MAX_HOLDERS => NoRule::MeantForOthers {
+            place,
+            holders: holders.into_iter().map(String::from).collect(),
+        },
+        _ => NoRule::Barred { place },
+    })
+}
+
+fn allow_rules(domain: &Type, access: Access, target: &Type, policy: &Policy) -> Vec<Edit> {
+    let (class, permission) = access;
+    let rule = |target| {
+        Edit::Allow(format!("allow {} {target}:{} {permission};", domain.name, class.name()))
+    };
+    let adds_a_hidl_service =
+        access == Registry::Hidl.access(Permission::Add) && target.name != HIDL_BASE;
+    let lacks_base = || {
+        let may_have_base = policy.has_type(HIDL_BASE) != Some(false);
+        may_have_base && policy.lets(domain.party(), access, HIDL_BASE.into()) != Some(true)
+    };
+    let mut rules = vec![rule(target.name.as_str())];
+    rules.extend((adds_a_hidl_service && lacks_base()).then(|| rule(HIDL_BASE)));
+    rules
+}
+
+/// AOSP keeps each HAL's name for the domains that are made its servers or its clients.
+fn hal_role(
+    domain: &Type,
+    access: Access,
+    target: &Type,
+    holder: &str,
+    policy: &Policy,
+) -> Option<Edit> {
+    let is_server = access.1 == Permission::Add.name();
+    let role = if is_server { "server" } else { "client" };
+    let hal = holder.strip_suffix(role)?.strip_suffix('_').filter(|hal| hal.starts_with("hal_"))?;
+    let is_a_core_server = is_server && policy.is_in(&domain.name, "coredomain");
+    if is_a_core_server || policy.is_in(&domain.name, "appdomain") {
+        return None;
+    }
+    let attributes = [&domain.attributes[..], &[holder]].concat();
+    let in_role = Party { name: &domain.name, attributes: &attributes };
+    let is_allowed = policy.bars(in_role, access, target.party()).is_none();
+    is_allowed.then(|| Edit::Policy(format!("hal_{role}_domain({}, {hal})", domain.name)))
+}
