@@ -107,26 +107,24 @@ impl AccessQuery {
         let domain =
             type_of(&answer.source).context("a label is written like u:r:shell:s0")?.to_owned();
         self.check_source(&answer.source, &domain)?;
-        let name = answer.name.clone().unwrap_or_default();
-        let is_default = self.contexts.label(&name).is_some_and(|label| label.is_default);
+        let name = answer.name.clone();
+        let name = name.as_deref().map(ServiceName::new);
         let domain = Type::existing(&domain);
         let access = self.registry.access(answer.permission);
         let Some(target) = answer.target.clone() else {
             return Ok(self.fix_label(answer, &domain, "it has no label"));
         };
-        let kind = type_of(&target).unwrap_or_default();
+        let kind = type_of(&target).unwrap_or(&target);
         let decision = match self.compiled.decide(&answer.source, &target, answer.permission) {
             Err(fault @ Undecided::Target(_)) => {
-                let kind = sepolicy::service_type(
-                    kind,
-                    ServiceName::new(&name),
-                    self.registry,
-                    Some(&domain),
-                    &self.text,
-                );
-                answer.fixes.extend(sepolicy::type_declaration(&kind).map(Fix::from));
-                let rule = sepolicy::allow(&domain, access, &kind, &self.text);
-                answer.fixes.extend(rule.map(Fix::Sepolicy));
+                let new_type = |name| {
+                    sepolicy::service_type(kind, name, self.registry, Some(&domain), &self.text)
+                };
+                if let Some(kind) = name.map(new_type) {
+                    answer.fixes.extend(sepolicy::type_declaration(&kind).map(Fix::from));
+                    let rule = sepolicy::allow(&domain, access, &kind, &self.text);
+                    answer.fixes.extend(rule.map(Fix::Sepolicy));
+                }
                 return Ok(fault.to_string());
             }
             decision => decision?,
@@ -138,9 +136,10 @@ impl AccessQuery {
             return Ok(format!("a rule grants it for {kind}"));
         }
         let permissive = if decision.is_permissive { "the domain is permissive, but " } else { "" };
+        let label = name.and_then(|name| self.contexts.label(name.as_str()));
         let reason = if decision.is_constrained {
             "a rule is there, but a constraint overrules it".into()
-        } else if is_default && answer.name.is_some() {
+        } else if label.is_some_and(|label| label.is_default) {
             self.fix_label(answer, &domain, &format!("it falls to the default label {kind}"))
         } else {
             match sepolicy::allow(&domain, access, &Type::existing(kind), &self.text) {
@@ -178,7 +177,7 @@ impl AccessQuery {
     }
 
     fn fix_label(&self, answer: &mut Answer, domain: &Type, reason: &str) -> String {
-        let name = answer.name.as_deref().unwrap_or_default();
+        let Some(name) = answer.name.as_deref() else { return reason.into() };
         if let Some(near) = nearest(name, self.contexts.names()) {
             return format!("{reason}; did you mean {near}?");
         }

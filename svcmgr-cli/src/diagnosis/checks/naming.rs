@@ -166,14 +166,14 @@ fn likeness(name: ServiceName, other: &str) -> Option<Likeness> {
 }
 
 fn similar_names<'a>(facts: &ServiceFacts<'a>) -> Vec<SimilarName<'a>> {
+    static NO_NAMES: BTreeSet<String> = BTreeSet::new();
     let system = facts.system;
     let is_declared = facts.is_declared() || facts.declaration().is_some();
-    let mut others = BTreeSet::from_iter(system.listed.iter().flatten());
+    let registered = system.listed.as_ref().unwrap_or(&NO_NAMES);
     // For a name that is declared itself, other absent ones are no help, and there may be thousands.
-    if !is_declared {
-        others.extend(system.declared());
-    }
-    let others = others.into_iter().map(String::as_str).filter(|&it| it != facts.name.as_str());
+    let absent = if is_declared { &NO_NAMES } else { system.declared() };
+    let others =
+        registered.union(absent).map(String::as_str).filter(|&it| it != facts.name.as_str());
     let mut near =
         Vec::from_iter(others.filter_map(|other| Some((likeness(facts.name, other)?, other))));
     near.sort_unstable();

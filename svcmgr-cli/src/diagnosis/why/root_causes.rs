@@ -4,6 +4,7 @@ use super::one_service::Diagnosis;
 use crate::diagnosis::checks::{self, Cause, Finding};
 use crate::diagnosis::facts::ServiceFacts;
 use crate::diagnosis::log::{Incident, Log, Logged, Quote};
+use android_image::Place;
 use serde::Serialize;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap};
@@ -26,28 +27,27 @@ pub struct Sufferer<'a> {
 #[derive(Default)]
 struct Causes {
     list: Vec<RootCause>,
-    places: HashMap<(Option<Quote>, String), usize>,
+    /// Findings of several names are one cause if they say the same, of one place and one line of a log.
+    indexes: HashMap<(Option<Place>, Option<Quote>, String), usize>,
 }
 
 impl Causes {
-    fn place_of(&mut self, finding: &Finding) -> usize {
-        let place = *self
-            .places
-            .entry((finding.logged.clone(), finding.message.clone()))
-            .or_insert(self.list.len());
-        if place == self.list.len() {
+    fn index_of(&mut self, finding: &Finding) -> usize {
+        let identity = (finding.place().cloned(), finding.logged.clone(), finding.message.clone());
+        let index = *self.indexes.entry(identity).or_insert(self.list.len());
+        if index == self.list.len() {
             self.list.push(RootCause {
                 finding: finding.clone(),
                 further: Vec::new(),
                 explains: Vec::new(),
             });
         }
-        place
+        index
     }
 
     fn of(&mut self, diagnosis: &Diagnosis, root: &Finding) -> usize {
-        let place = self.place_of(root);
-        let cause = &mut self.list[place];
+        let index = self.index_of(root);
+        let cause = &mut self.list[index];
         let is_needed = |it: &&Finding| {
             let is_fault = it.link().is_some() && it.cause() != Cause::Exited;
             is_fault && it.fix.is_some() && !std::ptr::eq(*it, root)
@@ -55,7 +55,7 @@ impl Causes {
         if cause.explains.is_empty() {
             cause.further = diagnosis.findings.iter().filter(is_needed).cloned().collect();
         }
-        place
+        index
     }
 }
 
@@ -66,7 +66,7 @@ pub fn find(
     sufferers: &[Sufferer],
 ) -> (Vec<RootCause>, Vec<String>) {
     let mut causes = Causes::default();
-    general.iter().for_each(|finding| _ = causes.place_of(finding));
+    general.iter().for_each(|finding| _ = causes.index_of(finding));
     let awaited = awaited_by_servers(sufferers);
     let mut unexplained = Vec::new();
     for (index, sufferer) in sufferers.iter().enumerate() {
@@ -75,14 +75,14 @@ pub fn find(
         let mut diagnoses = [source, sufferer.diagnosis].into_iter();
         match diagnoses.find_map(|it| Some((it, it.root_cause()?))) {
             Some((diagnosis, root)) => {
-                let place = causes.of(diagnosis, root);
-                causes.list[place].explains.push(name);
+                let cause = causes.of(diagnosis, root);
+                causes.list[cause].explains.push(name);
             }
             None => unexplained.push(name),
         }
     }
     for finding in unclaimed(log, sufferers).into_iter().filter_map(checks::explain) {
-        causes.place_of(&finding);
+        causes.index_of(&finding);
     }
     let mut causes = causes.list;
     causes.sort_by_key(|it| {
