@@ -1,8 +1,8 @@
 //! How Android starts a program, for `svcmgr` and `binder-shim`. Nothing here is a promise.
 //!
 //! [`crate::init`] says which programs there are. Here is whether each is in the image, which label
-//! it has, where its linker looks, and what the names that it serves are made of. `lint` predicts
-//! from this what `exec` sets up from it, so the two cannot disagree.
+//! it has, where its linker looks, and what the names that it serves are made of. `lint` and `exec`
+//! take the linker's search from here, and `exec` widens it where a dump may lack libraries.
 
 mod file_labels;
 mod library_search;
@@ -14,4 +14,4 @@ pub use file_labels::FileLabels;
 pub use library_search::{LinkerConfig, Search, Width};
 pub use linker::{AbsentLibrary, Linker, Linking};
 pub use programs::{is_in_vendor, Presence};
-pub use service_name::{Hal, ServiceName};
+pub use service_name::{is_identifier, Hal, ServiceName};

@@ -5,8 +5,8 @@
 //! findings, with the help of [`fixes`]. [`why`], [`lint`] and [`doctor`] choose which names to check
 //! and which findings to keep, and `commands` prints them.
 //!
-//! Nothing here prints, and nothing reads a sentence that we have written: what a later step needs
-//! to know of a finding, it has from the finding's kind.
+//! Nothing here prints, and nothing reads a finding's or an error's words: what a later step needs
+//! to know of one, it has from its kind.
 
 #[cfg(not(target_os = "android"))]
 pub mod can;

@@ -86,10 +86,13 @@ impl Problem for Undeclared<'_> {
 
     fn message(&self) -> String {
         let also = match self.also {
-None => "",
-Some(Also::PlaceInTheMatrix) => "; the framework's compatibility matrix must name it too (DEVICE_FRAMEWORK_COMPATIBILITY_MATRIX_FILE)",
-Some(Also::Version) => "; its entry also needs a <version>, if its server's is not 1",
-};
+            None => "",
+            Some(Also::PlaceInTheMatrix) => {
+                "; the framework's compatibility matrix must name it too \
+                 (DEVICE_FRAMEWORK_COMPATIBILITY_MATRIX_FILE)"
+            }
+            Some(Also::Version) => "; its entry also needs a <version>, if its server's is not 1",
+        };
         format!("no VINTF manifest declares {}{also}", self.name)
     }
 

@@ -61,9 +61,10 @@ impl Problem for WrongRelease<'_> {
         let age = millis(self.ms_ago);
         let spoken = if oldest == newest { oldest.into() } else { format!("{oldest} to {newest}") };
         format!(
-            "{who} was turned away {age} ago: it spoke the protocol of Android {spoken}, and this daemon speaks \
-             Android {served}'s. Change the client (ApiLevel in gbinder.conf, or its libbinder) or the daemon"
-)
+            "{who} was turned away {age} ago: it spoke the protocol of Android {spoken}, and this \
+             daemon speaks Android {served}'s. Change the client (ApiLevel in gbinder.conf, or its \
+             libbinder) or the daemon"
+        )
     }
 
     fn fix(&self) -> Option<Fix> {

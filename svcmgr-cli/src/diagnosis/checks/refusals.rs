@@ -59,19 +59,22 @@ impl Problem for Refused<'_> {
         let refused =
             format!("{who} was refused `{}` {when}: {}", permission.name(), rule.describe());
         match &self.remedy {
-None | Some(Remedy::Fix(_)) => refused,
-Some(Remedy::NoRule(why)) => format!("{refused}; {why}"),
-Some(Remedy::RuleIsThere) => format!(
-"{refused}; the policy's files have the rule, so they were not loaded then, or a constraint overrules it"
-),
-Some(Remedy::Limit) => format!("{refused}; `svcmgr stats` shows the limit, and who uses it"),
-Some(Remedy::Grant { file, style: RulesStyle::List, .. }) => {
-format!("{refused}. The line below goes into `allow` in {file}; then send SIGHUP")
-}
-Some(Remedy::Grant { file, style: RulesStyle::Tables, .. }) => {
-format!("{refused}. The lines below go at the end of {file}; then send SIGHUP")
-}
-}
+            None | Some(Remedy::Fix(_)) => refused,
+            Some(Remedy::NoRule(why)) => format!("{refused}; {why}"),
+            Some(Remedy::RuleIsThere) => format!(
+                "{refused}; the policy's files have the rule, so they were not loaded then, or a \
+                 constraint overrules it"
+            ),
+            Some(Remedy::Limit) => {
+                format!("{refused}; `svcmgr stats` shows the limit, and who uses it")
+            }
+            Some(Remedy::Grant { file, style: RulesStyle::List, .. }) => {
+                format!("{refused}. The line below goes into `allow` in {file}; then send SIGHUP")
+            }
+            Some(Remedy::Grant { file, style: RulesStyle::Tables, .. }) => {
+                format!("{refused}. The lines below go at the end of {file}; then send SIGHUP")
+            }
+        }
     }
 
     fn fix(&self) -> Option<Fix> {

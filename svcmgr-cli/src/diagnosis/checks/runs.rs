@@ -2,7 +2,7 @@
 
 use super::finding::{Answer, Culprit, Problem, Scope};
 use super::table::Kind;
-use crate::diagnosis::facts::{ParsedImage, ServerSearch, Type};
+use crate::diagnosis::facts::{ParsedImage, ServiceFacts, Type};
 use crate::diagnosis::fixes::{sepolicy, Fix};
 use android_image::init::Service;
 use android_image::tools::Presence;
@@ -119,12 +119,12 @@ impl Problem for UnknownSeclabel<'_> {
     }
 }
 
-/// Also gives its domain: the one that it has, or that the fix would give it. `search` is for the
+/// Also gives its domain: the one that it has, or that the fix would give it. `served` is the
 /// name that it serves, if it is known to serve one.
 pub fn examine(
     image: &ParsedImage,
     service: &Service,
-    search: Option<&ServerSearch>,
+    served: Option<&ServiceFacts>,
     scope: &Scope,
 ) -> (Answer, Option<Type>) {
     let scope = scope.of_service(service);
@@ -141,7 +141,7 @@ pub fn examine(
             scope.finding(UnknownSeclabel { service: name, domain }).into()
         }
         (_, Some(_)) => Answer::Holds,
-        (_, None) => return without_a_domain(image, service, search, &scope),
+        (_, None) => return without_a_domain(image, service, served, &scope),
     };
     (answer, domain.map(Type::existing))
 }
@@ -149,7 +149,7 @@ pub fn examine(
 fn without_a_domain(
     image: &ParsedImage,
     service: &Service,
-    search: Option<&ServerSearch>,
+    served: Option<&ServiceFacts>,
     scope: &Scope,
 ) -> (Answer, Option<Type>) {
     let Service { name, program, .. } = service;
@@ -160,7 +160,7 @@ fn without_a_domain(
     let Some(program_type) = image.type_of_program(program).filter(|_| has_whole_policy) else {
         return (Answer::NO_DOMAIN, None);
     };
-    let (domain, new_domain) = domain_for(image, program, program_type, search).unzip();
+    let (domain, new_domain) = domain_for(image, program, program_type, served).unzip();
     let problem = NoTransition { program, program_type, service: Some(name), new_domain };
     (scope.finding(problem).into(), domain)
 }
@@ -170,14 +170,15 @@ fn domain_for(
     image: &ParsedImage,
     program: &str,
     program_type: &str,
-    search: Option<&ServerSearch>,
+    served: Option<&ServiceFacts>,
 ) -> Option<(Type, Fix)> {
     let policy = image.policy();
     if let Some(domain) = program_type.strip_suffix("_exec").filter(|it| policy.is_in(it, "domain"))
     {
         return Some((Type::existing(domain), sepolicy::init_daemon_domain(domain).into()));
     }
-    let Some((its_type, domain)) = search.and_then(ServerSearch::waiting_domain) else {
+    let waiting = served.and_then(|facts| facts.search(image).waiting_domain());
+    let Some((its_type, domain)) = waiting else {
         return sepolicy::own_domain(program, policy);
     };
     Some((Type::existing(domain), sepolicy::file_contexts_line(program, its_type)?.into()))

@@ -115,9 +115,9 @@ fn unknown_server(answer: Answer) -> Walk {
     Walk(OF_THE_SERVER.map(|link| (link, answer.clone())).into())
 }
 
-fn with_server<'a>(
-    facts: &ServiceFacts<'a>,
-    image: &'a ParsedImage,
+fn with_server(
+    facts: &ServiceFacts,
+    image: &ParsedImage,
     server: Server,
     of_the_name: &Scope,
 ) -> (Walk, Labelling) {
@@ -128,7 +128,7 @@ fn with_server<'a>(
         usage: of_the_name.usage.max(if may_never_be_read { Use::Possible } else { Use::Certain }),
         ..of_the_name.at(Place::at(&service.file, service.line))
     };
-    let (runs, domain) = runs::examine(image, service, Some(&facts.search(image)), &scope);
+    let (runs, domain) = runs::examine(image, service, Some(facts), &scope);
     let domain = domain.as_ref();
     let labelling = labels::examine(facts, domain, of_the_name);
     let answers = [

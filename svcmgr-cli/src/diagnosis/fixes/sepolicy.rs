@@ -3,16 +3,11 @@
 use super::fix::{Edit, Fix};
 use crate::diagnosis::facts::{Policy, Registry, Type};
 use android_image::sepolicy::{Access, Party};
-use android_image::tools::{is_in_vendor, ServiceName};
+use android_image::tools::{is_identifier, is_in_vendor, ServiceName};
 use binder_ipc::report::Permission;
 
 /// The type of IBase, as which every HIDL service is also added.
 pub const HIDL_BASE: &str = "hidl_base_hwservice";
-
-fn is_identifier(word: &str) -> bool {
-    word.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-}
 
 fn is_one_word(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())

@@ -7,7 +7,6 @@ use crate::diagnosis::checks::table::Kind;
 use crate::diagnosis::facts::{ManifestError, ParsedImage};
 use crate::diagnosis::fixes::Fix;
 use crate::diagnosis::log::{Incident, Log, Logged};
-use android_image::vintf::Sku;
 use android_image::{FaultKind, FileError, Place};
 use std::collections::HashSet;
 use std::path::Path;
@@ -184,11 +183,9 @@ pub fn examine(image: &ParsedImage, outcome: &mut Outcome) {
     for fault in &manifests.framework_matrix.faults {
         outcome.add(fault, Scope::of_fault(fault).finding(BadMatrix(fault)));
     }
-    let has_manifest =
-        Sku::Vendor.has_manifest(&image.files) || image.open_choice(Sku::Vendor).is_some();
     let fragments = image.files.path("vendor/etc/vintf/manifest");
     let has_fragments = fragments.read_dir().is_ok_and(|mut files| files.next().is_some());
-    if has_fragments && !has_manifest {
+    if has_fragments && !manifests.has_vendor_manifest {
         outcome
             .findings
             .push(Scope::of_file(Place::whole(&fragments)).finding(FragmentsWithoutManifest));

@@ -40,6 +40,8 @@ pub struct Manifests {
     /// The AIDL and HIDL instances of all variants, those of a void manifest too.
     pub declared: BTreeMap<String, Declaration>,
     by_interface: BTreeMap<String, Vec<String>>,
+    /// In vendor/etc/vintf, for some variant.
+    pub has_vendor_manifest: bool,
     pub has_device_manifest: bool,
     pub has_framework_manifest: bool,
     /// What judges the device's manifest.
@@ -91,17 +93,19 @@ impl Manifests {
             by_interface.entry(ServiceName::new(name).interface()).or_default().push(name.clone());
         }
         let has = |path: &str| image.path(path).exists();
-        let has_sku = |sku: Sku| sku.has_manifest(image) || !open_skus(image, sku).is_empty();
         let is_recovery =
             dialect.partition == Partition::Recovery && has("system/etc/vintf/manifest");
         let level = variants.iter().find_map(|variant| variant.level);
+        let has_sku = |sku: Sku| sku.has_manifest(image) || !open_skus(image, sku).is_empty();
+        let has_vendor_manifest = has_sku(Sku::Vendor);
         let has_device_manifest =
-            has_sku(Sku::Vendor) || has_sku(Sku::Odm) || has("vendor/manifest.xml");
+            has_vendor_manifest || has_sku(Sku::Odm) || has("vendor/manifest.xml");
         let has_framework_manifest =
             has("system/etc/vintf/manifest.xml") || has("system/manifest.xml");
         Manifests {
             declared,
             by_interface,
+            has_vendor_manifest,
             has_device_manifest: is_recovery || has_device_manifest,
             has_framework_manifest: is_recovery || has_framework_manifest,
             framework_matrix: Matrix::judging(image, Side::Device, level, dialect.release),
