@@ -9,6 +9,7 @@ use std::os::unix::process::ExitStatusExt;
 scenarios![
     an_images_program_calls_the_daemon: Shim Namespace,
     it_sees_the_image_and_changes_nothing: Shim Namespace,
+    its_linker_looks_where_lint_does: Shim Namespace,
     its_log_status_and_signal_pass_through: Shim Namespace,
     its_calls_carry_its_label: Shim Namespace,
     what_cannot_run_is_told_why: Shim Namespace,
@@ -87,6 +88,19 @@ fn it_sees_the_image_and_changes_nothing() {
         exec(machine, "guest write /data/misc/lab/new").exits(0);
         exec(machine, "guest cat /data/misc/lab/new").exits(1);
     }
+}
+
+fn its_linker_looks_where_lint_does() {
+    write_images();
+    let (machine, _) = MACHINES[0];
+    write(format!("{machine}/system/etc/llndk.libraries.txt"), "libshared.so");
+    write(format!("{machine}/vendor/lib64/libbinder.so"), "");
+    write(format!("{machine}/vendor/lib64/vndk/libextended.so"), "");
+    run(&format!("install -D {machine}/system/bin/guest {machine}/vendor/bin/guest")).exits(0);
+    exec(machine, "/vendor/bin/guest cat /linkerconfig/ld.config.txt")
+        .exits(0)
+        .says("namespace.default.search.paths = /vendor/lib64:/vendor/lib64/vndk\n")
+        .says(":libshared.so:");
 }
 
 fn its_log_status_and_signal_pass_through() {
