@@ -45,9 +45,9 @@ pub enum AccessError {
     #[error("{0}; mend it, or name other files with --service-contexts or --root")]
     Contexts(#[from] FileError),
     #[cfg_attr(target_os = "android", allow(dead_code))]
-    #[error("{0}")]
+    #[error("{0}; mend it, or name another file with --sepolicy")]
     PolicyFile(FileError),
     #[cfg_attr(target_os = "android", allow(dead_code))]
-    #[error("{0}")]
+    #[error("{0}; mend it, or name another file with --rules")]
     Rules(FileError),
 }

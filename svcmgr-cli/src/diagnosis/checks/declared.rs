@@ -106,6 +106,27 @@ impl Problem for Undeclared<'_> {
     }
 }
 
+/// A HIDL entry of a version does not stand for that of another package which it extends.
+pub struct SuperclassUndeclared<'a> {
+    pub name: &'a str,
+    pub superclass: &'a str,
+}
+
+impl Problem for SuperclassUndeclared<'_> {
+    fn kind(&self) -> Kind {
+        Kind::SuperclassUndeclared
+    }
+
+    fn message(&self) -> String {
+        let SuperclassUndeclared { name, superclass } = self;
+        format!("{name} cannot register, since no VINTF manifest declares {superclass}, which it extends")
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::Advice(format!("declare {} too, with the same instance", self.superclass)))
+    }
+}
+
 pub fn examine(facts: &ServiceFacts, scope: &Scope) -> Answer {
     let complaint = facts.logged(Logged::MustBeDeclared);
     let was_refused = facts.was_refused_by(Rule::Undeclared) || complaint.is_some();
@@ -132,11 +153,22 @@ pub fn examine(facts: &ServiceFacts, scope: &Scope) -> Answer {
     if let Some(why) = why_files_cannot_tell(facts).filter(|_| !is_witnessed) {
         return Answer::Unknown(why);
     }
-    let finding = match facts.name.hal() {
+    let mut finding = match facts.name.hal() {
         Some(hal) => undeclared(facts, hal, was_refused, scope),
         None => scope.finding(Undeclarable),
     };
+    if logged.is_some() && !was_refused && facts.servers.is_empty() {
+        finding.fix = finding.fix.and_then(|entry| only_with_a_server(facts, &entry));
+    }
     finding.quoting(logged).into()
+}
+
+/// Only a lookup tells of the name. Clients try for versions that nothing serves, and would wait for
+/// ever for one that is declared.
+fn only_with_a_server(facts: &ServiceFacts, entry: &Fix) -> Option<Fix> {
+    let advice =
+        format!("make sure that its server is installed, and only then declare it: {entry}");
+    facts.is_awaited_in_the_log().then_some(Fix::Advice(advice))
 }
 
 /// servicemanager has looked there since Android 11, and hwservicemanager always.

@@ -4,7 +4,7 @@ use super::finding::{Finding, Problem, SHOWN};
 use super::table::Kind;
 use crate::diagnosis::facts::{Actor, Certainty, ParsedImage, Server, ServiceFacts};
 use crate::diagnosis::fixes::Fix;
-use crate::diagnosis::log::Wait;
+use crate::diagnosis::log::{self, Wait};
 use crate::terminal::words::{counted, millis, quoted};
 use android_image::tools::Presence;
 use android_image::Place;
@@ -29,7 +29,7 @@ impl Problem for StartRequested<'_> {
 /// A client is blocked on the name, or was.
 enum Waiting<'a> {
     Now { who: String, since_ms_ago: u64 },
-    InTheLog(&'a Wait<'a>),
+    InTheLog(&'a Wait),
 }
 
 impl Problem for Waiting<'_> {
@@ -43,7 +43,8 @@ impl Problem for Waiting<'_> {
                 format!("{who} has been waiting for {}", millis(*since_ms_ago))
             }
             Waiting::InTheLog(wait) => {
-                let end = if wait.is_over { ", and then no longer" } else { "" };
+                let is_over = wait.state == log::Waiting::Over;
+                let end = if is_over { ", and then no longer" } else { "" };
                 format!("a client has waited for it {}{end}", counted(wait.count, "time"))
             }
         }
@@ -151,8 +152,8 @@ pub fn of_clients(facts: &ServiceFacts) -> Vec<Finding> {
         findings
             .push(Finding::new(Asked { who: Actor::of_record(record).describe(daemon), record }));
     }
-    if let Some(wait) = &facts.wait {
-        findings.push(Finding::new(Waiting::InTheLog(wait)).quoting(Some(wait.first)));
+    if let Some(wait) = facts.wait {
+        findings.push(Finding::new(Waiting::InTheLog(wait)).quoting(Some(&wait.first)));
     }
     findings
 }

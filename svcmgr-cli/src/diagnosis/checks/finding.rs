@@ -26,24 +26,31 @@ pub trait Problem {
         None
     }
 
-    /// For a fault that both the files and a log can show.
+    /// For a fault that both the files and a log can show, or that many programs can share.
     fn culprit(&self) -> Option<Culprit> {
         None
     }
 }
 
 /// What exactly is at fault. Two findings are one only if they have the same.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Culprit {
     Policy,
     TwiceLabelled(String),
     /// The file, as it is shown.
     Manifest(String),
-    /// Nothing starts the name's server.
-    NoStart,
+    /// Nothing starts this name's server.
+    NoStart(String),
+    /// What is wrong with it.
+    Driver(String),
+    /// The reason for which `execv` fails.
+    Execv(String),
+    SystemServer,
+    Dead(String),
     AbsentProgram(String),
     ProgramWithoutDomain(String),
     AbsentLibrary(String),
+    AbsentSymbol(String),
     DomainCutOff(String),
     MayNotAdd {
         domain: String,
@@ -97,6 +104,7 @@ impl Scope {
             culprit: problem.culprit(),
             scope: self.clone(),
             logged: None,
+            is_merged: false,
         }
     }
 }
@@ -107,10 +115,12 @@ pub struct Finding {
     pub message: String,
     pub consequence: Option<String>,
     pub fix: Option<Fix>,
-    pub(super) culprit: Option<Culprit>,
+    pub culprit: Option<Culprit>,
     pub(super) scope: Scope,
     /// The line of a log that shows it.
     pub logged: Option<Quote>,
+    /// Whether the files show it, and a log has added its line.
+    is_merged: bool,
 }
 
 impl Finding {
@@ -121,6 +131,10 @@ impl Finding {
 
     pub(super) fn quoting(self, logged: Option<&Quote>) -> Finding {
         Finding { logged: logged.cloned(), ..self }
+    }
+
+    pub fn without_fix(self) -> Finding {
+        Finding { fix: None, ..self }
     }
 
     pub fn cause(&self) -> Cause {
@@ -144,6 +158,11 @@ impl Finding {
         severity(self.kind, server, self.scope.usage)
     }
 
+    /// Whether no file that is at hand shows it.
+    pub fn is_only_logged(&self) -> bool {
+        self.logged.is_some() && !self.is_merged
+    }
+
     pub fn is_error(&self) -> bool {
         self.severity() == Severity::Error
     }
@@ -158,7 +177,8 @@ impl Finding {
         let is_the_same =
             |known: &&mut Finding| known.culprit.is_some() && known.culprit == self.culprit;
         match findings.iter_mut().find(is_the_same).filter(|_| self.logged.is_some()) {
-            Some(known) => known.logged = known.logged.take().or(self.logged),
+            Some(known) if known.logged.is_some() => {}
+            Some(known) => (known.logged, known.is_merged) = (self.logged, true),
             None => findings.push(self),
         }
     }

@@ -54,13 +54,14 @@ impl Problem for LinkerFailed<'_> {
     }
 
     fn message(&self) -> String {
-        let Incident { kind, detail, .. } = self.0;
-        match self.0.actors().next() {
-            Some(program) if *kind == Logged::CannotLink => {
-                format!("{program} cannot be linked: {detail}")
-            }
-            Some(program) => format!("{program} cannot load a library: {detail}"),
-            None => format!("a library cannot be loaded: {detail}"),
+        let Incident { kind, actor, detail, aliases, .. } = self.0;
+        if *kind == Logged::CannotLink {
+            return format!("{actor} cannot be linked: {detail}");
+        }
+        let library = if actor.is_empty() { "a library" } else { actor };
+        match aliases.first() {
+            Some(program) => format!("{program} cannot load {library}: {detail}"),
+            None => format!("{library} cannot be loaded: {detail}"),
         }
     }
 
@@ -74,7 +75,8 @@ impl Problem for LinkerFailed<'_> {
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::AbsentLibrary(self.0.absent_library()?.into()))
+        let library = self.0.absent_library().map(|it| Culprit::AbsentLibrary(it.into()));
+        library.or(self.0.absent_symbol().map(|it| Culprit::AbsentSymbol(it.into())))
     }
 }
 

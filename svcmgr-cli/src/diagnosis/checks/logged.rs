@@ -2,12 +2,15 @@
 
 use super::adds::BaseDenied;
 use super::calls::CutOff;
+use super::declared::SuperclassUndeclared;
+use super::driver::{DriverMismatch, DriverUnopened, NotContextManager};
+use super::ended::{CouldNotRegister, NoImplementation};
 use super::finding::Finding;
 use super::found::CallDenied;
 use super::links::LinkerFailed;
 use super::refusals::RefusalLogged;
 use super::runs::{CannotExecute, NoTransition, ProgramAbsent};
-use super::starts::{CouldNotRegister, Ending, ServerEnded};
+use super::starts::ServiceDropped;
 use crate::diagnosis::facts::{Policy, Registry};
 use crate::diagnosis::fixes::sepolicy;
 use crate::diagnosis::log::{Incident, Logged};
@@ -16,16 +19,18 @@ use android_image::sepolicy::type_of;
 /// None for what is no fault by itself.
 pub fn explain(incident: &Incident) -> Option<Finding> {
     let Incident { name, actor, target, detail, .. } = incident;
-    let ended = |ending| Finding::new(ServerEnded(ending, incident));
     let finding = match incident.kind {
-        Logged::AbortMessage => ended(Ending::Aborted),
-        Logged::Crashed => ended(Ending::Crashed),
-        Logged::Exited => ended(Ending::Exited),
-        Logged::Signalled => ended(Ending::Signalled),
-        Logged::KeepsExiting => ended(Ending::KeepsExiting),
-        Logged::CannotRegister => Finding::new(CouldNotRegister { name }),
+        Logged::CannotRegister => Finding::new(CouldNotRegister { name, reason: detail }),
+        Logged::NoImplementation => Finding::new(NoImplementation { name }),
+        Logged::SuperclassUndeclared => {
+            Finding::new(SuperclassUndeclared { name, superclass: target })
+        }
+        Logged::Dropped => Finding::new(ServiceDropped { service: actor }),
+        Logged::DriverMismatch => Finding::new(DriverMismatch { kernel: target, programs: detail }),
+        Logged::DriverUnopened => Finding::new(DriverUnopened { device: target, reason: detail }),
+        Logged::NotContextManager => Finding::new(NotContextManager { reason: detail }),
         Logged::NoProgram => Finding::new(ProgramAbsent { program: actor, service: None }),
-        Logged::CannotExecute => Finding::new(CannotExecute { program: actor }),
+        Logged::CannotExecute => Finding::new(CannotExecute { program: actor, reason: detail }),
         Logged::NoTransition => {
             let new_domain = sepolicy::own_domain(actor, &Policy::default()).map(|(_, fix)| fix);
             let program_type = type_of(target).unwrap_or(target);
@@ -57,14 +62,14 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
         Logged::BadPolicy | Logged::BadContexts | Logged::BadManifest | Logged::NoManifest => {
             return None
         }
-        // These say how a boot and its waits have gone.
+        // These say how starts and waits have gone.
         Logged::Waited
         | Logged::GaveUp
         | Logged::Asked
         | Logged::StartedOnDemand
         | Logged::Arrived
-        | Logged::Started
-        | Logged::BootCompleted => return None,
+        | Logged::Registered
+        | Logged::Started => return None,
     };
     Some(finding.quoting(Some(&incident.first)))
 }

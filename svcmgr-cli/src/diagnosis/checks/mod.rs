@@ -2,8 +2,8 @@
 //!
 //! A service reaches its client only if each of eight links holds, and [`walk`] asks each in turn.
 //! A link has a file here, and answers that it holds, is broken, or is unknown for a stated reason.
-//! What is no link has a file too: a wrong name, a wrong protocol, a service's own life, and who
-//! expects it.
+//! What is no link has a file too: a wrong name, a wrong protocol, a service's own life, who
+//! expects it, and how a boot has ended.
 //!
 //! Each thing that can be wrong is a type that implements `Problem`. It carries its values, says
 //! its message, consequence and fix, and stands beside the code that looks for it. Its [`Kind`] is a
@@ -12,8 +12,11 @@
 //! name is in use. `severity` weighs those three, and no one stores or changes what it gives.
 
 mod adds;
+pub mod boot;
 mod calls;
 mod declared;
+mod driver;
+mod ended;
 pub mod expectations;
 mod finding;
 mod found;
@@ -33,7 +36,8 @@ mod versions;
 mod walk;
 mod wrong_line;
 
-pub use finding::{Answer, Finding, Scope};
+pub use ended::{ended, ended_as_an_effect};
+pub use finding::{Answer, Culprit, Finding, Scope};
 pub use loads::{void_manifest, Loading};
 pub use logged::explain;
 pub use severity::{Severity, Use};

@@ -45,6 +45,8 @@ impl Problem for ProgramAbsent<'_> {
 /// The program is there, and `execv` has failed.
 pub struct CannotExecute<'a> {
     pub program: &'a str,
+    /// Empty if the line is cut before it.
+    pub reason: &'a str,
 }
 
 impl Problem for CannotExecute<'_> {
@@ -53,11 +55,20 @@ impl Problem for CannotExecute<'_> {
     }
 
     fn message(&self) -> String {
-        format!("init cannot execute {}", self.program)
+        match self.reason {
+            "" => format!("init cannot execute {}", self.program),
+            reason => format!("init cannot execute {}: {reason}", self.program),
+        }
     }
 
     fn fix(&self) -> Option<Fix> {
-        Some(Fix::advice("check the program's mode, its label, and that its linker is there"))
+        Some(Fix::advice(
+            "check the mode and the label of the program and of its linker, and that their partitions allow programs to run",
+        ))
+    }
+
+    fn culprit(&self) -> Option<Culprit> {
+        (!self.reason.is_empty()).then(|| Culprit::Execv(self.reason.into()))
     }
 }
 

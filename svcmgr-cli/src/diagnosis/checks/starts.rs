@@ -2,18 +2,25 @@
 
 use super::finding::{Answer, Culprit, Finding, Problem, Scope};
 use super::table::Kind;
-use crate::diagnosis::facts::{Certainty, ParsedImage, Registry, Server, ServiceFacts};
+use crate::diagnosis::facts::{
+    is_system_servers, Certainty, ParsedImage, Registry, Server, ServiceFacts,
+};
 use crate::diagnosis::fixes::Fix;
-use crate::diagnosis::log::{Incident, Logged};
-use crate::terminal::words::counted;
+use crate::diagnosis::log::Logged;
 use android_image::vintf::Side;
-
-const READ_ITS_LINES: &str = "read the program's own lines before this one, and its tombstone";
 
 fn interface_line(facts: &ServiceFacts) -> String {
     match (facts.registry, facts.name.instance()) {
         (Registry::Hidl, Some(instance)) => format!("interface {} {instance}", facts.name.stem()),
         _ => format!("interface aidl {}", facts.name),
+    }
+}
+
+/// Clients wait for a HAL because it is declared, and do without one that is not.
+pub fn or_remove_it(facts: &ServiceFacts) -> &'static str {
+    match facts.is_hal() && facts.logged(Logged::Undeclared).is_none() {
+        true => ", or remove it from the VINTF manifest if the device has no such HAL",
+        false => "",
     }
 }
 
@@ -45,7 +52,7 @@ impl Problem for NoRcFile<'_> {
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::NoStart)
+        Some(Culprit::NoStart(self.facts.name.to_string()))
     }
 }
 
@@ -77,7 +84,7 @@ impl Problem for NeverStarted<'_> {
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::NoStart)
+        Some(Culprit::NoStart(self.facts.name.to_string()))
     }
 }
 
@@ -102,7 +109,7 @@ impl Problem for NoServer<'_> {
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::NoStart)
+        Some(Culprit::NoStart(self.0.name.to_string()))
     }
 }
 
@@ -121,66 +128,58 @@ impl Problem for NoInterface<'_> {
 
     fn fix(&self) -> Option<Fix> {
         let line = interface_line(self.0);
-        Some(Fix::Advice(format!("install and start its server; a lazy one needs: {line}")))
+        let removal = or_remove_it(self.0);
+        Some(Fix::Advice(format!(
+            "install and start its server (a lazy one needs `{line}`){removal}"
+        )))
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::NoStart)
+        Some(Culprit::NoStart(self.0.name.to_string()))
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
-    Aborted,
-    Crashed,
-    Exited,
-    Signalled,
-    /// So often that init gives up on it, or reboots.
-    KeepsExiting,
-}
+/// A client waits for one of system_server's names. No rc file starts those.
+pub struct NoSystemServer;
 
-/// Init or the crash reporter says that a program has ended.
-pub struct ServerEnded<'a>(pub Ending, pub &'a Incident);
-
-impl Problem for ServerEnded<'_> {
+impl Problem for NoSystemServer {
     fn kind(&self) -> Kind {
-        Kind::ServerEnded
+        Kind::NoSystemServer
     }
 
     fn message(&self) -> String {
-        let ServerEnded(ending, Incident { actor, detail, count, .. }) = self;
-        let times = counted(*count, "time");
-        match ending {
-            Ending::Aborted => format!("{actor} aborted {times}: {detail}"),
-            Ending::Crashed => format!("{actor} crashed {times}"),
-            Ending::Exited => format!("init's {actor} exited with status {detail}, {times}"),
-            Ending::Signalled => format!("init's {actor} was ended by signal {detail}, {times}"),
-            Ending::KeepsExiting => format!("init's {actor} exited {detail}"),
-        }
+        "system_server has not come far enough to register its services, or zygote has not started it".into()
     }
 
     fn fix(&self) -> Option<Fix> {
-        // An abort's message is already the program's own word.
-        (self.0 != Ending::Aborted).then(|| Fix::advice(READ_ITS_LINES))
+        Some(Fix::advice(
+            "read the last lines of system_server and of zygote in `adb logcat -b all -d`",
+        ))
+    }
+
+    fn culprit(&self) -> Option<Culprit> {
+        Some(Culprit::SystemServer)
     }
 }
 
-/// A HIDL server says so before it exits.
-pub struct CouldNotRegister<'a> {
-    pub name: &'a str,
+/// Init has found fault with the service's entry in an rc file. Its line says what.
+pub struct ServiceDropped<'a> {
+    pub service: &'a str,
 }
 
-impl Problem for CouldNotRegister<'_> {
+impl Problem for ServiceDropped<'_> {
     fn kind(&self) -> Kind {
-        Kind::CouldNotRegister
+        Kind::ServiceDropped
     }
 
     fn message(&self) -> String {
-        format!("its server could not register {}", self.name)
+        format!("init does not accept the service {}, and so never starts it", self.service)
     }
 
     fn fix(&self) -> Option<Fix> {
-        Some(Fix::advice(READ_ITS_LINES))
+        Some(Fix::advice(
+            "correct what init's line names, in the service's rc file or in its label",
+        ))
     }
 }
 
@@ -226,8 +225,12 @@ pub fn without_a_server<'a>(
 
 /// Init is asked to start every name that is missed, so this is a cause only if nothing else is,
 /// and if no server is seen to start.
-pub fn refused_by_init(facts: &ServiceFacts) -> Option<Finding> {
-    let refusal = facts.logged(Logged::NoInterface).filter(|_| facts.is_awaited_in_the_log())?;
+pub fn awaited_in_vain(facts: &ServiceFacts) -> Option<Finding> {
+    let wait = facts.wait.filter(|_| facts.is_awaited_in_the_log())?;
+    if is_system_servers(facts.name) {
+        return Some(Finding::new(NoSystemServer).quoting(Some(&wait.first)));
+    }
+    let refusal = facts.logged(Logged::NoInterface)?;
     let has_started = facts.incidents().iter().any(|it| it.kind == Logged::Started);
     (!has_started).then(|| Finding::new(NoInterface(facts)).quoting(Some(refusal)))
 }

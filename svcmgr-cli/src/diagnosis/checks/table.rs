@@ -130,6 +130,18 @@ table! {
     }
     NearMiss { NearMiss: Stops; }
     InvalidName { InvalidName: Stops; }
+    KernelPanic { KernelPanic: Stops; }
+    InitFailed { InitFailed: Stops; }
+    Rebooted {
+        RebootedForService: Stops;
+        Rebooted: Stops;
+        Reset: Stops;
+    }
+    DriverError breaks Calls {
+        DriverMismatch: Stops;
+        DriverUnopened: Stops;
+        NotContextManager: Stops;
+    }
     PolicyError breaks Loads {
         BadPolicy: Stops, Policy;
         BadPolicyText: Risk, Policy;
@@ -155,6 +167,7 @@ table! {
         NoRcFile: Stops, Starting;
         NeverStarted: Risk, Starting;
         NoServer: Risk, Starting;
+        ServiceDropped: Stops;
     }
     NoProgram breaks Runs {
         ProgramAbsent: Stops, Programs;
@@ -189,11 +202,13 @@ table! {
         OlderVersionDeclared: Risk, InterfaceDeclarations;
         StableHalUndeclared: Stops, InterfaceDeclarations;
         HalUndeclared: Risk, InterfaceDeclarations;
+        SuperclassUndeclared: Stops;
     }
     // A program also exits because of each cause above.
     Exited breaks Starts {
         ServerEnded: Stops;
         CouldNotRegister: Stops;
+        NoImplementation: Stops;
     }
     FindDenied breaks Found {
         FindRefused: Stops;
@@ -203,6 +218,12 @@ table! {
     CallDenied breaks Found { CallDenied: Stops; }
     HiddenFromIsolated breaks Found { HiddenFromIsolated: Stops; }
     NoInterface breaks Starts { NoInterface: Stops; }
+    NoSystemServer breaks Starts { NoSystemServer: Stops; }
+    // These are harm whose cause the log does not show.
+    Unexplained {
+        Blocked: Stops;
+        Stalled: Stops;
+    }
     Stopped { Stopped: Stops; }
     Frozen { Frozen: Stops; }
     Hung { Hung: Stops; }

@@ -1,5 +1,6 @@
 //! One name, from the first link to the last.
 
+use super::ended::ended;
 use super::finding::{Answer, Finding, Scope, SHOWN};
 use super::labels::{self, Labelling};
 use super::loads::Loading;
@@ -8,7 +9,6 @@ use super::severity::Use;
 use super::table::Link;
 use super::{adds, calls, declared, found, links, refusals, runs, starts};
 use crate::diagnosis::facts::{ParsedImage, Server, ServiceFacts};
-use crate::diagnosis::log::Logged;
 use android_image::init::Service;
 use android_image::Place;
 use binder_ipc::report::Permission;
@@ -67,7 +67,7 @@ pub fn walk(facts: &ServiceFacts, loading: &Loading, scope: &Scope) -> Walk {
     walk.add(labelling.finding);
     walk.add(logged_faults(facts));
     if !walk.findings().any(Finding::is_error) {
-        walk.add(starts::refused_by_init(facts));
+        walk.add(starts::awaited_in_vain(facts));
     }
     walk
 }
@@ -155,13 +155,11 @@ fn without_a_server<'a>(
     (walk, labelling)
 }
 
-/// One for each culprit. Lines that name none, as the many of one crash, give one for each cause.
+/// One for each culprit. Lines that name none give one for each cause.
 fn logged_faults(facts: &ServiceFacts) -> Vec<Finding> {
-    let mut incidents = facts.incidents();
-    // Of the lines of one crash, its message says most.
-    incidents.sort_by_key(|it| it.kind != Logged::AbortMessage);
+    let faults = facts.incidents().into_iter().filter_map(explain);
     let mut findings = Vec::<Finding>::new();
-    for finding in incidents.into_iter().filter_map(explain) {
+    for finding in faults.chain(facts.deaths_of_its_servers().into_iter().map(ended)) {
         let mut of_its_cause = findings.iter().filter(|known| known.cause() == finding.cause());
         let has_room = of_its_cause.clone().count() < SHOWN;
         if has_room && of_its_cause.all(|known| known.culprit != finding.culprit) {

@@ -2,6 +2,9 @@
 
 use super::report::{Diagnosis, Report};
 use crate::client::nodes::{self, Purpose};
+use crate::diagnosis::fixes::driver::{
+    FIND_DENIALS, LOAD_DRIVER, MOUNT_BINDERFS, SHOW_CONFIGURATION,
+};
 use crate::terminal::words::quoted;
 use binder_ipc::OpenError;
 use nix::errno::Errno;
@@ -11,17 +14,13 @@ use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
-const FIND_DENIALS: &str = "dmesg | grep -i denied";
-const MOUNT_BINDERFS: &str = "mkdir -p /dev/binderfs && mount -t binder binder /dev/binderfs";
-
 pub fn explain(report: &mut Report, error: &OpenError, path: &Path) {
     match error {
         OpenError::Missing(_) => missing(report, path),
         OpenError::Directory(_) | OpenError::NotBinder(..) => wrong_node(report, path),
         OpenError::Forbidden(_) => forbidden(report, path),
         OpenError::Version(..) => {
-            let next = "zcat /proc/config.gz | grep BINDER";
-            report.conclude(Diagnosis::ProtocolVersion, error.to_string(), next)
+            report.conclude(Diagnosis::ProtocolVersion, error.to_string(), SHOW_CONFIGURATION)
         }
         OpenError::Other(..) => {
             report.conclude(Diagnosis::DeviceFailure, error.to_string(), "dmesg")
@@ -65,7 +64,7 @@ fn wrong_node(report: &mut Report, path: &Path) {
 }
 
 fn way_to_a_driver() -> String {
-    "binder-shim run -- $SHELL   # or, as root: modprobe binder_linux".into()
+    format!("binder-shim run -- $SHELL   # or, as root: {LOAD_DRIVER}")
 }
 
 /// None if there is no driver.

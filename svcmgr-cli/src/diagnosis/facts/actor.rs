@@ -32,7 +32,7 @@ impl Actor {
 
     /// The source of an `avc:` line.
     pub fn of_denial(denial: &Incident) -> Actor {
-        let pid = denial.pid.filter(|&pid| pid != 0);
+        let pid = denial.pid().map(|pid| pid.as_raw());
         Actor { pid, uid: denial.uid, label: Some(denial.actor.clone()), seen_ms_ago: None }
     }
 

@@ -19,6 +19,6 @@ pub use daemon::{Daemon, LiveDaemon, ManifestError};
 pub use image::{
     is_vendors, BootChoices, Declaration, Manifests, ParsedImage, Policy, Registry, Summary, Type,
 };
-pub use servers::{keyword, Certainty, Server, ServerSearch};
+pub use servers::{is_system_servers, keyword, Certainty, Server, ServerSearch};
 pub use service::{Refusal, Selinux, ServiceFacts, Witness};
 pub use system::{Sources, SystemFacts};

@@ -1,7 +1,9 @@
 //! Who serves a name. Most rc files and log lines do not say, and every guess at it is made here.
 
 use super::image::{Interfaces, ParsedImage, Registry};
-use crate::diagnosis::log::{Incident, Log, MAX_INCIDENTS};
+use crate::diagnosis::log::{
+    Incident, Log, Side as LoggedSide, MAX_INCIDENTS, SYSTEM_SERVER, ZYGOTE,
+};
 use android_image::init::Service;
 use android_image::tools::{is_in_vendor, Presence, ServiceName};
 use android_image::vintf::Side;
@@ -10,7 +12,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 /// AOSP's services whose names do not suggest their programs.
-const KNOWN_SERVERS: [(&str, &str); 12] = [
+const KNOWN_SERVERS: [(&str, &str); 8] = [
     ("media.audio_flinger", "audioserver"),
     ("media.audio_policy", "audioserver"),
     ("media.camera", "cameraserver"),
@@ -19,11 +21,22 @@ const KNOWN_SERVERS: [(&str, &str); 12] = [
     ("media.metrics", "mediametrics"),
     ("SurfaceFlingerAIDL", "surfaceflinger"),
     ("apexservice", "apexd"),
-    ("activity", "zygote"),
-    ("package", "zygote"),
-    ("package_native", "zygote"),
-    ("window", "zygote"),
 ];
+
+/// The names of system_server's that native programs and apps wait for.
+const OF_SYSTEM_SERVER: &str = "activity activity_task alarm appops audio batterystats \
+    connectivity content display input inputflinger input_method location media_resource_monitor \
+    mount network_management notification package package_native performance_hint permission \
+    permission_checker platform_compat platform_compat_native power processinfo scheduling_policy \
+    sensor_privacy sensorservice settings statscompanion thermalservice uimode user window \
+    android.frameworks.devicestate android.frameworks.location.altitude \
+    android.frameworks.schedulerservice android.frameworks.sensorservice android.frameworks.stats \
+    android.frameworks.vibrator";
+
+pub fn is_system_servers(name: ServiceName) -> bool {
+    let known = name.package().unwrap_or(name.as_str());
+    OF_SYSTEM_SERVER.split(' ').any(|it| it == known)
+}
 
 /// How sure we are that a fault of some program is a fault of a name's server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -227,8 +240,9 @@ pub struct LoggedActors(HashMap<String, BTreeSet<String>>);
 impl LoggedActors {
     pub fn of(log: &Log) -> LoggedActors {
         let mut seen = HashSet::new();
-        let actors =
-            log.incidents().iter().flat_map(Incident::actors).filter(|it| seen.insert(*it));
+        let dead = log.deaths().iter().flat_map(|it| &it.names).map(String::as_str);
+        let actors = dead.chain(log.incidents().iter().flat_map(Incident::actors));
+        let actors = actors.filter(|it| seen.insert(*it));
         let mut by_word = HashMap::<_, BTreeSet<_>>::new();
         for actor in actors.take(MAX_INCIDENTS) {
             for word in words(actor) {
@@ -247,19 +261,23 @@ impl LoggedActors {
         log: &'a Log,
     ) -> BTreeSet<&'a str> {
         const MAX_GUESSES: usize = 16;
+        if is_system_servers(name) && servers.iter().all(|it| it.certainty == Certainty::Guess) {
+            return BTreeSet::from([SYSTEM_SERVER, ZYGOTE]);
+        }
         let mut actors = BTreeSet::new();
         for Server { service, .. } in servers {
             actors.extend([service.name.as_str(), &service.program]);
             actors.extend(image.and_then(|image| image.domain_of(service)));
         }
-        let offers = log.about(name).into_iter().filter(|it| !it.is_a_clients());
+        let offers = log.about(name).into_iter().filter(|it| it.kind.side() == LoggedSide::Server);
         actors.extend(offers.flat_map(Incident::actors));
         if servers.iter().all(|it| it.certainty == Certainty::Guess) {
             let named = self.0.get(&keyword(name)).into_iter().flatten().map(String::as_str);
             actors.extend(named.filter(|actor| looks_like_server(actor, name)).take(MAX_GUESSES));
         }
         // A line that has a program's path may also have given init's name for it.
-        let own_deeds = log.done_by(actors.clone()).into_iter().filter(|it| !it.actor.is_empty());
+        let own_deeds = log.done_by(actors.clone()).into_iter();
+        let own_deeds = own_deeds.filter(|it| !it.actor.is_empty() && !it.is_survived);
         actors.extend(own_deeds.flat_map(Incident::actors));
         actors
     }

@@ -4,7 +4,7 @@ use super::actor::Actor;
 use super::image::{Declaration, ParsedImage, Registry};
 use super::servers::{self, Server, ServerSearch};
 use super::system::SystemFacts;
-use crate::diagnosis::log::{Incident, Logged, Quote, Wait};
+use crate::diagnosis::log::{Deaths, Incident, Logged, Quote, Wait, Waiting};
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
 use android_image::Place;
@@ -95,7 +95,7 @@ pub struct ServiceFacts<'a> {
     pub declared_in: Option<String>,
     /// None if there is no daemon that consults VINTF.
     pub daemon_declares: Option<bool>,
-    pub wait: Option<Wait<'a>>,
+    pub wait: Option<&'a Wait>,
     refusals: Vec<Refusal<'a>>,
     /// Init's services that seem to serve it. They are looked for only if it is not registered.
     pub servers: Vec<Server<'a>>,
@@ -208,17 +208,21 @@ impl<'a> ServiceFacts<'a> {
         let log = &self.system.log;
         let servers = self.logged_servers();
         let is_peer_call = |it: &Incident| it.kind == Logged::PeerCallDenied;
-        let is_about_itself = |it: &&Incident| it.service().is_none() && !is_peer_call(it);
+        let is_about_itself =
+            |it: &&Incident| it.service().is_none() && !is_peer_call(it) && !it.is_survived;
         let is_call_to_it = |it: &&Incident| {
             is_peer_call(it) && type_of(&it.target).is_some_and(|it| servers.contains(it))
         };
-        let waiters = self.wait.iter().flat_map(|wait| wait.waiters.iter().copied());
         let mut incidents = log.about(self.name);
         incidents.extend(log.done_by(servers.iter().copied()).into_iter().filter(is_about_itself));
-        incidents.extend(log.done_by(waiters).into_iter().filter(is_call_to_it));
+        incidents.extend(log.done_by(log.waiters(self.name)).into_iter().filter(is_call_to_it));
         incidents.sort_by_key(|it| &it.first);
         incidents.dedup_by_key(|it| &it.first);
         incidents
+    }
+
+    pub fn deaths_of_its_servers(&self) -> Vec<&'a Deaths> {
+        self.system.log.deaths_of(self.logged_servers())
     }
 
     /// The first line of this kind about the name itself.
@@ -227,8 +231,11 @@ impl<'a> ServiceFacts<'a> {
         incidents.into_iter().find(|it| it.kind == kind).map(|it| &it.first)
     }
 
+    /// Only an excerpt is too short to show whether a wait lasts.
     pub fn is_awaited_in_the_log(&self) -> bool {
-        self.wait.as_ref().is_some_and(|wait| !wait.is_over)
+        let is_excerpt = self.system.log.is_excerpt();
+        let shortest = if is_excerpt { Waiting::Begun } else { Waiting::Blocked };
+        self.wait.is_some_and(|wait| wait.state >= shortest)
     }
 
     /// As our own daemon tells it.

@@ -5,6 +5,7 @@ use super::image::{BootChoices, ParsedImage, Registry};
 use super::servers::LoggedActors;
 use crate::diagnosis::log::{self, Log};
 use crate::global_options::GlobalOptions;
+use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
 use android_image::vintf::Format;
 use android_image::{Contents, Image};
@@ -72,11 +73,13 @@ impl<'a> SystemFacts<'a> {
             system.log.forget_denials();
         }
         system.caveats.extend(system.image.iter().flat_map(|image| image.files.all_notes()));
-        if system.log.passed_over > 0 {
-            let (lines, most) = (system.log.passed_over, log::MAX_INCIDENTS);
-            system.caveats.push(format!(
-                "{lines} lines were passed over: of each kind, {most} different ones are kept"
-            ));
+        system.caveats.extend(system.log.doubts.iter().cloned());
+        if let [first, others @ ..] = &system.log.other_files[..] {
+            let files = match others.len() as u64 {
+                0 => first.clone(),
+                more => format!("{first} and {}", counted(more, "more file")),
+            };
+            system.caveats.push(format!("what is no Android log was passed over: {files}"));
         }
         Ok(system)
     }

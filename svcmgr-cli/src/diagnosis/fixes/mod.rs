@@ -6,6 +6,7 @@
 //! attributes. The later links are then checked as if that fix were applied, and one run names all
 //! the changes that a new HAL needs.
 
+pub mod driver;
 mod fix;
 mod label;
 pub mod sepolicy;

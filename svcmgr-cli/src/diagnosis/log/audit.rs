@@ -1,6 +1,7 @@
 //! SELinux's `avc:` lines.
 
-use super::incident::{Logged, Parts, Statement};
+use super::header::pid;
+use super::meaning::{Logged, Meaning, Parts, Statement};
 use android_image::sepolicy::{type_of, Class};
 
 /// `text` follows `avc:`. What was let through, or is of another class, gives nothing.
@@ -31,10 +32,11 @@ pub fn denial(text: &str) -> Option<Statement<'_>> {
     };
     let actor = field("scontext=")?;
     Some(Statement {
-        kind,
+        meaning: Meaning::Tells(kind),
         parts: Parts { name, actor, target, detail },
+        words: text,
         alias: type_of(actor)?,
-        pid: field("pid=").and_then(|pid| pid.parse().ok()),
+        pid: field("pid=").and_then(pid),
         uid: field("uid=").and_then(|uid| uid.parse().ok()),
     })
 }

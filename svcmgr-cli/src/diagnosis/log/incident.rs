@@ -1,54 +1,25 @@
-//! One thing that a log says has happened.
+//! The things that a log says have happened to names and programs.
 
-use super::prefix::Moment;
+use super::clock::Moment;
+use super::meaning::{Logged, Parts, Statement, Weight};
 use android_image::tools::ServiceName;
+use nix::unistd::Pid;
 use serde::Serialize;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
+use std::hash::BuildHasher;
 
-/// The kinds of thing that a log tells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Logged {
-    /// A client is blocked on the name.
-    Waited,
-    /// A client has stopped waiting, without it.
-    GaveUp,
-    /// A manager was asked for it, and did not have it.
-    Asked,
-    /// Init was asked to start it, and no rc file has its `interface` line.
-    NoInterface,
-    StartedOnDemand,
-    Arrived,
-    BootCompleted,
-    Started,
-    Exited,
-    Signalled,
-    /// Init has given up on a service, or reboots for it.
-    KeepsExiting,
-    Crashed,
-    AbortMessage,
-    NoProgram,
-    NoTransition,
-    CannotExecute,
-    CannotLink,
-    CannotLoad,
-    ManagerCallDenied,
-    /// Between a client and a server.
-    PeerCallDenied,
-    AddDenied,
-    FindDenied,
-    /// By our daemon, for a reason other than the policy.
-    Refused,
-    Unlabelled,
-    /// A manager's answer. Clients ask about what is optional all the time.
-    Undeclared,
-    /// A server's own complaint.
-    MustBeDeclared,
-    CannotRegister,
-    BadManifest,
-    NoManifest,
-    BadContexts,
-    BadPolicy,
+/// Of each kind, in one boot. Later lines about other things are counted as passed over.
+pub const MAX_INCIDENTS: usize = 4096;
+const MAX_ALIASES: usize = 16;
+const MAX_PIDS: usize = 8;
+/// Of a quoted line, and of each of its parts.
+const MAX_TEXT: usize = 512;
+/// A client that still waits says so every second, or gives up after five and asks again.
+pub(super) const LONGEST_PAUSE: u64 = 6;
+
+pub(super) fn cut(text: &str) -> String {
+    text[..text.char_indices().nth(MAX_TEXT).map_or(text.len(), |it| it.0)].into()
 }
 
 /// A line of a log.
@@ -65,49 +36,80 @@ impl fmt::Display for Quote {
     }
 }
 
-/// What one line says. A part that it lacks is empty.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Parts<'a> {
-    /// The service's name.
-    pub name: &'a str,
-    /// A program, one of init's services, or an SELinux context.
-    pub actor: &'a str,
-    /// The SELinux context of what was acted on.
-    pub target: &'a str,
-    pub detail: &'a str,
+/// The line that is being read.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub file: &'a str,
+    pub number: u64,
+    pub text: &'a str,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Statement<'a> {
-    pub kind: Logged,
-    pub parts: Parts<'a>,
-    /// Another name of the actor.
-    pub alias: &'a str,
-    pub pid: Option<i32>,
-    pub uid: Option<u32>,
+impl Source<'_> {
+    pub fn quote(self) -> Quote {
+        Quote { file: self.file.into(), line: self.number, text: cut(self.text.trim()) }
+    }
 }
 
-/// All the lines that say the same.
-#[derive(Debug)]
+/// The seconds in which a line has come, with no long pause between them.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Streak {
+    pub since: Moment,
+    pub last: Moment,
+    pub seconds: u64,
+    pub longest: u64,
+}
+
+impl Streak {
+    fn extend(&mut self, now: Moment) {
+        if self.seconds == 0 || !now.is_within(LONGEST_PAUSE, self.last) {
+            (self.since, self.seconds) = (now, 1);
+        } else if !now.is_in_the_second_of(self.last) {
+            self.seconds += 1;
+        }
+        self.last = now;
+        self.longest = self.longest.max(self.seconds);
+    }
+}
+
+/// All the lines of one boot that say the same.
+#[derive(Clone, Debug)]
 pub struct Incident {
     pub kind: Logged,
     pub name: String,
     pub actor: String,
     pub target: String,
     pub detail: String,
-    /// The actor's other names: its domain, and init's service that had its pid.
+    /// The actor's other names: its domain, and those of the processes that had its pids.
     pub aliases: BTreeSet<String>,
-    pub pid: Option<i32>,
+    /// The newest last.
+    pub(super) pids: Vec<Pid>,
     pub uid: Option<u32>,
     pub count: u64,
     pub first: Quote,
-    pub(super) last: Moment,
+    pub(super) streak: Streak,
+    /// Whether it was only an attempt, and the process is seen to go on after it.
+    pub is_survived: bool,
 }
 
 impl Incident {
     pub fn actors(&self) -> impl Iterator<Item = &str> {
         let names = [&self.actor].into_iter().chain(&self.aliases);
         names.map(String::as_str).filter(|name| !name.is_empty())
+    }
+
+    pub(super) fn add_alias(&mut self, alias: &str) {
+        let is_known = alias.is_empty() || self.actors().any(|known| known == alias);
+        if !is_known && self.aliases.len() < MAX_ALIASES {
+            self.aliases.insert(cut(alias));
+        }
+    }
+
+    pub fn pid(&self) -> Option<Pid> {
+        self.pids.last().copied()
+    }
+
+    pub fn is_refusal(&self) -> bool {
+        self.kind.weight() == Weight::Refusal
     }
 
     /// The name that it is about. A HIDL server's failure to add IBase is about that server alone.
@@ -139,46 +141,70 @@ impl Incident {
     fn quoted_after(&self, start: &str) -> Option<&str> {
         Some(self.detail.split_once(start)?.1.split_once('"')?.0)
     }
+}
 
-    /// Whether it is trouble even if no client waits. Healthy devices log all the others.
-    pub fn is_grave(&self) -> bool {
-        /// A one-shot service may fail once or twice and do no harm.
-        const LOOP: u64 = 3;
-        match self.kind {
-            Logged::Exited | Logged::Signalled | Logged::Crashed | Logged::AbortMessage => {
-                self.count >= LOOP
-            }
-            kind => matches!(
-                kind,
-                Logged::KeepsExiting
-                    | Logged::NoTransition
-                    | Logged::CannotExecute
-                    | Logged::CannotLink
-                    | Logged::ManagerCallDenied
-                    | Logged::AddDenied
-                    | Logged::Refused
-                    | Logged::MustBeDeclared
-                    | Logged::CannotRegister
-                    | Logged::BadManifest
-                    | Logged::NoManifest
-                    | Logged::BadContexts
-                    | Logged::BadPolicy
-            ),
+/// The incidents of a boot that is being read.
+#[derive(Debug, Default)]
+pub(super) struct Incidents {
+    pub list: Vec<Incident>,
+    /// By the hash of its kind and parts.
+    places: HashMap<u64, usize>,
+    counts: HashMap<Logged, usize>,
+    pub passed_over: u64,
+}
+
+impl Incidents {
+    /// Gives the incident's place in the list, if there is room for it.
+    pub fn add(
+        &mut self,
+        kind: Logged,
+        said: &Statement,
+        source: Source,
+        now: Moment,
+    ) -> Option<usize> {
+        let Some(place) = self.place_of(kind, said.parts, source) else {
+            self.passed_over += 1;
+            return None;
+        };
+        let incident = &mut self.list[place];
+        incident.count += 1;
+        incident.streak.extend(now);
+        incident.uid = said.uid;
+        incident.add_alias(said.alias);
+        if let Some(pid) = said.pid {
+            incident.pids.retain(|&known| known != pid);
+            incident.pids.drain(..usize::from(incident.pids.len() == MAX_PIDS));
+            incident.pids.push(pid);
         }
+        Some(place)
     }
 
-    /// Whether it tells only that the actor has ended, which most other troubles lead to.
-    pub fn is_exit(&self) -> bool {
-        use Logged::*;
-        matches!(self.kind, Exited | Signalled | KeepsExiting | Crashed | AbortMessage)
-    }
-
-    /// Whether its actor wants the name, and does not serve it.
-    pub fn is_a_clients(&self) -> bool {
-        use Logged::*;
-        matches!(
-            self.kind,
-            Waited | GaveUp | Asked | NoInterface | Arrived | FindDenied | Undeclared | Unlabelled
-        )
+    fn place_of(&mut self, kind: Logged, parts: Parts, source: Source) -> Option<usize> {
+        let key = self.places.hasher().hash_one((kind, parts));
+        if let Some(&place) = self.places.get(&key) {
+            return Some(place);
+        }
+        let count = self.counts.entry(kind).or_default();
+        if *count == MAX_INCIDENTS {
+            return None;
+        }
+        *count += 1;
+        let place = self.list.len();
+        self.places.insert(key, place);
+        self.list.push(Incident {
+            kind,
+            name: cut(parts.name),
+            actor: cut(parts.actor),
+            target: cut(parts.target),
+            detail: cut(parts.detail),
+            aliases: BTreeSet::new(),
+            pids: Vec::new(),
+            uid: None,
+            count: 0,
+            first: source.quote(),
+            streak: Streak::default(),
+            is_survived: false,
+        });
+        Some(place)
     }
 }

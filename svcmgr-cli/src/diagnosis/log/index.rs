@@ -1,149 +1,129 @@
-//! The incidents of all logs, by the name and by the actor that they are about.
+//! What all the logs tell together, by the name and by the actor that it is about.
+//!
+//! Each boot has been judged by its own clock. But init writes to one log and a program to another,
+//! so a cause is looked for in all of them.
 
-use super::incident::{Incident, Logged, Parts, Quote, Statement};
-use super::prefix::{Moment, Timeline};
+use super::boot::Boot;
+use super::deaths::Deaths;
+use super::file::LogFile;
+use super::incident::{Incident, MAX_INCIDENTS};
+use super::meaning::{Logged, Weight};
+use super::waits::Wait;
+use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::hash::BuildHasher;
+use nix::unistd::Pid;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-/// Of each kind. Later lines about other things are counted as passed over.
-pub const MAX_INCIDENTS: usize = 4096;
-const MAX_PIDS: usize = 1 << 16;
-const MAX_ALIASES: usize = 16;
-/// Of a quoted line, and of each of its parts.
-const MAX_TEXT: usize = 512;
+/// Logs with no more lines than this cannot show what followed a refusal.
+const EXCERPT: u64 = 100;
 
-/// How the waiting for a name has gone.
-#[derive(Debug)]
-pub struct Wait<'a> {
-    pub first: &'a Quote,
-    pub count: u64,
-    /// Whether the service came, or the clients were soon content without it.
-    pub is_over: bool,
-    pub waiters: BTreeSet<&'a str>,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Origin {
+    #[default]
+    Saved,
+    /// The running device's own.
+    Device,
 }
 
 #[derive(Debug, Default)]
 pub struct Log {
+    pub origin: Origin,
+    /// Those of each file in their order. Their incidents have moved to the index.
+    pub boots: Vec<Boot>,
+    pub lines: u64,
+    /// What could not be read, and so forbids an all-clear.
+    pub doubts: Vec<String>,
+    /// The files in a zip or a directory that are no Android logs.
+    pub other_files: Vec<String>,
+    is_read: bool,
     incidents: Vec<Incident>,
-    /// By the hash of its kind and parts.
-    places: HashMap<u64, usize>,
-    counts: HashMap<Logged, usize>,
+    kinds: HashSet<Logged>,
     by_name: BTreeMap<String, Vec<usize>>,
     by_actor: HashMap<String, Vec<usize>>,
-    /// The name of init's service that has each pid.
-    services: HashMap<i32, String>,
-    /// Incidents of pids that init has not named yet.
-    nameless: HashMap<i32, usize>,
-    last_crashed: String,
-    pub(super) timeline: Timeline,
-    pub passed_over: u64,
-    /// The files that were read, and how many lines they had.
-    pub files: Vec<(String, u64)>,
+    deaths: Vec<Deaths>,
+    deaths_by_actor: HashMap<String, usize>,
+    waits: HashMap<String, Wait>,
 }
 
-fn cut(text: &str) -> String {
-    text.chars().take(MAX_TEXT).collect()
+fn doubts_about(file: &LogFile) -> impl Iterator<Item = String> {
+    let name = &file.name;
+    let passed_over: u64 = file.boots.iter().map(|boot| boot.passed_over).sum();
+    let mangled = file.shape.is_mangled().then(|| {
+        format!("the lines of {name} have been wrapped or joined, so some may not have been understood: save the log again, straight to a file")
+    });
+    let flooded = (passed_over > 0).then(|| {
+        format!("{passed_over} lines were passed over in {name}: of each kind, {MAX_INCIDENTS} different ones are kept")
+    });
+    let forgotten = (file.forgotten_boots > 0).then(|| {
+        format!(
+            "{name} has too many boots, and {} passed over",
+            counted(file.forgotten_boots, "early one")
+        )
+    });
+    [mangled, flooded, forgotten].into_iter().flatten()
 }
 
 impl Log {
-    pub(super) fn add(&mut self, statement: Statement, file: &str, line: u64, text: &str) {
-        let Statement { kind, mut parts, alias, pid, uid } = statement;
-        let crashed;
-        match kind {
-            Logged::Crashed => self.last_crashed = cut(parts.actor),
-            Logged::AbortMessage => {
-                crashed = std::mem::take(&mut self.last_crashed);
-                parts =
-                    Parts { actor: &crashed, detail: parts.detail.trim_end_matches('\''), ..parts };
+    pub(super) fn new(
+        mut files: Vec<LogFile>,
+        mut other_files: Vec<String>,
+        origin: Origin,
+    ) -> Log {
+        files.sort_by(|one, other| one.name.cmp(&other.name));
+        other_files.sort();
+        let mut log = Log {
+            origin,
+            lines: files.iter().map(|file| file.shape.lines).sum(),
+            doubts: files.iter().flat_map(doubts_about).collect(),
+            other_files,
+            is_read: true,
+            ..Log::default()
+        };
+        let mut boots = Vec::from_iter(files.into_iter().flat_map(|file| file.boots));
+        let services = services_by_pid(&boots);
+        for boot in &mut boots {
+            // A log that has init's own lines needs no other's, which may be of another boot.
+            let has_inits_lines = boot.incidents.iter().any(|it| it.kind == Logged::Started);
+            let service_of = |pid: Pid| services.get(&pid)?.as_deref().filter(|_| !has_inits_lines);
+            for mut incident in std::mem::take(&mut boot.incidents) {
+                let services = Vec::from_iter(incident.pids.iter().copied().filter_map(service_of));
+                services.into_iter().for_each(|service| incident.add_alias(service));
+                log.add_incident(incident);
             }
-            Logged::Started | Logged::Exited | Logged::Signalled => {
-                self.learn_pid(pid, parts.actor)
+            for mut deaths in std::mem::take(&mut boot.deaths) {
+                deaths.names.extend(deaths.pid.and_then(service_of).map(String::from));
+                log.add_deaths(deaths);
             }
-            _ => {}
-        }
-        // Apps crash for their own reasons, and only a program has a path.
-        if matches!(kind, Logged::Crashed | Logged::AbortMessage) && !parts.actor.starts_with('/') {
-            return;
-        }
-        let quote = || Quote { file: file.into(), line, text: cut(text.trim()) };
-        let Some(place) = self.place_of(kind, parts, quote) else { return self.passed_over += 1 };
-        let incident = &mut self.incidents[place];
-        incident.count += 1;
-        incident.last = self.timeline.now;
-        let is_new_pid = incident.pid != pid;
-        (incident.pid, incident.uid) = (pid, uid);
-        self.add_alias(place, alias);
-        if let Some(pid) = pid.filter(|_| is_new_pid) {
-            match self.services.get(&pid).cloned() {
-                Some(service) => self.add_alias(place, &service),
-                None if self.nameless.len() < MAX_PIDS => {
-                    _ = self.nameless.entry(pid).or_insert(place)
+            for (name, wait) in std::mem::take(&mut boot.waits) {
+                let weight = |wait: &Wait| (wait.state, wait.seconds, wait.count);
+                if log.waits.get(&name).is_none_or(|known| weight(known) < weight(&wait)) {
+                    log.waits.insert(name, wait);
                 }
-                None => {}
             }
         }
+        Log { boots, ..log }
     }
 
-    fn place_of(&mut self, kind: Logged, parts: Parts, quote: impl Fn() -> Quote) -> Option<usize> {
-        let key = self.places.hasher().hash_one((kind, parts));
-        if let Some(&place) = self.places.get(&key) {
-            return Some(place);
-        }
-        let count = self.counts.entry(kind).or_default();
-        if *count == MAX_INCIDENTS {
-            return None;
-        }
-        *count += 1;
+    fn add_incident(&mut self, incident: Incident) {
         let place = self.incidents.len();
-        let [name, actor, target, detail] =
-            [parts.name, parts.actor, parts.target, parts.detail].map(cut);
-        self.places.insert(key, place);
-        if !name.is_empty() {
-            self.by_name.entry(name.clone()).or_default().push(place);
+        if !incident.name.is_empty() {
+            self.by_name.entry(incident.name.clone()).or_default().push(place);
         }
-        self.index_actor(place, &actor);
-        self.incidents.push(Incident {
-            kind,
-            name,
-            actor,
-            target,
-            detail,
-            aliases: BTreeSet::new(),
-            pid: None,
-            uid: None,
-            count: 0,
-            first: quote(),
-            last: Moment::default(),
-        });
-        Some(place)
+        for actor in incident.actors() {
+            self.by_actor.entry(actor.into()).or_default().push(place);
+        }
+        self.kinds.insert(incident.kind);
+        self.incidents.push(incident);
     }
 
-    fn learn_pid(&mut self, pid: Option<i32>, service: &str) {
-        let Some(pid) = pid else { return };
-        if self.services.len() == MAX_PIDS {
-            self.services.clear();
+    fn add_deaths(&mut self, deaths: Deaths) {
+        let known = deaths.names.iter().find_map(|name| self.deaths_by_actor.get(name).copied());
+        let place = known.unwrap_or(self.deaths.len());
+        self.deaths_by_actor.extend(deaths.names.iter().map(|name| (name.clone(), place)));
+        match self.deaths.get_mut(place) {
+            Some(known) => known.absorb(deaths),
+            None => self.deaths.push(deaths),
         }
-        self.services.insert(pid, cut(service));
-        if let Some(place) = self.nameless.remove(&pid) {
-            self.add_alias(place, service);
-        }
-    }
-
-    fn add_alias(&mut self, place: usize, alias: &str) {
-        let incident = &mut self.incidents[place];
-        let is_known = alias.is_empty() || incident.actors().any(|known| known == alias);
-        if !is_known && incident.aliases.len() < MAX_ALIASES && incident.aliases.insert(cut(alias))
-        {
-            self.index_actor(place, &cut(alias));
-        }
-    }
-
-    fn index_actor(&mut self, place: usize, actor: &str) {
-        if actor.is_empty() {
-            return;
-        }
-        self.by_actor.entry(actor.into()).or_default().push(place);
     }
 
     /// For when the daemon itself tells of them, with their times.
@@ -161,11 +141,11 @@ impl Log {
     }
 
     pub fn is_read(&self) -> bool {
-        !self.files.is_empty()
+        self.is_read
     }
 
     pub fn has(&self, kind: Logged) -> bool {
-        self.counts.contains_key(&kind)
+        self.kinds.contains(&kind)
     }
 
     pub fn of_kind(&self, kind: Logged) -> impl Iterator<Item = &Incident> {
@@ -194,34 +174,39 @@ impl Log {
         BTreeSet::from_iter(places).into_iter().map(|&place| &self.incidents[place]).collect()
     }
 
-    pub fn wait_for(&self, name: ServiceName) -> Option<Wait<'_>> {
-        /// A client that still waits says so every second, or gives up after five.
-        const QUIET_SECONDS: u64 = 6;
-        /// A boot has many shorter waits, and libbinder does not always log their end.
-        const LONG: u64 = 5;
-        let incidents = self.about(name);
-        let of =
-            |kinds: &'static [Logged]| incidents.iter().filter(move |it| kinds.contains(&it.kind));
-        let waits = || of(&[Logged::Waited, Logged::GaveUp, Logged::Asked, Logged::NoInterface]);
-        let first = waits().next()?;
-        let last = waits().map(|it| it.last).max_by_key(|it| it.order)?;
-        let count = waits().map(|it| it.count).max()?;
-        let follows = |kinds| of(kinds).any(|it| it.last.order > last.order);
-        let is_client_blocked = of(&[Logged::Waited]).any(|it| it.count >= 3);
-        let was_started = follows(&[Logged::StartedOnDemand]) && !is_client_blocked;
-        let has_come = follows(&[Logged::Arrived]) || was_started;
-        let is_quiet = self.timeline.now.seconds_since(last) >= QUIET_SECONDS;
-        let was_short = count < LONG && of(&[Logged::GaveUp]).next().is_none();
-        let has_booted = self.has(Logged::BootCompleted);
-        let waiters = waits().flat_map(|it| it.actors()).collect();
-        let has_faded = is_quiet && (was_short || has_booted);
-        let has_booted_without_it = was_short && self.booted_after(last);
-        let is_over = has_come || has_faded || has_booted_without_it;
-        Some(Wait { first: &first.first, count, is_over, waiters })
+    pub fn deaths(&self) -> &[Deaths] {
+        &self.deaths
     }
 
-    fn booted_after(&self, moment: Moment) -> bool {
-        let key = self.places.hasher().hash_one((Logged::BootCompleted, Parts::default()));
-        self.places.get(&key).is_some_and(|&place| self.incidents[place].last.order > moment.order)
+    pub fn deaths_of<'a>(&self, actors: impl IntoIterator<Item = &'a str>) -> Vec<&Deaths> {
+        let places = actors.into_iter().filter_map(|actor| self.deaths_by_actor.get(actor));
+        BTreeSet::from_iter(places).into_iter().map(|&place| &self.deaths[place]).collect()
     }
+
+    /// The worst of any boot.
+    pub fn wait_for(&self, name: ServiceName) -> Option<&Wait> {
+        self.waits.get(name.as_str())
+    }
+
+    pub fn waiters(&self, name: ServiceName) -> BTreeSet<&str> {
+        let waits = self.about(name).into_iter().filter(|it| it.kind.weight() == Weight::Wait);
+        waits.flat_map(Incident::actors).collect()
+    }
+
+    /// Whether it is too short to show what followed, and so is judged by its refusals.
+    pub fn is_excerpt(&self) -> bool {
+        let is_short = self.is_read && self.lines <= EXCERPT && self.origin == Origin::Saved;
+        is_short && !self.boots.iter().any(Boot::has_completed)
+    }
+}
+
+/// None for a pid that two logs give to different services.
+fn services_by_pid(boots: &[Boot]) -> HashMap<Pid, Option<String>> {
+    let mut services = HashMap::new();
+    for (&pid, service) in boots.iter().filter(|boot| boot.is_last).flat_map(|boot| &boot.services)
+    {
+        let known = services.entry(pid).or_insert(Some(service.clone()));
+        known.take_if(|known| known != service);
+    }
+    services
 }

@@ -1,104 +1,195 @@
 //! Where logs come from: files, directories, zips, standard input, and a device's own commands.
 
-use super::index::Log;
-use super::prefix::is_androids;
-use super::{lines, wording};
-use anyhow::{ensure, Context, Result};
+use super::boot::Boot;
+use super::file::{self, Kind, LogFile};
+use super::index::{Log, Origin};
+use super::template::Templates;
+use anyhow::{bail, ensure, Context, Result};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+/// Of all that is unpacked. A bugreport's logs come to some hundred MiB.
+#[cfg(not(target_os = "android"))]
+const MAX_GIBIBYTES: u64 = 4;
+/// Of all logs together: incidents, programs that have died, and boots.
+const MAX_THINGS: usize = 100_000;
+const MAX_DEPTH: usize = 8;
+const ZIP: &[u8] = b"PK\x03\x04";
+const GZIP: &[u8] = b"\x1f\x8b";
+
+/// How a file has come to be read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Choice {
+    Named,
+    /// It is in a zip or a directory, among files that may be anything.
+    Found,
+}
+
 struct Reading {
-    log: Log,
-    wordings: wording::Reader,
-    /// Whether the input at hand has had a line that only Android writes.
-    is_androids: bool,
+    templates: Templates,
+    files: Vec<LogFile>,
+    /// Those that were found, and are no Android logs.
+    others: Vec<String>,
+    things: usize,
+    #[cfg(not(target_os = "android"))]
+    unpacked: u64,
+}
+
+fn start_of(input: &mut dyn Read) -> io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    input.take(8192).read_to_end(&mut start)?;
+    Ok(start)
+}
+
+/// UTF-16 has a NUL in every other byte, and pstore has some bytes spoilt.
+fn is_text(start: &[u8]) -> bool {
+    let is_plain = |byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+    let plain = start.iter().filter(is_plain).count();
+    let nuls = start.iter().filter(|&&byte| byte == 0).count();
+    plain * 3 > start.len() && plain * 4 > (start.len() - nuls) * 3
 }
 
 impl Reading {
     fn new() -> Result<Reading> {
-        Ok(Reading { log: Log::default(), wordings: wording::Reader::new()?, is_androids: false })
-    }
-
-    fn stream(&mut self, name: &str, input: impl Read) -> io::Result<()> {
-        let mut count = 0;
-        let mut text = String::new();
-        lines::each(input, |number, line| {
-            count = number;
-            self.log.timeline.advance(line);
-            let candidates = self.wordings.candidates(line);
-            if candidates.is_empty() && self.is_androids {
-                return;
-            }
-            text.clear();
-            text += &String::from_utf8_lossy(line);
-            text.push(' ');
-            match self.wordings.read(&text, &candidates) {
-                Some(statement) => {
-                    self.is_androids = true;
-                    self.log.add(statement, name, number, &text)
-                }
-                None => self.is_androids = self.is_androids || is_androids(&text),
-            }
-        })?;
-        self.log.files.push((name.into(), count));
-        Ok(())
+        Ok(Reading {
+            templates: Templates::new()?,
+            files: Vec::new(),
+            others: Vec::new(),
+            things: 0,
+            #[cfg(not(target_os = "android"))]
+            unpacked: 0,
+        })
     }
 
     fn path(&mut self, path: &Path) -> Result<()> {
-        if path.as_os_str() == "-" {
-            return Ok(self.stream("(input)", io::stdin())?);
+        let first = self.files.len();
+        match path.as_os_str() == "-" {
+            true => self.stream("(input)", &mut io::stdin(), Choice::Named)?,
+            false if path.is_dir() => self.directory(path, MAX_DEPTH)?,
+            false => self.file(path, Choice::Named)?,
         }
-        if !path.is_dir() {
-            return self.file(path);
-        }
-        let entries = path.read_dir()?.map(|entry| Ok(entry?.path()));
-        let mut files = entries.collect::<io::Result<Vec<_>>>()?;
-        files.retain(|file| file.is_file() && is_named_as_log(&file.to_string_lossy()));
-        files.sort();
-        files
-            .iter()
-            .try_for_each(|file| self.file(file).with_context(|| file.display().to_string()))
+        let files = &mut self.files[first..];
+        ensure!(
+            !files.is_empty(),
+            "it is no Android log: it has no line of logcat's, of init's or of a service manager's"
+        );
+        // A bugreport comes with the device's old crashes and logs, and so may other logs.
+        let has_bugreport = files.iter().any(|it| it.kind == Kind::Bugreport);
+        let has_log = files.iter().any(|it| it.kind == Kind::Log);
+        let is_old = |file: &&mut LogFile| match file.kind {
+            Kind::Bugreport => false,
+            Kind::Log => has_bugreport,
+            Kind::Tombstone => has_bugreport || has_log,
+        };
+        files.iter_mut().filter(is_old).flat_map(|it| &mut it.boots).for_each(Boot::leave_behind);
+        Ok(())
     }
 
-    fn file(&mut self, path: &Path) -> Result<()> {
+    fn directory(&mut self, path: &Path, depth: usize) -> Result<()> {
+        let entries = path.read_dir()?.map(|entry| Ok(entry?.path()));
+        let mut paths = entries.collect::<io::Result<Vec<_>>>()?;
+        paths.sort();
+        for path in paths {
+            let outcome = if path.is_file() {
+                self.file(&path, Choice::Found)
+            } else if path.is_dir() && !path.is_symlink() && depth > 0 {
+                self.directory(&path, depth - 1)
+            } else {
+                self.others.push(path.display().to_string());
+                Ok(())
+            };
+            outcome.with_context(|| path.display().to_string())?;
+        }
+        Ok(())
+    }
+
+    fn file(&mut self, path: &Path, choice: Choice) -> Result<()> {
         let name = path.to_string_lossy();
         let mut file = File::open(path)?;
-        let mut start = Vec::new();
-        file.by_ref().take(4).read_to_end(&mut start)?;
-        ensure!(
-            !start.starts_with(b"\x1f\x8b"),
-            "it is compressed: pipe it through zcat into --log -"
-        );
-        match &start[..] {
-            b"PK\x03\x04" => self.zip(&name, file),
-            start => Ok(self.stream(&name, start.chain(file))?),
+        let start = start_of(&mut file)?;
+        match start.starts_with(ZIP) {
+            true => self.zip(&name, file),
+            false => self.stream(&name, &mut start.chain(file), choice),
         }
+    }
+
+    fn stream(&mut self, name: &str, input: &mut dyn Read, choice: Choice) -> Result<()> {
+        let start = start_of(input)?;
+        match start.starts_with(GZIP) {
+            true => self.gzip(name, &mut start.chain(input), choice),
+            false => self.text(name, &mut start.chain(input), choice),
+        }
+    }
+
+    fn text(&mut self, name: &str, input: &mut dyn Read, choice: Choice) -> Result<()> {
+        let start = start_of(input)?;
+        let is_archive = start.starts_with(ZIP) || start.get(257..262) == Some(b"ustar");
+        let file = match choice {
+            Choice::Named if is_archive => {
+                bail!("it is an archive: unpack it, and name the directory")
+            }
+            Choice::Found if is_archive || !is_text(&start) => LogFile::default(),
+            _ => file::read(name, start.chain(input), &self.templates)?,
+        };
+        if !file.is_androids {
+            self.others.push(name.into());
+            return Ok(());
+        }
+        self.things += file.boots.iter().map(Boot::size).sum::<usize>();
+        ensure!(
+            self.things <= MAX_THINGS,
+            "the logs tell of more than {MAX_THINGS} different things: name fewer"
+        );
+        self.files.push(file);
+        Ok(())
     }
 
     #[cfg(target_os = "android")]
     fn zip(&mut self, _: &str, _: File) -> Result<()> {
-        anyhow::bail!("it is a zip: pipe it through `unzip -p` into --log -")
+        bail!("it is a zip: pipe it through `unzip -p` into --log -")
+    }
+
+    #[cfg(target_os = "android")]
+    fn gzip(&mut self, _: &str, _: &mut dyn Read, _: Choice) -> Result<()> {
+        bail!("it is compressed: pipe it through zcat into --log -")
     }
 
     #[cfg(not(target_os = "android"))]
     fn zip(&mut self, name: &str, file: File) -> Result<()> {
-        /// A bugreport's logs come to some hundred MiB.
-        const MAX_GIBIBYTES: u64 = 4;
         let mut archive = zip::ZipArchive::new(file).context("the zip is damaged or cut short")?;
-        let mut allowance = MAX_GIBIBYTES << 30;
         for index in 0..archive.len() {
-            let Some(member) = archive.name_for_index(index).filter(|it| is_named_as_log(it))
-            else {
-                continue;
-            };
-            let member = format!("{name}/{member}");
-            let mut content = archive.by_index(index)?.take(allowance);
-            self.stream(&member, &mut content).context(member)?;
-            allowance = content.limit();
-            ensure!(allowance > 0, "its logs come to more than {MAX_GIBIBYTES} GiB");
+            let mut member = archive.by_index(index)?;
+            let name = format!("{name}/{}", member.name());
+            if member.is_file() {
+                let read = |this: &mut Self, input: &mut dyn Read| {
+                    this.stream(&name, input, Choice::Found)
+                };
+                self.unpack(&mut member, read).with_context(|| name.clone())?;
+            }
         }
+        Ok(())
+    }
+
+    #[cfg(not(target_os = "android"))]
+    fn gzip(&mut self, name: &str, input: &mut dyn Read, choice: Choice) -> Result<()> {
+        let mut content = flate2::read::MultiGzDecoder::new(input);
+        self.unpack(&mut content, |this, input| this.text(name, input, choice))
+            .context("in its gzip")
+    }
+
+    #[cfg(not(target_os = "android"))]
+    fn unpack(
+        &mut self,
+        content: &mut dyn Read,
+        read: impl FnOnce(&mut Self, &mut dyn Read) -> Result<()>,
+    ) -> Result<()> {
+        let allowance = (MAX_GIBIBYTES << 30).saturating_sub(self.unpacked);
+        let mut content = content.take(allowance);
+        read(self, &mut content)?;
+        self.unpacked += allowance - content.limit();
+        ensure!(content.limit() > 0, "the logs come to more than {MAX_GIBIBYTES} GiB");
         Ok(())
     }
 
@@ -108,32 +199,23 @@ impl Reading {
         let mut command = Command::new("timeout");
         command.arg("20").args(words).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut child = command.spawn().ok()?;
-        let outcome = self.stream(words[0], child.stdout.take()?);
-        Some(child.wait().ok()?.success() && outcome.is_ok())
+        let file = file::read(words[0], child.stdout.take()?, &self.templates);
+        let is_whole = child.wait().ok()?.success() && file.is_ok();
+        self.files.extend(file);
+        Some(is_whole)
     }
-}
-
-/// Of the files in a bugreport, in pstore, or in Cuttlefish's directory of logs.
-fn is_named_as_log(path: &str) -> bool {
-    let name = path.rsplit('/').next().unwrap_or(path);
-    let has_word =
-        ["logcat", "kmsg", "dmesg", "ramoops", "console"].iter().any(|it| name.contains(it));
-    has_word || name.ends_with(".txt") || name.ends_with(".log")
 }
 
 /// Each path is a file, a zip, a directory, or `-`.
 pub fn read_named(paths: &[PathBuf]) -> Result<Log> {
+    if paths.is_empty() {
+        return Ok(Log::default());
+    }
     let mut reading = Reading::new()?;
     for path in paths {
-        reading.is_androids = false;
         reading.path(path).with_context(|| format!("cannot read {}", path.display()))?;
-        ensure!(
-            reading.is_androids,
-            "{} is no Android log: it has no line of logcat's, of init's or of a service manager's",
-            path.display()
-        );
     }
-    Ok(reading.log)
+    Ok(Log::new(reading.files, reading.others, Origin::Saved))
 }
 
 /// It has read nothing if the device shows this caller none of its logs.
@@ -141,5 +223,17 @@ pub fn read_device() -> Result<Log> {
     let mut reading = Reading::new()?;
     let logcat = ["logcat", "-d", "-b", "main", "-b", "system", "-b", "crash", "-b", "events"];
     let outcomes = [&["dmesg"][..], &logcat].map(|words| reading.command(words));
-    Ok(if outcomes.contains(&Some(true)) { reading.log } else { Log::default() })
+    Ok(match outcomes.contains(&Some(true)) {
+        true => Log::new(reading.files, Vec::new(), Origin::Device),
+        false => Log::default(),
+    })
+}
+
+/// Files that are in memory, each with its name. It is for tests and for fuzzing.
+pub fn read_texts<'a>(texts: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Result<Log> {
+    let mut reading = Reading::new()?;
+    for (name, mut text) in texts {
+        reading.text(name, &mut text, Choice::Named)?;
+    }
+    Ok(Log::new(reading.files, reading.others, Origin::Saved))
 }

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 /// A longer line is taken in pieces. Logcat's own limit is half of this.
-const MAX_LINE: u64 = 8192;
+pub const MAX_LINE: u64 = 8192;
 const ESCAPE: u8 = 0x1b;
 /// What a web page or a chat makes of a space.
 const NO_BREAK_SPACE: &[u8] = "\u{a0}".as_bytes();

@@ -1,205 +1,356 @@
-//! How init, the linker, the managers and their client libraries word what they log.
+//! How the kernel, init, the linker, the managers and their clients word what they log, in Android 8
+//! and later. [`template`](super::template) says how a row is read.
 
-use super::audit;
-use super::incident::{Logged, Parts, Statement};
-use super::prefix::logcat_pid;
-use aho_corasick::AhoCorasick;
-use android_image::sepolicy::type_of;
-use android_image::tools::ServiceName;
-use anyhow::Result;
+use super::meaning::{End::*, Logged::*, Manner::*, Meaning, Meaning::*, Sign::*, Stage::*};
 
-/// The first that fits a line is taken. `<name>` and the like run up to the text that follows them,
-/// and each line is given a space at its end.
-const WORDINGS: &[(Logged, &str)] = &[
-    // libbinder and libhidl
-    (Logged::Arrived, "Waiting for service '<name>' on '<>' successful after waiting"),
-    (Logged::Waited, "Waiting for service '<name>'"),
-    (Logged::Waited, "Waiting for service <name>..."),
-    (Logged::Waited, "Waited one second for <name> "),
-    (Logged::Waited, "getService: Trying again for <name>..."),
-    (Logged::GaveUp, "Service <name> didn't start. Returning NULL"),
-    (Logged::Arrived, ": Registered <name> "),
-    (Logged::MustBeDeclared, "Service <name> must be in VINTF manifest in order to register"),
-    (Logged::CannotRegister, "Could not register service <name> (<detail>)"),
-    (Logged::CannotRegister, "Could not get passthrough implementation for <name> "),
-    (Logged::CannotLoad, "Failed to dlopen <actor>: <detail>"),
-    // The managers and libvintf
-    (Logged::Asked, "Since '<name>' could not be found"),
-    (Logged::Asked, "Since <name> is not registered, trying to start it"),
-    (Logged::Arrived, "Notifying <name> they do "),
-    (Logged::Undeclared, "Could not find <name> in the VINTF manifest"),
-    (Logged::Undeclared, "Cannot find entry <name> in either framework or device"),
-    (Logged::Unlabelled, "No match for interface <name> in hwservice_contexts"),
-    (Logged::Unlabelled, "No match for <name> in service_contexts"),
-    (Logged::BadManifest, "HalManifest<> VINTF parse error: <detail>"),
-    (Logged::NoManifest, "NULL VINTF MANIFEST!: <detail>"),
-    (Logged::BadContexts, "_contexts: Multiple different specifications for <detail>"),
-    (Logged::BadContexts, "Error getting service context handle<detail>"),
+/// A meaning, a template, and a line that fits this row before any other.
+pub struct Wording(pub Meaning, pub &'static str, pub &'static str);
+
+#[rustfmt::skip]
+pub const WORDINGS: &[Wording] = &[
+    // The stages of a boot
+    Wording(Reached(Kernel), "Linux version <> (",
+        "Linux version 6.1.0 (builder@host) #1 SMP PREEMPT"),
+    Wording(Reached(FirstStage), "init first stage started!",
+        "init: init first stage started!"),
+    Wording(Reached(Policy), "init second stage started!",
+        "init: init second stage started!"),
+    Wording(Reached(Managers), "starting service 'servicemanager'",
+        "init: starting service 'servicemanager'..."),
+    Wording(Reached(Managers), "Starting sm instance on /dev/binder",
+        "servicemanager: Starting sm instance on /dev/binder"),
+    Wording(Reached(Managers), "hwservicemanager is ready now",
+        "hwservicemanager: hwservicemanager is ready now."),
+    Wording(Reached(Services), "(the awakening) firing up",
+        "vold: Vold 3.0 (the awakening) firing up"),
+    Wording(Reached(Services), "processing action (boot)",
+        "init: processing action (boot) from (/system/etc/init/hw/init.rc:1000)"),
+    Wording(Reached(Services), "SurfaceFlinger is starting",
+        "SurfaceFlinger: SurfaceFlinger is starting"),
+    Wording(Reached(Zygote), "starting service 'zygote'",
+        "init: starting service 'zygote'..."),
+    Wording(Reached(Zygote), "boot_progress_preload_start",
+        "boot_progress_preload_start: 6200"),
+    Wording(Reached(SystemServer), "Entered the Android system server!",
+        "SystemServer: Entered the Android system server!"),
+    Wording(Reached(SystemServer), "boot_progress_system_run",
+        "boot_progress_system_run: 11400"),
+    Wording(Reached(Completed), "processing action (sys.boot_completed=1",
+        "init: processing action (sys.boot_completed=1) from (/init.rc:800)"),
+    Wording(Reached(Completed), "Boot is finished",
+        "SurfaceFlinger: Boot is finished (20000 ms)"),
+    Wording(Reached(Completed), "wm_boot_animation_done",
+        "wm_boot_animation_done: 20000"),
+    Wording(Reached(Completed), "Posting BOOT_COMPLETED user",
+        "ActivityManager: Posting BOOT_COMPLETED user #0"),
+    Wording(Reached(Completed), "Finished processing BOOT_COMPLETED",
+        "ActivityManager: Finished processing BOOT_COMPLETED for u0"),
+    Wording(Reached(Completed), "Starting phase 1000",
+        "SystemServiceManager: Starting phase 1000"),
+    Wording(Reached(Completed), "VIRTUAL_DEVICE_BOOT_COMPLETED",
+        "GceEventReporter: VIRTUAL_DEVICE_BOOT_COMPLETED"),
+
+    // What kind of log it is
+    Wording(Shows(MainBuffer), "--------- beginning of main",
+        "--------- beginning of main"),
+    Wording(Shows(Recovery), "First stage mount skipped (recovery mode)",
+        "init: First stage mount skipped (recovery mode)"),
+    Wording(Shows(Recovery), "starting service 'recovery'",
+        "init: starting service 'recovery'..."),
+    Wording(Shows(Recovery), "scontext=u:r:recovery:s0",
+        "avc: denied { read } for scontext=u:r:recovery:s0 tcontext=u:object_r:rootfs:s0 tclass=file"),
+    Wording(Shows(Recovery), "processing action (charger)",
+        "init: processing action (charger) from (/init.rc:900)"),
+    Wording(Shows(Apps), "Start proc <>:<>/",
+        "ActivityManager: Start proc 2000:com.example.knobs/u0a100 for service"),
+    Wording(Shows(Apps), "scontext=u:r:untrusted_app",
+        "avc: denied { read } for scontext=u:r:untrusted_app:s0:c1 tcontext=u:object_r:proc:s0 tclass=file"),
+    Wording(Shows(Muted), "init: <> output lines suppressed due to ratelimiting",
+        "printk: init: 30 output lines suppressed due to ratelimiting"),
+    Wording(Shows(Serving), "serving Android",
+        "servicemanager: serving Android 14 on /dev/binder"),
+    Wording(Shows(Android), "androidboot.",
+        "Kernel command line: console=ttyS0 androidboot.hardware=example"),
+    Wording(Shows(Android), "--------- beginning of",
+        "--------- beginning of system"),
+    Wording(Shows(Android), "init: processing action",
+        "init: processing action (early-init) from (/init.rc:15)"),
+    Wording(Shows(Android), "init: Parsing file",
+        "init: Parsing file /system/etc/init/hw/init.rc..."),
+    Wording(Shows(Android), "init: Command '",
+        "init: Command 'write /proc/a 1' action=boot (/init.rc:1) took 0ms and failed"),
+    Wording(Shows(Android), "ueventd: ",
+        "ueventd: Coldboot took 0.1 seconds"),
+    Wording(Shows(Android), "healthd: ",
+        "healthd: battery l=100"),
+    Wording(Shows(Android), "tcontext=u:",
+        "avc: denied { read } for scontext=u:r:fand:s0 tcontext=u:object_r:proc:s0 tclass=file"),
+
+    // How a boot ends
+    Wording(Ends(Panic), "Kernel panic - not syncing: <detail>",
+        "Kernel panic - not syncing: Attempted to kill init! exitcode=0x00007f00"),
+    Wording(Ends(Oops), "Unable to handle kernel ",
+        "Unable to handle kernel NULL pointer dereference at virtual address 0000000000000008"),
+    Wording(Ends(Oops), "kernel BUG at ",
+        "kernel BUG at drivers/fan/fan.c:10!"),
+    Wording(Ends(Oops), "detected stalls on CPUs",
+        "INFO: rcu_preempt detected stalls on CPUs/tasks:"),
+    Wording(Ends(InitFailed), "Failed to mount /<>: ",
+        "init: Failed to mount /vendor: No such device"),
+    Wording(Ends(InitFailed), "Failed to setup verity for '",
+        "init: Failed to setup verity for '/system': No such file or directory"),
+    Wording(Ends(InitFailed), "partition(s) not found after polling timeout",
+        "init: InitDevices: partition(s) not found after polling timeout: super"),
+    Wording(Ends(InitFailed), "Failed to mount required partitions early",
+        "init: Failed to mount required partitions early ..."),
+    Wording(Ends(InitFailed), "Failed to create devices required for first stage mount",
+        "init: Failed to create devices required for first stage mount"),
+    Wording(Ends(InitFailed), "Failed to load kernel modules",
+        "init: Failed to load kernel modules"),
+    Wording(Ends(InitFailed), "Init encountered errors starting first stage",
+        "init: Init encountered errors starting first stage, aborting"),
+    Wording(Ends(InitFailed), "execv(\"/system/bin/init\") failed",
+        "init: execv(\"/system/bin/init\") failed: No such file or directory"),
+    Wording(Ends(InitFailed), "restorecon failed of /",
+        "init: restorecon failed of /system/bin/init failed: Read-only file system"),
+    Wording(Ends(ServiceFailed), "critical process '<actor>' exited <detail>",
+        "init: critical process 'fand' exited 4 times before boot completed"),
+    Wording(Ends(ServiceFailed), "Service <actor> has 'reboot_on_failure' option and failed",
+        "init: Service fand has 'reboot_on_failure' option and failed, shutting down system."),
+    Wording(Ends(ServiceFailed), "Service with 'reboot_on_failure' option failed",
+        "init: Service with 'reboot_on_failure' option failed, shutting down system."),
+    Wording(Ends(InitGaveUp), "InitFatalReboot: signal ",
+        "init: InitFatalReboot: signal 6"),
+    Wording(Ends(InitGaveUp), "Rebooting into recovery, reason: ",
+        "init: Rebooting into recovery, reason: init_user0_failed"),
+    Wording(Ends(InitGaveUp), "Security failure...",
+        "init: Security failure..."),
+    Wording(Ends(Requested), "Received sys.powerctl='<detail>' from pid",
+        "init: Received sys.powerctl='reboot,bootloader' from pid: 700 (reboot)"),
+    Wording(Ends(Requested), "Sending shutdown broadcast",
+        "ShutdownThread: Sending shutdown broadcast..."),
+    Wording(Ends(Reboot), "Reboot start, reason: <detail>, reboot",
+        "init: Reboot start, reason: reboot,fan-failed, reboot_target: fan-failed"),
+    Wording(Ends(Reboot), "Restarting system with command '<detail>'",
+        "reboot: Restarting system with command 'recovery'"),
+    Wording(Ends(Reboot), "reboot: Restarting system",
+        "reboot: Restarting system"),
+    Wording(Ends(PowerOff), "reboot: Power down",
+        "reboot: Power down"),
+
+    // Init's services
+    Wording(Starts, "started service '<actor>' has pid <pid> ",
+        "init: ... started service 'fand' has pid 650"),
+    Wording(Starts, "starting service '<actor>'",
+        "init: starting service 'fand'..."),
+    Wording(Dies(Finished), "Service '<actor>' (pid <pid>) exited with status 0 ",
+        "init: Service 'fand' (pid 650) exited with status 0 oneshot service took 1 seconds"),
+    Wording(Dies(Exited), "Service '<actor>' (pid <pid>) exited with status <detail> ",
+        "init: Service 'fand' (pid 650) exited with status 1"),
+    Wording(Dies(Signalled), "Service '<actor>' (pid <pid>) received signal <detail> ",
+        "init: Service 'fand' (pid 650) received signal 6"),
+    Wording(Dies(Signalled), "Service '<actor>' (pid <pid>) killed by signal <detail> ",
+        "init: Service 'fand' (pid 650) killed by signal 11"),
+    Wording(Dies(Signalled), "Service '<actor>' (pid <pid>) received SIG<detail> ",
+        "init: Service 'fand' (pid 650) received SIGABRT"),
+    Wording(Dies(Repeatedly), "updatable process '<actor>' exited ",
+        "init: updatable process 'fand' exited 4 times before boot completed"),
+    Wording(Dies(Repeatedly), "process with updatable components '<actor>' exited ",
+        "init: process with updatable components 'fand' exited 4 times in 4 minutes"),
+    Wording(Dies(Repeatedly), "init.updatable_crashing_process_name\" to \"<actor>\"",
+        "libc: Unable to set property \"ro.init.updatable_crashing_process_name\" to \"fand\": error code: 0xb"),
+    Wording(Tells(Dropped), "No user specified for service '<actor>', so it would have been root",
+        "init: /vendor/etc/init/fan.rc: 1: No user specified for service 'fand', so it would have been root."),
+    Wording(Tells(Dropped), "service '<actor>' can't be both critical and oneshot",
+        "init: /vendor/etc/init/fan.rc: 1: service 'fand' can't be both critical and oneshot"),
+    Wording(Tells(Dropped), "ignored duplicate definition of service '<actor>'",
+        "init: /vendor/etc/init/fan.rc: 1: ignored duplicate definition of service 'fand'"),
+    Wording(Tells(Dropped), "cannot update a non-updatable service '<actor>'",
+        "init: /apex/a/etc/fan.rc: 1: cannot update a non-updatable service 'fand' with a config in APEX"),
+    Wording(Tells(Dropped), "service '<actor>' overrides another service across the treble boundary",
+        "init: /vendor/etc/init/fan.rc: 1: service 'fand' overrides another service across the treble boundary."),
+    Wording(Tells(Dropped), "invalid service name '<actor>'",
+        "init: /vendor/etc/init/fan.rc: 1: invalid service name 'fan/d'"),
+    Wording(Tells(Dropped), "ervice <actor> does not have a SELinux domain defined",
+        "init: service fand does not have a SELinux domain defined"),
+    Wording(Tells(NoInterface), "Could not find '<name>' for ctl.interface_start",
+        "init: Control message: Could not find 'aidl/fan' for ctl.interface_start from pid: 300"),
+    Wording(Tells(NoInterface), "Could not find service hosting interface <name> ",
+        "init: Could not find service hosting interface example.fan@1.0::IFan/default"),
+    Wording(Tells(StartedOnDemand), "Processed ctl.interface_start for '<name>'",
+        "init: Control message: Processed ctl.interface_start for 'aidl/fan' from pid: 300"),
+    Wording(Tells(NoTransition), "File <actor>(labeled \"<target>\") has incorrect label or no domain transition",
+        "init: File /vendor/bin/fand(labeled \"u:object_r:vendor_file:s0\") has incorrect label or no domain transition from u:r:init:s0"),
+    Wording(Tells(NoProgram), "annot find '<actor>'",
+        "init: Cannot find '/vendor/bin/fand': No such file or directory"),
+    Wording(Tells(CannotExecute), "cannot execv<>('<actor>')<detail>",
+        "init: cannot execv('/vendor/bin/fand'). See the 'Debugging init' section of init's README.md for tips: Permission denied"),
+    Wording(Aside, "Could not start service '<alias>'",
+        "init: Could not start service 'fand' as part of class 'hal'"),
+    Wording(Aside, "Command 'start <alias>'",
+        "init: Command 'start fand' action=boot (/init.rc:1) took 0ms and failed"),
+    Wording(Aside, "ctl.start for '<alias>'",
+        "init: Control message: Could not ctl.start for 'fand' from pid: 700"),
+    Wording(Aside, "ctl.interface_start for '<name>'",
+        "init: Control message: Could not ctl.interface_start for 'aidl/fan' from pid: 300"),
+
+    // The policy
+    Wording(Denies, "avc: <detail>",
+        "SELinux: avc:  denied  { add } for pid=650 uid=1000 name=fan scontext=u:r:fand:s0 tcontext=u:object_r:fan_service:s0 tclass=service_manager permissive=0"),
+    Wording(Tells(BadPolicy), "secilc: Failed to <detail>",
+        "init: /system/bin/secilc: Failed to resolve typeattributeset statement at /vendor/etc/selinux/vendor_sepolicy.cil:10"),
+    Wording(Tells(BadPolicy), "Unable to open SELinux policy",
+        "init: Unable to open SELinux policy"),
+    Wording(Tells(BadPolicy), "Unable to load SELinux policy",
+        "init: Unable to load SELinux policy"),
+    Wording(Tells(BadPolicy), "Could not load policy",
+        "init: SELinux:  Could not load policy: Invalid argument"),
+
+    // Deaths. The quotation marks come from Rust before 1.73.
+    Wording(Dies(Faulted), "Fatal signal <detail>, code <>, pid <pid> (<actor>)",
+        "libc: Fatal signal 6 (SIGABRT), code -1 (SI_QUEUE) in tid 651 (binder:650_1), pid 650 (fand)"),
+    Wording(Dies(Faulted), "Fatal signal <detail>, code <> in tid <> (<actor>)",
+        "libc: Fatal signal 11 (SIGSEGV), code 1, fault addr 0x0 in tid 650 (fand)"),
+    Wording(Dies(Crashed), "pid: <pid>, <>name: <> >>> <actor> ",
+        "DEBUG: pid: 650, ppid: 1, tid: 650, name: fand  >>> /vendor/bin/fand <<<"),
+    Wording(Dies(Aborted), "Abort message: '<detail>",
+        "DEBUG: Abort message: 'no wheel'"),
+    Wording(Dies(Panicked), "panicked at '<detail>",
+        "fand: panicked at 'no wheel', src/main.rs:10:9"),
+    Wording(DiesSaying(Panicked), "panicked at <detail>",
+        "fand: panicked at src/main.rs:10:9:"),
+    Wording(DiesSaying(Exception), "*** FATAL EXCEPTION IN SYSTEM PROCESS",
+        "AndroidRuntime: *** FATAL EXCEPTION IN SYSTEM PROCESS: main"),
+    Wording(DiesSaying(Exception), "************ Failure starting system services",
+        "System: ************ Failure starting system services"),
+    Wording(DiesSaying(Exception), "System zygote died with ",
+        "Zygote: System zygote died with fatal exception"),
+    Wording(Dies(Watchdog), "*** WATCHDOG KILLING SYSTEM PROCESS: <detail>",
+        "Watchdog: *** WATCHDOG KILLING SYSTEM PROCESS: Blocked in handler on main thread (main)"),
+    Wording(Dies(Killed), "Exit zygote because system server (pid <pid>) has terminated",
+        "Zygote: Exit zygote because system server (pid 900) has terminated"),
+    Wording(Dies(Killed), "Exit zygote because system server (<pid>) has terminated",
+        "Zygote: Exit zygote because system server (900) has terminated"),
+
+    // The linker
+    Wording(Tells(CannotLink), "CANNOT LINK EXECUTABLE \"<actor>\": <detail>",
+        "linker: CANNOT LINK EXECUTABLE \"/vendor/bin/fand\": library \"libspin.so\" not found"),
+    Wording(Tells(CannotLoad), "Failed to dlopen <actor>: <detail>",
+        "HidlServiceManagement: Failed to dlopen example.fan@1.0-impl.so: dlopen failed: library \"libspin.so\" not found"),
+    Wording(Tells(CannotLoad), "dlopen failed: <detail>",
+        "fand: dlopen failed: cannot locate symbol \"spin\" referenced by \"libfan.so\""),
+
+    // The driver, as libbinder, libhwbinder and service_manager.c meet it
+    Wording(Tells(DriverMismatch), "Binder driver protocol(<target>) does not match user space protocol(<detail>)",
+        "ProcessState: Binder driver protocol(8) does not match user space protocol(7)! ioctl() return value: 0"),
+    Wording(Tells(DriverMismatch), "kernel driver version (<target>) differs from user space version (<detail>)",
+        "binder: kernel driver version (7) differs from user space version (8)"),
+    Wording(Tells(DriverUnopened), "Opening '<target>' failed: <detail>",
+        "ProcessState: Opening '/dev/binder' failed: No such file or directory"),
+    Wording(Tells(DriverUnopened), "Using <target> failed: <detail>",
+        "ProcessState: Using /dev/binder failed: unable to mmap transaction memory."),
+    Wording(Tells(DriverUnopened), "failed to open binder driver <target> ",
+        "ServiceManager: failed to open binder driver /dev/binder"),
+    Wording(Tells(NotContextManager), "cannot become context manager (<detail>)",
+        "ServiceManager: cannot become context manager (Device or resource busy)"),
+    Wording(Tells(NotContextManager), "Binder ioctl to become context manager failed: <detail>",
+        "ProcessState: Binder ioctl to become context manager failed: Permission denied"),
+
+    // Clients and servers. A wait for a manager is a wait for its program's name.
+    Wording(Tells(Waited), "Waited for <name>.ready for a second",
+        "ServiceManagerCppClient: Waited for servicemanager.ready for a second, waiting another..."),
+    Wording(Tells(Waited), "Waiting 1s on context object on <target> ",
+        "ServiceManager: Waiting 1s on context object on /dev/vndbinder."),
+    Wording(Tells(Arrived), "Waiting for service '<name>' on '<>' successful after waiting",
+        "ServiceManager: Waiting for service 'fan' on '/dev/binder' successful after waiting 100ms"),
+    Wording(Tells(Waited), "Waiting for service '<name>'",
+        "ServiceManager: Waiting for service 'fan' on '/dev/binder'..."),
+    Wording(Tells(Waited), "Waiting for service <name>...",
+        "ServiceManager: Waiting for service fan..."),
+    Wording(Tells(Waited), "Waiting for vendor service <name>...",
+        "ServiceManager: Waiting for vendor service fan..."),
+    Wording(Tells(Waited), "Waited one second for <name> ",
+        "ServiceManagement: Waited one second for example.fan@1.0::IFan/default. Waiting another..."),
+    Wording(Tells(Waited), "getService: Trying again for <name>...",
+        "HidlServiceManagement: getService: Trying again for example.fan@1.0::IFan/default..."),
+    Wording(Tells(GaveUp), "Service <name> didn't start. Returning NULL",
+        "ServiceManager: Service fan didn't start. Returning NULL"),
+    Wording(Tells(Registered), "Registered <name> ",
+        "HidlServiceManagement: Registered example.fan@1.0::IFan/default"),
+    Wording(Tells(Registered), "Registration complete for <name> ",
+        "LegacySupport: Registration complete for example.fan@1.0::IFan/default."),
+    Wording(Tells(MustBeDeclared), "Service <name> must be in VINTF manifest in order to register",
+        "HidlServiceManagement: Service example.fan@1.0::IFan/default must be in VINTF manifest in order to register/get."),
+    Wording(Tells(CannotRegister), "Could not register service <name> (",
+        "LegacySupport: Could not register service example.fan@1.0::IFan/default (-2147483648)."),
+    Wording(Tells(CannotRegister), "Failed to register service <name> <detail>",
+        "AidlLazyServiceRegistrar: Failed to register service fan (Status(-1, EX_SECURITY): 'SELinux denied.')"),
+    Wording(Tells(NoImplementation), "Could not get passthrough implementation for <name> ",
+        "LegacySupport: Could not get passthrough implementation for example.fan@1.0::IFan/default."),
+
+    // The stock managers and libvintf
+    Wording(Tells(Asked), "Since '<name>' could not be found",
+        "servicemanager: Since 'fan' could not be found, trying to start it as a lazy AIDL service"),
+    Wording(Tells(Asked), "Since <name> is not registered, trying to start it",
+        "hwservicemanager: Since example.fan@1.0::IFan/default is not registered, trying to start it as a lazy HAL."),
+    Wording(Aside, "Caller(pid=<pid>,uid=<>,sid=<context>)",
+        "servicemanager: Caller(pid=700,uid=1000,sid=u:r:thermald:s0) Found fan in device VINTF manifest."),
+    Wording(Tells(Arrived), "Notifying <name> they do ",
+        "servicemanager: Notifying fan they do (previously: don't) have clients"),
+    Wording(Tells(Undeclared), "Could not find <name> in the VINTF manifest",
+        "servicemanager: Could not find example.fan.IFan/default in the VINTF manifest."),
+    Wording(Tells(Undeclared), "Cannot find entry <name> in either framework or device",
+        "hwservicemanager: getTransport: Cannot find entry example.fan@1.0::IFan/default in either framework or device VINTF manifest."),
+    Wording(Tells(SuperclassUndeclared), "<name> is in the VINTF manifest, but its superclass <target> is not",
+        "hwservicemanager: example.fan@1.1::IFan/default is in the VINTF manifest, but its superclass example.fan@1.0::IFan is not. Refusing to register."),
+    Wording(Tells(Unlabelled), "No match for interface <name> in hwservice_contexts",
+        "hwservicemanager: No match for interface example.fan::IFan in hwservice_contexts"),
+    Wording(Tells(Unlabelled), "No match for <name> in service_contexts",
+        "SELinux: No match for fan in service_contexts."),
+    Wording(Tells(BadManifest), "HalManifest<> VINTF parse error: <detail>",
+        "servicemanager: getDeviceHalManifest: -22 VINTF parse error: Illformed file: /vendor/etc/vintf/manifest/fan.xml: Not a valid XML"),
+    Wording(Tells(NoManifest), "NULL VINTF MANIFEST!: <detail>",
+        "servicemanager: NULL VINTF MANIFEST!: device"),
+    Wording(Tells(BadContexts), "service_contexts: Multiple different specifications for <detail>",
+        "SELinux: /vendor/etc/selinux/vendor_service_contexts: Multiple different specifications for fan  (u:object_r:a:s0 and u:object_r:b:s0)."),
+    Wording(Tells(BadContexts), "Error getting service context handle",
+        "SELinux: selinux_android_service_open_context_handle: Error getting service context handle (Invalid argument)"),
+    Wording(Tells(BadContexts), "Failed to acquire sehandle. Aborting",
+        "ServiceManager: SELinux: Failed to acquire sehandle. Aborting."),
+
     // Our own daemon
-    (
-        Logged::MustBeDeclared,
-        "refused add name=<name> pid=<pid> uid=<>: a VINTF-stable service must be declared",
-    ),
-    (Logged::Refused, "refused add name=<name> pid=<pid> uid=<>: <detail>"),
-    (Logged::BadManifest, "ignoring a whole VINTF manifest: <detail>"),
-    // init
-    (Logged::NoInterface, "Could not find '<name>' for ctl.interface_start"),
-    (Logged::NoInterface, "Could not find service hosting interface <name> "),
-    (Logged::StartedOnDemand, "Processed ctl.interface_start for '<name>'"),
-    (
-        Logged::NoTransition,
-        "File <actor>(labeled \"<target>\") has incorrect label or no domain transition",
-    ),
-    (Logged::NoProgram, "annot find '<actor>'"),
-    (Logged::CannotExecute, "cannot execv<>('<actor>')<detail>"),
-    (Logged::Started, "started service '<actor>' has pid <pid> "),
-    (Logged::Started, "starting service '<actor>'"),
-    (Logged::Started, "Service '<actor>' (pid <pid>) exited with status 0 "),
-    (Logged::Exited, "Service '<actor>' (pid <pid>) exited with status <detail> "),
-    (Logged::Signalled, "Service '<actor>' (pid <pid>) received signal <detail> "),
-    (Logged::Signalled, "Service '<actor>' (pid <pid>) killed by signal <detail> "),
-    (Logged::Signalled, "Service '<actor>' (pid <pid>) received SIG<detail> "),
-    (Logged::KeepsExiting, "critical process '<actor>' exited <detail>"),
-    (Logged::KeepsExiting, "process with updatable components '<actor>' exited <detail>"),
-    (Logged::BadPolicy, "secilc: Failed to <detail>"),
-    (Logged::BadPolicy, "Unable to open SELinux policy<detail>"),
-    (Logged::BadPolicy, "Unable to load SELinux policy<detail>"),
-    (Logged::BadPolicy, "Could not load policy<detail>"),
-    (Logged::BootCompleted, "processing action (sys.boot_completed=1"),
-    (Logged::BootCompleted, "Boot is finished"),
-    (Logged::BootCompleted, "VIRTUAL_DEVICE_BOOT_COMPLETED"),
-    // The linker and the crash reporter
-    (Logged::CannotLink, "CANNOT LINK EXECUTABLE \"<actor>\": <detail>"),
-    (Logged::CannotLoad, "dlopen failed: <detail>"),
-    (Logged::Crashed, "pid: <pid>, tid: <>, name: <> >>> <actor> "),
-    (Logged::AbortMessage, "Abort message: '<detail>"),
+    Wording(Tells(MustBeDeclared), "refused add name=<name> pid=<pid> uid=<>: a VINTF-stable service must be declared",
+        "servicemanager: refused add name=example.fan.IFan/default pid=650 uid=1000: a VINTF-stable service must be declared in a VINTF manifest"),
+    Wording(Tells(Refused), "refused add name=<name> pid=<pid> uid=<>: <detail>",
+        "servicemanager: refused add name=fan pid=650 uid=10001: app uids may not do this"),
+    Wording(Tells(BadManifest), "ignoring a whole VINTF manifest: <detail>",
+        "servicemanager: ignoring a whole VINTF manifest: /vendor/etc/vintf/manifest/fan.xml: it is empty"),
+    Wording(Dies(Fatal), " does not exist: load the driver",
+        "servicemanager: /dev/binder does not exist: load the driver (modprobe binder_linux)"),
+    Wording(Dies(Fatal), " is a directory: name a device in it",
+        "servicemanager: /dev/binderfs is a directory: name a device in it, such as /dev/binderfs/binder"),
+    Wording(Dies(Fatal), " is not a Binder device (",
+        "servicemanager: /dev/null is not a Binder device (ENOTTY): name one, such as /dev/binder"),
+    Wording(Dies(Fatal), ": Binder devices need mode 0666",
+        "servicemanager: no permission to use /dev/binder: Binder devices need mode 0666"),
+    Wording(Dies(Fatal), " speaks Binder protocol ",
+        "servicemanager: /dev/binder speaks Binder protocol 7 and this program speaks 8"),
+    Wording(Dies(Fatal), "cannot open and map ",
+        "servicemanager: cannot open and map /dev/binder: Cannot allocate memory (os error 12)"),
+    Wording(Dies(Fatal), "another service manager is running on ",
+        "servicemanager: another service manager is running on /dev/binder (EBUSY): stop it"),
+    Wording(Dies(Fatal), "the kernel remembers that an earlier manager of ",
+        "servicemanager: the kernel remembers that an earlier manager of /dev/binder had a uid other than 1000"),
+    Wording(Dies(Fatal), "a security module forbids managing ",
+        "servicemanager: a security module forbids managing /dev/binder: allow this domain `binder set_context_mgr`"),
+    Wording(Dies(Fatal), "binder failed: E",
+        "servicemanager: /dev/binder failed: EBADF: Bad file number"),
+    Wording(Dies(Fatal), "cannot tell the Android release: ",
+        "servicemanager: cannot tell the Android release: it is not a number; pass --android"),
+    Wording(Dies(Fatal), "cannot enforce SELinux: ",
+        "servicemanager: cannot enforce SELinux: it has no policy; mend that, or pass --selinux off"),
+    Wording(Dies(Fatal), "; mend it, or name ",
+        "servicemanager: /vendor/etc/selinux/vendor_service_contexts:3: it has no label; mend it, or name other files"),
+    Wording(Dies(Fatal), "servicemanager: --root ",
+        "servicemanager: --root /absent: No such file or directory"),
 ];
-
-/// What else a line that fits may tell.
-const ASIDES: [&str; 5] = [
-    "Could not start service '<alias>'",
-    "Command 'start <alias>'",
-    "ctl.start for '<alias>'",
-    "ctl.interface_start for '<name>'",
-    "Caller(pid=<pid>,uid=<>,sid=<context>)",
-];
-
-const AUDIT: &str = "avc: ";
-const FIELDS: [&str; 8] =
-    ["<>", "<name>", "<actor>", "<target>", "<detail>", "<alias>", "<pid>", "<context>"];
-
-/// A wording, as its first text and then each field with the text that ends it.
-struct Template {
-    start: &'static str,
-    fields: Vec<(&'static str, &'static str)>,
-}
-
-impl Template {
-    fn new(wording: &'static str) -> Template {
-        let next_field = |text: &str| {
-            FIELDS.into_iter().filter_map(|field| Some((text.find(field)?, field))).min()
-        };
-        let up_to_field =
-            |text: &'static str| &text[..next_field(text).map_or(text.len(), |it| it.0)];
-        let mut fields = Vec::new();
-        let mut rest = wording;
-        while let Some((at, field)) = next_field(rest) {
-            rest = &rest[at + field.len()..];
-            fields.push((field, up_to_field(rest)));
-        }
-        Template { start: up_to_field(wording), fields }
-    }
-
-    /// Its longest text, by which lines are sifted.
-    fn mark(&self) -> &'static str {
-        let texts = self.fields.iter().map(|(_, text)| *text).chain([self.start]);
-        texts.max_by_key(|text| text.len()).unwrap_or(self.start)
-    }
-
-    fn fill<'a>(&self, line: &'a str, mut statement: Statement<'a>) -> Option<Statement<'a>> {
-        let (_, mut rest) = line.split_once(self.start)?;
-        for &(field, end) in &self.fields {
-            let value;
-            (value, rest) = if end.is_empty() { (rest, "") } else { rest.split_once(end)? };
-            let value = value.trim();
-            match field {
-                "<name>" => statement.parts.name = name_in(value)?,
-                "<actor>" => statement.parts.actor = value,
-                "<target>" => statement.parts.target = value,
-                "<detail>" => statement.parts.detail = value,
-                "<alias>" => statement.alias = value,
-                "<context>" => statement.alias = type_of(value).unwrap_or_default(),
-                "<pid>" => statement.pid = Some(value.parse().ok()?),
-                _ => {}
-            }
-        }
-        Some(statement)
-    }
-}
-
-fn name_in(text: &str) -> Option<&str> {
-    let name = text.strip_prefix("aidl/").unwrap_or(text).trim_end_matches('.');
-    (!name.is_empty() && !name.contains(' ')).then_some(name)
-}
-
-/// Whether a line that fits is one of those that were meant: other programs use such words too.
-fn is_meant(statement: &Statement, line: &str) -> bool {
-    let Parts { name, actor, detail, .. } = statement.parts;
-    match statement.kind {
-        Logged::NoProgram => actor.starts_with('/') && line.contains("init"),
-        Logged::Arrived if line.contains(": Registered ") => ServiceName::new(name).is_hidl(),
-        // Init itself stops services with these.
-        Logged::Signalled => !["9", "15", "KILL", "TERM"].contains(&detail),
-        _ => true,
-    }
-}
-
-pub struct Reader {
-    marks: AhoCorasick,
-    templates: Vec<Template>,
-    asides: Vec<Template>,
-}
-
-impl Reader {
-    pub fn new() -> Result<Reader> {
-        let templates = Vec::from_iter(WORDINGS.iter().map(|(_, wording)| Template::new(wording)));
-        let marks = AhoCorasick::new(templates.iter().map(Template::mark).chain([AUDIT]))?;
-        Ok(Reader { marks, templates, asides: ASIDES.map(Template::new).into() })
-    }
-
-    /// The places of the wordings that the line may fit, in order. Most lines have none.
-    pub fn candidates(&self, line: &[u8]) -> Vec<usize> {
-        let found = self.marks.find_overlapping_iter(line);
-        let mut places = Vec::from_iter(found.map(|it| it.pattern().as_usize()));
-        places.sort_unstable();
-        places.dedup();
-        places
-    }
-
-    /// `line` ends in a space.
-    pub fn read<'a>(&self, line: &'a str, candidates: &[usize]) -> Option<Statement<'a>> {
-        if candidates.last() == Some(&WORDINGS.len()) {
-            return audit::denial(line.split_once(AUDIT)?.1);
-        }
-        let fit = |&place: &usize| {
-            let (kind, _) = WORDINGS[place];
-            let blank =
-                Statement { kind, parts: Parts::default(), alias: "", pid: None, uid: None };
-            self.templates[place].fill(line, blank).filter(|it| is_meant(it, line))
-        };
-        let mut statement = candidates.iter().find_map(fit)?;
-        if is_written_by_its_actor(statement.kind) {
-            statement.pid = statement.pid.or_else(|| logcat_pid(line));
-        } else {
-            for aside in &self.asides {
-                statement = aside.fill(line, statement).unwrap_or(statement);
-            }
-        }
-        Some(statement)
-    }
-}
-
-fn is_written_by_its_actor(kind: Logged) -> bool {
-    use Logged::*;
-    matches!(kind, Waited | GaveUp | MustBeDeclared | CannotRegister | CannotLoad | CannotLink)
-}

@@ -1,9 +1,12 @@
 //! All the findings about one name, with the root cause first.
 
+use super::course::Course;
 use crate::diagnosis::checks::{self, expectations, lifecycle, naming, protocol};
 use crate::diagnosis::checks::{Answer, Cause, Finding, Link, Loading, Scope, Severity, Walk};
 use crate::diagnosis::facts::{Registry, ServiceFacts, SystemFacts};
+use crate::diagnosis::log::{Deaths, Log, Waiting, MANAGERS};
 use crate::verdict::Verdict;
+use android_image::tools::ServiceName;
 use anyhow::Result;
 use serde::Serialize;
 
@@ -104,6 +107,18 @@ fn is_found(facts: &ServiceFacts) -> Option<bool> {
     is_known.then_some(facts.is_found)
 }
 
+/// A log's silence about a name means nothing if the whole device has failed, or has not yet booted.
+fn is_calm(log: &Log) -> bool {
+    let is_down = |deaths: &Deaths| deaths.is_harm() && deaths.vital_rank().is_some();
+    let is_awaited = |manager| {
+        log.wait_for(ServiceName::new(manager)).is_some_and(|it| it.state == Waiting::Blocked)
+    };
+    let has_failed = log.boots.iter().any(|it| it.ending.is_harm() && !it.is_past)
+        || log.deaths().iter().any(is_down)
+        || MANAGERS.into_iter().any(is_awaited);
+    !has_failed && log.doubts.is_empty() && Course::of(log).is_some_and(|it| it.is_settled())
+}
+
 fn verdict(facts: &ServiceFacts, diagnosis: &Diagnosis) -> Verdict {
     let has_log = facts.system.log.is_read();
     let may_be_hidden_from_us = facts.system.daemon.is_some() && facts.registry != Registry::Hidl;
@@ -114,6 +129,7 @@ fn verdict(facts: &ServiceFacts, diagnosis: &Diagnosis) -> Verdict {
         None if facts.is_awaited_in_the_log() => Verdict::No,
         None if may_be_hidden_from_us && !has_log => Verdict::Unknown,
         None if is_broken => Verdict::No,
+        None if has_log && !is_calm(&facts.system.log) => Verdict::Unknown,
         None if has_log || is_sound => Verdict::Yes,
         None => Verdict::Unknown,
     }

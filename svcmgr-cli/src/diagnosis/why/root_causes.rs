@@ -1,9 +1,9 @@
-//! The few faults that explain a log's many troubles.
+//! The few faults that explain a log's harms. Trails that end in one reason are one cause.
 
-use super::one_service::Diagnosis;
-use crate::diagnosis::checks::{self, Cause, Finding};
-use crate::diagnosis::facts::ServiceFacts;
-use crate::diagnosis::log::{Incident, Log, Logged, Quote};
+use super::harm::{Harm, Urgency};
+use super::trail::{Step, Trail};
+use crate::diagnosis::checks::{self, Cause, Culprit, Finding};
+use crate::diagnosis::log::{Log, Quote};
 use android_image::Place;
 use serde::Serialize;
 use std::cmp::Reverse;
@@ -17,142 +17,117 @@ pub struct RootCause {
     pub further: Vec<Finding>,
     /// The names that are in trouble because of it.
     pub explains: Vec<String>,
+    /// The deaths and the reboots that it has led to.
+    pub effects: Vec<Finding>,
+    /// The findings that have the same reason.
+    pub alike: Vec<Finding>,
 }
 
-pub struct Sufferer<'a> {
-    pub facts: &'a ServiceFacts<'a>,
-    pub diagnosis: &'a Diagnosis,
+#[derive(PartialEq, Eq, Hash)]
+enum Reason {
+    Culprit(Culprit),
+    /// Boots that end alike are one loop.
+    Ending(String),
+    Words(Option<Place>, Option<Quote>, String),
 }
 
-#[derive(Default)]
-struct Causes {
-    list: Vec<RootCause>,
-    /// Findings of several names are one cause if they say the same, of one place and one line of a log.
-    indexes: HashMap<(Option<Place>, Option<Quote>, String), usize>,
-}
-
-impl Causes {
-    fn index_of(&mut self, finding: &Finding) -> usize {
-        let identity = (finding.place().cloned(), finding.logged.clone(), finding.message.clone());
-        let index = *self.indexes.entry(identity).or_insert(self.list.len());
-        if index == self.list.len() {
-            self.list.push(RootCause {
-                finding: finding.clone(),
-                further: Vec::new(),
-                explains: Vec::new(),
-            });
+impl Reason {
+    fn of(finding: &Finding, harm: Harm) -> Reason {
+        let message = finding.message.clone();
+        match (&finding.culprit, harm) {
+            (Some(culprit), _) => Reason::Culprit(culprit.clone()),
+            (None, Harm::Ended(_)) => Reason::Ending(message),
+            (None, _) => Reason::Words(finding.place().cloned(), finding.logged.clone(), message),
         }
-        index
     }
+}
 
-    fn of(&mut self, diagnosis: &Diagnosis, root: &Finding) -> usize {
-        let index = self.index_of(root);
-        let cause = &mut self.list[index];
+/// A cause, with all that has led to it.
+struct Gathered {
+    finding: Finding,
+    further: Vec<Finding>,
+    urgency: Urgency,
+    names: BTreeSet<String>,
+    /// By their messages.
+    effects: HashMap<String, Finding>,
+    alike: HashMap<String, Finding>,
+    /// The seconds of its waits, and the count of its deaths.
+    weight: u64,
+}
+
+impl Gathered {
+    fn new(trail: &Trail, urgency: Urgency) -> Gathered {
         let is_needed = |it: &&Finding| {
             let is_fault = it.link().is_some() && it.cause() != Cause::Exited;
-            is_fault && it.fix.is_some() && !std::ptr::eq(*it, root)
+            is_fault && it.fix.is_some() && it.message != trail.root.message
         };
-        if cause.explains.is_empty() {
-            cause.further = diagnosis.findings.iter().filter(is_needed).cloned().collect();
-        }
-        index
-    }
-}
-
-/// The causes, and the names that none of them explains.
-pub fn find(
-    log: &Log,
-    general: &[Finding],
-    sufferers: &[Sufferer],
-) -> (Vec<RootCause>, Vec<String>) {
-    let mut causes = Causes::default();
-    general.iter().for_each(|finding| _ = causes.index_of(finding));
-    let awaited = awaited_by_servers(sufferers);
-    let mut unexplained = Vec::new();
-    for (index, sufferer) in sufferers.iter().enumerate() {
-        let name = sufferer.diagnosis.name.clone();
-        let source = sufferers[first_blocked(sufferers, &awaited, index)].diagnosis;
-        let mut diagnoses = [source, sufferer.diagnosis].into_iter();
-        match diagnoses.find_map(|it| Some((it, it.root_cause()?))) {
-            Some((diagnosis, root)) => {
-                let cause = causes.of(diagnosis, root);
-                causes.list[cause].explains.push(name);
+        let further = match trail.steps.last() {
+            Some(Step::Name(name)) => {
+                name.diagnosis.findings.iter().filter(is_needed).cloned().collect()
             }
-            None => unexplained.push(name),
+            Some(Step::Program(_)) | None => Vec::new(),
+        };
+        let (names, effects, alike) = Default::default();
+        Gathered { finding: trail.root.clone(), further, urgency, names, effects, alike, weight: 0 }
+    }
+
+    fn add(&mut self, trail: Trail) {
+        let mut effects = Vec::from_iter(trail.ending);
+        for step in trail.steps {
+            match step {
+                Step::Name(name) => {
+                    self.names.insert(name.diagnosis.name.clone());
+                    self.weight = self.weight.max(name.facts.wait.map_or(0, |wait| wait.seconds));
+                }
+                Step::Program(deaths) => {
+                    effects.push(checks::ended_as_an_effect(deaths));
+                    self.weight = self.weight.max(deaths.count);
+                }
+            }
+        }
+        self.effects.extend(effects.into_iter().map(|it| (it.message.clone(), it)));
+        self.alike.insert(trail.root.message.clone(), trail.root);
+    }
+
+    fn finish(self) -> RootCause {
+        let others = |findings: HashMap<String, Finding>| {
+            let mut others = Vec::from_iter(
+                findings
+                    .into_values()
+                    .filter(|it| it.logged != self.finding.logged || it.kind != self.finding.kind),
+            );
+            others.sort_by(|one, other| {
+                (one.cause(), &one.message).cmp(&(other.cause(), &other.message))
+            });
+            others.into_iter().map(|finding| finding.without_fix()).collect()
+        };
+        let (effects, alike) = (others(self.effects), others(self.alike));
+        RootCause {
+            finding: self.finding,
+            further: self.further,
+            explains: Vec::from_iter(self.names),
+            effects,
+            alike,
         }
     }
-    for finding in unclaimed(log, sufferers).into_iter().filter_map(checks::explain) {
-        causes.index_of(&finding);
+}
+
+/// The one to mend first stands first. The trails come in the order of their harms' urgency.
+pub(super) fn gather(log: &Log, trails: Vec<(Harm, Trail)>) -> Vec<RootCause> {
+    let mut causes = Vec::<Gathered>::new();
+    let mut places = HashMap::new();
+    for (harm, trail) in trails {
+        let place = *places.entry(Reason::of(&trail.root, harm)).or_insert(causes.len());
+        if place == causes.len() {
+            causes.push(Gathered::new(&trail, harm.urgency(log)));
+        }
+        causes[place].add(trail);
     }
-    let mut causes = causes.list;
     causes.sort_by_key(|it| {
-        (
-            Reverse(it.explains.len()),
-            it.finding.cause(),
-            it.finding.logged.as_ref().map(|it| it.line),
-        )
+        let is_unexplained = it.finding.cause() == Cause::Unexplained;
+        // Endings keep their order, which has the last boot first.
+        let cause = (it.urgency != Urgency::EndsTheBoot).then(|| it.finding.cause());
+        (it.urgency, Reverse(it.names.len()), is_unexplained, Reverse(it.weight), cause)
     });
-    (causes, unexplained)
-}
-
-/// For each name, another that its server waits for.
-fn awaited_by_servers(sufferers: &[Sufferer]) -> Vec<Option<usize>> {
-    let mut awaited = HashMap::new();
-    for (index, sufferer) in sufferers.iter().enumerate().rev() {
-        let waiters = sufferer.facts.wait.iter().flat_map(|wait| &wait.waiters);
-        awaited.extend(waiters.map(|&waiter| (waiter, index)));
-    }
-    let find = |(index, it): (usize, &Sufferer)| {
-        it.facts
-            .logged_servers()
-            .into_iter()
-            .filter_map(|server| awaited.get(server).copied())
-            .find(|&other| other != index)
-    };
-    sufferers.iter().enumerate().map(find).collect()
-}
-
-/// A server that is itself waiting has not registered, or has given up, for that reason.
-fn first_blocked(sufferers: &[Sufferer], awaited: &[Option<usize>], mut index: usize) -> usize {
-    /// Waits may form a ring.
-    const LONGEST_QUEUE: usize = 16;
-    let has_own_cause = |index: usize| {
-        let cause = sufferers[index].diagnosis.root_cause().map(Finding::cause);
-        cause.is_some_and(|it| ![Cause::Exited, Cause::NoInterface].contains(&it))
-    };
-    for _ in 0..LONGEST_QUEUE {
-        match awaited[index] {
-            Some(other) if !has_own_cause(index) => index = other,
-            _ => break,
-        }
-    }
-    index
-}
-
-/// The grave incidents that no name in trouble accounts for, and of each program's exits only one.
-fn unclaimed<'a>(log: &'a Log, sufferers: &[Sufferer<'a>]) -> Vec<&'a Incident> {
-    let claimed = BTreeSet::from_iter(
-        sufferers.iter().flat_map(|it| it.facts.incidents()).map(|it| &it.first),
-    );
-    let mut incidents = Vec::from_iter(log.incidents().iter().filter(|it| it.is_grave()));
-    // What has a name is judged with that name.
-    incidents.retain(|it| it.service().is_none() && !claimed.contains(&it.first));
-    incidents.sort_by_key(|it| {
-        (it.is_exit(), it.kind != Logged::AbortMessage, it.kind != Logged::Crashed)
-    });
-    let mut explained = BTreeSet::new();
-    explained.extend(
-        sufferers
-            .iter()
-            .flat_map(|it| &it.facts.wait)
-            .flat_map(|wait| wait.waiters.iter().copied()),
-    );
-    incidents.retain(|incident| {
-        let is_new =
-            !incident.is_exit() || !incident.actors().any(|actor| explained.contains(actor));
-        explained.extend(incident.actors());
-        explained.extend(log.done_by(incident.actors()).into_iter().flat_map(Incident::actors));
-        is_new
-    });
-    incidents
+    causes.into_iter().map(Gathered::finish).collect()
 }

@@ -1,10 +1,11 @@
-//! Everything that is in trouble.
+//! Each name that the daemon or a log knows of, and the trouble that it is in.
 
 use super::one_service::Diagnosis;
-use super::root_causes::{self, RootCause, Sufferer};
-use crate::diagnosis::checks::{protocol, Finding, Loading};
-use crate::diagnosis::facts::{Refusal, Registry, ServiceFacts, SystemFacts};
-use crate::diagnosis::log::{Logged, Quote};
+use crate::diagnosis::checks::Loading;
+use crate::diagnosis::facts::{
+    is_system_servers, Refusal, Registry, ServiceFacts, SystemFacts, Witness,
+};
+use crate::diagnosis::log::{Boot, Logged};
 use android_image::tools::ServiceName;
 use anyhow::Result;
 use binder_ipc::report::{Event, Permission};
@@ -23,59 +24,19 @@ pub enum Trouble {
     Asked,
 }
 
-#[derive(Debug, Serialize)]
-pub struct Troubled {
-    pub trouble: Trouble,
-    #[serde(flatten)]
+pub(super) struct Name<'a> {
+    pub facts: ServiceFacts<'a>,
     pub diagnosis: Diagnosis,
-    /// The log's first line of waiting for it, and how many there are.
-    pub waits: Option<(Quote, u64)>,
+    pub trouble: Option<Trouble>,
 }
 
-#[derive(Debug, Serialize)]
-pub struct Survey {
-    /// What concerns no one name.
-    pub findings: Vec<Finding>,
-    pub services: Vec<Troubled>,
-    /// Whether the daemon has more names in trouble than it tells at once.
-    pub is_cut: bool,
-    /// With a log: the few faults that explain the rest, the one that explains most first.
-    pub causes: Vec<RootCause>,
-    /// With a log: the names in trouble that none of them explains.
-    pub unexplained: Vec<String>,
-}
-
-impl Survey {
-    pub fn is_clean(&self) -> bool {
-        let is_calm = self.services.iter().all(|it| it.trouble == Trouble::Asked);
-        is_calm && self.findings.is_empty() && self.causes.is_empty()
-    }
-}
-
-pub fn survey(system: &SystemFacts) -> Result<Survey> {
-    let loading = Loading::examine(system);
-    let mut findings = Vec::from_iter(loading.errors().cloned());
-    findings.extend(protocol::of_all_callers(system));
-
-    let mut troubled = Vec::new();
-    for name in names(system) {
+pub(super) fn examine<'a>(system: &'a SystemFacts, loading: &Loading) -> Result<Vec<Name<'a>>> {
+    let examine = |name| {
         let facts = ServiceFacts::gather(system, name)?;
-        let diagnosis = Diagnosis::of(&facts, &loading, Vec::new());
-        if let Some(trouble) = classify(&facts, &diagnosis) {
-            let waits = facts.wait.as_ref().map(|wait| (wait.first.clone(), wait.count));
-            troubled.push((facts, Troubled { trouble, diagnosis, waits }));
-        }
-    }
-    troubled.sort_by_key(|(_, service)| service.trouble);
-    let in_trouble = troubled.iter().filter(|(_, it)| it.trouble != Trouble::Asked);
-    let sufferers =
-        Vec::from_iter(in_trouble.map(|(facts, it)| Sufferer { facts, diagnosis: &it.diagnosis }));
-    let (causes, unexplained) = match system.log.is_read() {
-        true => root_causes::find(&system.log, &findings, &sufferers),
-        false => Default::default(),
+        let diagnosis = Diagnosis::of(&facts, loading, Vec::new());
+        Ok(Name { trouble: classify(&facts, &diagnosis), facts, diagnosis })
     };
-    let services = troubled.into_iter().map(|(_, service)| service).collect();
-    Ok(Survey { findings, services, is_cut: system.overview.is_cut, causes, unexplained })
+    names(system).into_iter().map(examine).collect()
 }
 
 fn names<'a>(system: &'a SystemFacts) -> BTreeSet<&'a str> {
@@ -103,13 +64,13 @@ fn classify(facts: &ServiceFacts, diagnosis: &Diagnosis) -> Option<Trouble> {
     }
     let has_its_daemon = facts.system.daemon.is_some() && facts.registry != Registry::Hidl;
     let is_at_rest = has_its_daemon && is_lazy(facts);
-    let has_grave_incident = facts.incidents().iter().any(|it| it.is_grave());
-    let has_failed =
-        has_grave_incident && diagnosis.root_cause().is_some_and(|it| it.logged.is_some());
+    let has_failed = facts.system.log.is_excerpt()
+        && facts.incidents().iter().any(|it| it.is_refusal())
+        && diagnosis.root_cause().is_some_and(|it| it.logged.is_some());
 
     let is_awaited_now =
         facts.told.as_ref().is_some_and(|it| !it.waiters.is_empty() || it.start.is_some());
-    let is_awaited_in_the_log = facts.is_awaited_in_the_log() && !is_at_rest;
+    let is_awaited_in_the_log = facts.is_awaited_in_the_log() && !is_at_rest && !is_not_due(facts);
     // A client that has stopped waiting may have died of it.
     let was_awaited_in_vain = facts.wait.is_some() && has_failed;
     let should_be_there = has_its_daemon && facts.system.declared().contains(facts.name.as_str());
@@ -127,14 +88,28 @@ fn classify(facts: &ServiceFacts, diagnosis: &Diagnosis) -> Option<Trouble> {
     Some(trouble)
 }
 
+/// In every boot, native programs wait for system_server's names until it has come that far.
+fn is_not_due(facts: &ServiceFacts) -> bool {
+    const USUAL_WAIT: u64 = 30;
+    let log = &facts.system.log;
+    let is_booting = log.boots.iter().any(Boot::is_unfinished) && !log.is_excerpt();
+    is_system_servers(facts.name)
+        && is_booting
+        && facts.wait.is_some_and(|it| it.seconds < USUAL_WAIT)
+}
+
+/// A whole log shows what a refusal has led to, and is judged by that.
 fn is_denied(facts: &ServiceFacts) -> bool {
+    let is_excerpt = facts.system.log.is_excerpt();
     // Every phone's log has apps that try for services that are not theirs.
-    let has_only_a_log = facts.system.daemon.is_none();
-    let is_an_apps_try =
-        |it: &Refusal| has_only_a_log && it.permission == Permission::Find && it.actor.is_app();
+    let is_an_apps_try = |it: &Refusal| it.permission == Permission::Find && it.actor.is_app();
+    let counts = |refusal: &Refusal| match refusal.witness {
+        Witness::Daemon { .. } => true,
+        Witness::Log(_) => is_excerpt && !is_an_apps_try(refusal),
+    };
     let has_complaint =
         [Logged::Refused, Logged::MustBeDeclared].into_iter().any(|it| facts.logged(it).is_some());
-    has_complaint || facts.refusals().any(|it| !is_an_apps_try(it))
+    is_excerpt && has_complaint || facts.refusals().any(counts)
 }
 
 fn is_lazy(facts: &ServiceFacts) -> bool {

@@ -1,0 +1,324 @@
+//! The deaths of each program in one boot, and whether it got over them.
+
+use super::clock::Moment;
+use super::incident::{Incident, Quote, LONGEST_PAUSE};
+use super::meaning::{Logged, Manner, Weight};
+use super::processes::{Death, Key, Process, SYSTEM_SERVER, ZYGOTE};
+use super::waits::{Wait, LONG_WAIT};
+use nix::unistd::Pid;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+pub const MANAGERS: [&str; 3] = ["servicemanager", "hwservicemanager", "vndservicemanager"];
+/// Without one of these no boot completes, and its death restarts those that follow it here.
+const VITAL: [&str; 7] =
+    [MANAGERS[0], MANAGERS[1], MANAGERS[2], "netd", "surfaceflinger", SYSTEM_SERVER, ZYGOTE];
+/// The kernel cuts a process's name to this.
+const SHORT_NAME: usize = 15;
+/// A process that lives this long after a fault has not died of it.
+const AGONY: u64 = 2;
+/// Init restarts a service within five seconds, so one that is quiet for this long has stayed up.
+const STAYED_UP: u64 = 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fate {
+    Recovered,
+    /// It has died, and the log does not show that it or the boot got over that.
+    Down,
+    Looping,
+}
+
+#[derive(Debug)]
+pub struct Deaths {
+    /// By init's name for it, if the log has that.
+    pub program: String,
+    pub names: BTreeSet<String>,
+    pub count: u64,
+    /// Whether init has counted more of them than the log shows.
+    pub is_counted_by_init: bool,
+    pub fate: Fate,
+    /// This and what follows are of the death that tells most.
+    pub manner: Manner,
+    pub detail: String,
+    pub quote: Quote,
+    /// The message of that process's last line at the level of an error.
+    pub last_error: Option<Quote>,
+    /// What it met just before it died.
+    pub faults: Vec<Incident>,
+    /// The name on which it was blocked when it died.
+    pub awaited: Option<String>,
+    pub(super) pid: Option<Pid>,
+}
+
+impl Deaths {
+    /// Its place among the programs that every boot needs, if it is one.
+    pub fn vital_rank(&self) -> Option<usize> {
+        VITAL.iter().position(|it| self.names.contains(*it))
+    }
+
+    /// Zygote kills itself when system_server dies, and init's lines do not tell that from a `stop`.
+    pub fn is_zygotes_echo(&self) -> bool {
+        self.program == ZYGOTE && self.manner <= Manner::Repeatedly
+    }
+
+    pub fn is_harm(&self) -> bool {
+        self.fate == Fate::Looping || self.fate == Fate::Down && self.vital_rank().is_some()
+    }
+
+    /// The same program, as another log tells of it.
+    pub(super) fn absorb(&mut self, mut other: Deaths) {
+        if other.manner > self.manner {
+            std::mem::swap(self, &mut other);
+        }
+        self.names.extend(other.names);
+        self.count = self.count.max(other.count);
+        self.fate = self.fate.max(other.fate);
+        self.faults.extend(other.faults);
+        self.last_error = self.last_error.take().or(other.last_error);
+        self.awaited = self.awaited.take().or(other.awaited);
+    }
+}
+
+/// What a death is judged against. Each moment is the last of its kind.
+pub(super) struct Aftermath<'a> {
+    pub end: Moment,
+    pub completed: Option<Moment>,
+    pub system_server: Option<Moment>,
+    pub any_stage: Option<Moment>,
+    pub serving: Option<Moment>,
+    pub incidents: &'a [Incident],
+    pub waits: &'a BTreeMap<String, Wait>,
+}
+
+fn file_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+/// The names of each process. The first is the one by which its deaths are counted.
+pub(super) fn name_all(table: &HashMap<Key, Process>) -> HashMap<Key, Vec<String>> {
+    let both =
+        table.values().filter_map(|it| Some((it.program.as_deref()?, it.service.as_deref()?)));
+    let services = BTreeMap::from_iter(BTreeSet::from_iter(both));
+    let mut known = BTreeMap::new();
+    let named =
+        BTreeSet::from_iter(table.values().flat_map(|it| [&it.program, &it.service]).flatten());
+    known.extend(named.iter().map(|it| (file_name(it), it.as_str())));
+    known.extend(named.iter().filter_map(|it| Some((it.strip_prefix("vendor.")?, it.as_str()))));
+    known.extend(named.iter().filter(|it| !it.contains('/')).map(|it| (it.as_str(), it.as_str())));
+    known.extend(VITAL.map(|it| (it, it)));
+    known.insert("zygote64", ZYGOTE);
+    let in_full = |short: &str| {
+        let fits =
+            |name: &str| name == short || short.len() == SHORT_NAME && name.starts_with(short);
+        let mut fitting = known.range(short..).take_while(|it| fits(it.0));
+        fitting.next().filter(|_| fitting.next().is_none()).map(|it| *it.1)
+    };
+    let names = |key: Key, process: &Process| {
+        // A thread of the binder pool gives its name to a process that has joined the pool.
+        let short_name = process.short_name.as_deref().filter(|it| !it.contains(':'));
+        let tag = process.tag.as_deref().filter(|_| process.death.is_some());
+        let own = process.program.as_deref().or(short_name).or(tag);
+        let known = own.and_then(|it| in_full(file_name(it))).or(own);
+        let service = process.service.as_deref().or(known.and_then(|it| services.get(it).copied()));
+        let known = known.filter(|_| process.service.is_none());
+        let mut names = Vec::from_iter(
+            [service, known, process.program.as_deref()].into_iter().flatten().map(String::from),
+        );
+        names.dedup();
+        if let (Key::Pid(pid), true) = (key, names.is_empty()) {
+            let tag = process.tag.as_ref().map(|tag| format!(" ({tag})")).unwrap_or_default();
+            names.push(format!("pid {pid}{tag}"));
+        }
+        names
+    };
+    table.iter().map(|(&key, process)| (key, names(key, process))).collect()
+}
+
+/// Apps crash for their own reasons, as do programs that someone has pushed to /data.
+fn is_an_app(process: &Process, names: &[String]) -> bool {
+    let is_a_package = |name: &str| {
+        let is_a_hals =
+            ["android.hardwar", "android.system.", "vendor."].iter().any(|it| name.starts_with(it));
+        name.contains('.') && !name.contains(['@', '-']) && !is_a_hals
+    };
+    let is_vital = names.iter().any(|it| VITAL.contains(&it.as_str()));
+    let is_an_apps = match (&process.program, &process.short_name) {
+        (Some(program), _) => !program.starts_with('/') || program.starts_with("/data/"),
+        (None, Some(name)) => is_a_package(name),
+        (None, None) => false,
+    };
+    is_an_apps && process.service.is_none() && !is_vital
+}
+
+/// A HIDL server exits when it cannot register. Logcat alone shows only its next try.
+pub(super) fn infer_exit(process: &mut Process, incidents: &[Incident]) {
+    let is_offer = |kind| {
+        matches!(kind, Logged::NoImplementation | Logged::CannotRegister | Logged::MustBeDeclared)
+    };
+    let offer = process.faults.iter().rfind(|(place, _)| is_offer(incidents[*place].kind));
+    let is_unaccounted = process.death.is_none() && !process.has_registered;
+    if let Some(&(place, at)) = offer.filter(|_| is_unaccounted) {
+        let Incident { name, first, .. } = &incidents[place];
+        process.tag.get_or_insert(format!("the server of {name}"));
+        process.death = Some(Death {
+            manner: Manner::Replaced,
+            detail: String::new(),
+            quote: first.clone(),
+            at,
+        });
+    }
+}
+
+/// Whether the process has gone on after a fault. One that gives its own reason, or has registered
+/// something, has not died of a mere attempt.
+pub(super) fn has_survived(process: &Process, fault: &Incident, at: Moment) -> bool {
+    let death = process.death.as_ref();
+    let has_lived_on = death.is_some_and(|it| !it.at.is_within(AGONY, at));
+    let has_other_end =
+        process.has_registered || death.is_some_and(|it| it.manner.has_last_words());
+    // system_server offers and looks for hundreds of names, and says so if a refusal has ended it.
+    let is_javas = |it: &&Death| matches!(it.manner, Manner::Watchdog | Manner::Exception);
+    let is_unrelated =
+        death.filter(is_javas).is_some_and(|it| !it.detail.contains("SecurityException"));
+    has_lived_on || is_unrelated || fault.kind.weight() == Weight::Attempt && has_other_end
+}
+
+struct Dead<'a> {
+    key: Key,
+    process: &'a Process,
+    death: &'a Death,
+    names: &'a [String],
+}
+
+pub(super) fn of_programs(
+    table: &HashMap<Key, Process>,
+    names: &HashMap<Key, Vec<String>>,
+    after: &Aftermath,
+) -> Vec<Deaths> {
+    let mut by_program = BTreeMap::<&str, Vec<Dead>>::new();
+    for (&key, process) in table {
+        let names = &names[&key];
+        if let (Some(death), Some(program), false) =
+            (&process.death, names.first(), is_an_app(process, names))
+        {
+            by_program.entry(program).or_default().push(Dead { key, process, death, names });
+        }
+    }
+    let starts = after.incidents.iter().filter(|it| it.kind == Logged::Started);
+    let starts = HashMap::<_, _>::from_iter(starts.map(|it| (it.actor.as_str(), it.streak.last)));
+    let mut long_waits =
+        Vec::from_iter(after.incidents.iter().filter(|it| is_long_and_vain(it, after)));
+    long_waits.sort_by_key(|it| std::cmp::Reverse(it.streak.longest));
+    let summarize = |(program, mut dead): (&str, Vec<Dead>)| {
+        dead.sort_by_key(|it| (it.death.at, it.key));
+        of_program(program, dead, starts.get(program).copied(), &long_waits, after)
+    };
+    by_program.into_iter().filter_map(summarize).collect()
+}
+
+fn is_long_and_vain(incident: &Incident, after: &Aftermath) -> bool {
+    let is_long = incident.kind == Logged::GaveUp || incident.streak.longest >= LONG_WAIT;
+    let is_vain = after.waits.get(&incident.name).is_some_and(|it| !it.has_come);
+    incident.kind.weight() == Weight::Wait && is_long && is_vain
+}
+
+fn of_program(
+    program: &str,
+    mut dead: Vec<Dead>,
+    started: Option<Moment>,
+    long_waits: &[&Incident],
+    after: &Aftermath,
+) -> Option<Deaths> {
+    if !finishes_at_each_restart(&dead) {
+        dead.retain(|it| it.death.manner != Manner::Finished);
+    }
+    let &Dead { key, process, death, .. } = dead.iter().max_by_key(|it| it.death.manner)?;
+    // Lines that have no pid may tell of the same deaths as those that have.
+    let (with_pid, without): (Vec<_>, Vec<_>) =
+        dead.iter().partition(|it| matches!(it.key, Key::Pid(_)));
+    let counted = if with_pid.len() >= without.len() { with_pid } else { without };
+    let is_called_a_loop = dead.iter().any(|it| it.death.manner == Manner::Repeatedly);
+    let last = dead.last()?.death;
+    let fate = match is_looping(&counted, is_called_a_loop, started, after) {
+        true => Fate::Looping,
+        false if death.manner == Manner::Replaced && program != SYSTEM_SERVER => return None,
+        false if is_down(program, last, after) => Fate::Down,
+        false => Fate::Recovered,
+    };
+    let faults = process.faults.iter().map(|&(place, at)| (&after.incidents[place], at));
+    let faults = faults.filter(|&(fault, at)| !has_survived(process, fault, at));
+    let was_blocked_on = |wait: &&&Incident| {
+        let is_its_own =
+            dead.iter().any(|it| matches!(it.key, Key::Pid(pid) if wait.pids.contains(&pid)));
+        is_its_own && death.at.is_within(LONGEST_PAUSE, wait.streak.last)
+    };
+    let awaited =
+        long_waits.iter().find(was_blocked_on).filter(|_| death.manner != Manner::Exception);
+    Some(Deaths {
+        program: program.into(),
+        names: dead.iter().flat_map(|it| it.names).cloned().collect(),
+        count: counted.len() as u64,
+        is_counted_by_init: is_called_a_loop
+            && (counted.len() < 4 || death.manner == Manner::Repeatedly),
+        fate,
+        manner: death.manner,
+        detail: death.detail.clone(),
+        quote: death.quote.clone(),
+        last_error: process
+            .last_error
+            .clone()
+            .filter(|it| !death.manner.has_last_words() && it.line != death.quote.line),
+        faults: faults.map(|(fault, _)| fault.clone()).collect(),
+        awaited: awaited.map(|it| it.name.clone()),
+        pid: if let Key::Pid(pid) = key { Some(pid) } else { None },
+    })
+}
+
+/// A lazy service exits with status 0 too, but not at the pace of init's restarts.
+fn finishes_at_each_restart(dead: &[Dead]) -> bool {
+    const RESTARTS: usize = 5;
+    let Some(last) = dead.last_chunk::<RESTARTS>() else { return false };
+    let is_restart =
+        |pair: &[Dead]| (4..=6).contains(&pair[1].death.at.seconds_since(pair[0].death.at));
+    last.windows(2).all(is_restart) && last.iter().all(|it| !it.process.is_oneshot)
+}
+
+fn is_looping(
+    dead: &[&Dead],
+    is_called_a_loop: bool,
+    started: Option<Moment>,
+    after: &Aftermath,
+) -> bool {
+    const LOOP: usize = 3;
+    const LONGEST_ROUND: u64 = 300;
+    // A one-shot command is run again only because something has asked for that.
+    let is_restarted = |it: &&&Dead| !it.process.is_oneshot || it.death.manner > Manner::Exited;
+    let dead = Vec::from_iter(dead.iter().filter(is_restarted));
+    let mut runs = dead.chunk_by(|one, next| next.death.at.is_within(LONGEST_ROUND, one.death.at));
+    let Some(run) = runs.next_back().filter(|run| run.len() >= LOOP || is_called_a_loop) else {
+        return false;
+    };
+    let (first, last) = (run[0], run[run.len() - 1]);
+    let is_recent = after.end.jumps_since(run[run.len().saturating_sub(LOOP)].death.at) < 2;
+    let patience = STAYED_UP.max(last.death.at.seconds_since(first.death.at));
+    let goes_on = after.end.is_within(patience, last.death.at);
+    let is_left_dead =
+        last.process.is_reaped && !last.process.is_oneshot && started < Some(last.death.at);
+    is_recent && (goes_on || is_left_dead && after.completed.is_none())
+}
+
+fn is_down(program: &str, death: &Death, after: &Aftermath) -> bool {
+    /// Logcat keeps a crash long after it has dropped the lines of the restart.
+    const REMEMBERED: u64 = 120;
+    let follows = |moment: Option<Moment>| moment > Some(death.at);
+    let is_within =
+        |seconds| after.end.is_within(seconds, death.at) && after.end.jumps_since(death.at) == 0;
+    let is_framework = [SYSTEM_SERVER, ZYGOTE].contains(&program);
+    if follows(after.completed) || MANAGERS.contains(&program) && follows(after.serving) {
+        return false;
+    }
+    match (follows(after.any_stage) || death.manner == Manner::Replaced, is_framework) {
+        (true, true) => true,
+        (true, false) => !follows(after.system_server) && is_within(STAYED_UP),
+        (false, _) => death.manner == Manner::Fatal || is_within(REMEMBERED),
+    }
+}

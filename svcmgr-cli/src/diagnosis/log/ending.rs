@@ -1,0 +1,89 @@
+//! How a boot has ended.
+
+use super::incident::Quote;
+use super::meaning::End;
+use std::collections::BTreeMap;
+
+/// A reboot's reason with one of these tells of a failure, whoever has asked for it.
+const FAILURES: [&str; 9] =
+    ["fail", "missing", "rescue", "corrupt", "watchdog", "panic", "thermal", "crash", "timeout"];
+/// The reasons that Android gives to a reboot that a person or an update wanted.
+const WISHES: [&str; 7] = ["userrequested", "shell", "adb", "ota", "update", "reset", "shutdown"];
+
+/// A line that tells of a step towards the end.
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// The service that it blames, if any.
+    pub service: String,
+    pub detail: String,
+    pub quote: Quote,
+}
+
+#[derive(Clone, Debug)]
+pub enum Ending {
+    /// The log stops, or the device was shut down as asked.
+    Cut,
+    Shutdown,
+    InitFailed(Step),
+    ServiceFailed(Step),
+    Panic {
+        panic: Step,
+        oops: Option<Step>,
+    },
+    InitGaveUp(Step),
+    /// For a failure, or with no one asking. The detail is the reason.
+    Rebooted(Step),
+    /// A new boot begins at this line, and nothing says why.
+    Reset(Quote),
+}
+
+impl Ending {
+    pub fn is_harm(&self) -> bool {
+        !matches!(self, Ending::Cut | Ending::Shutdown)
+    }
+}
+
+/// The first line of each step.
+#[derive(Debug, Default)]
+pub(super) struct Steps(BTreeMap<End, Step>);
+
+fn has_word(step: &Step, words: &[&str]) -> bool {
+    let reason = step.detail.to_lowercase();
+    words.iter().any(|word| reason.contains(word))
+}
+
+impl Steps {
+    pub fn add(&mut self, end: End, step: Step) {
+        match end {
+            // A kernel may live through several, and panics for the last.
+            End::Oops if !self.0.contains_key(&End::Panic) => _ = self.0.insert(end, step),
+            _ => _ = self.0.entry(end).or_insert(step),
+        }
+    }
+
+    /// `is_in_first_stage`: init's second stage never ran. `is_booting`: nobody would reboot it yet.
+    pub fn ending(mut self, is_in_first_stage: bool, is_booting: bool) -> Ending {
+        let mut take = |end| self.0.remove(&end);
+        if let Some(step) = take(End::InitFailed).filter(|_| is_in_first_stage) {
+            return Ending::InitFailed(step);
+        }
+        if let Some(step) = take(End::ServiceFailed) {
+            return Ending::ServiceFailed(step);
+        }
+        if let Some(panic) = take(End::Panic) {
+            return Ending::Panic { panic, oops: take(End::Oops) };
+        }
+        if let Some(step) = take(End::InitGaveUp) {
+            return Ending::InitGaveUp(step);
+        }
+        let (request, reboot) = (take(End::Requested), take(End::Reboot));
+        if let Some(step) = request.iter().chain(&reboot).find(|it| has_word(it, &FAILURES)) {
+            return Ending::Rebooted(step.clone());
+        }
+        match (request, reboot) {
+            (None, Some(step)) if is_booting && !has_word(&step, &WISHES) => Ending::Rebooted(step),
+            (None, None) if take(End::PowerOff).is_none() => Ending::Cut,
+            _ => Ending::Shutdown,
+        }
+    }
+}

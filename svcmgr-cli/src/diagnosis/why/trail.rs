@@ -1,0 +1,216 @@
+//! From a harm back along the chain to its cause.
+//!
+//! A name is missing because its server waits for another name, or has died. A program has died
+//! because it waited in vain, or was refused something. The trail goes from one to the next until it
+//! meets a broken link, or a reason that is outside our field.
+
+use super::harm::Harm;
+use super::names::{Name, Trouble};
+use crate::diagnosis::checks::{self, boot, Cause, Finding, Loading};
+use crate::diagnosis::facts::{is_system_servers, Registry};
+use crate::diagnosis::log::{Boot, Deaths, Ending, Incident, Log, Logged, Manner};
+use crate::diagnosis::log::{MANAGERS, SYSTEM_SERVER};
+use android_image::tools::ServiceName;
+use std::collections::HashMap;
+
+/// Waits may form a ring.
+const LONGEST_TRAIL: usize = 16;
+
+#[derive(Clone, Copy)]
+pub(super) enum Step<'a> {
+    Name(&'a Name<'a>),
+    Program(&'a Deaths),
+}
+
+pub(super) struct Trail<'a> {
+    pub root: Finding,
+    /// From the harm to the root.
+    pub steps: Vec<Step<'a>>,
+    /// How the boot has ended, if the root has led to that.
+    pub ending: Option<Finding>,
+}
+
+enum Next<'a> {
+    Step(Step<'a>),
+    Root(Finding),
+}
+
+pub(super) struct Tracker<'a> {
+    log: &'a Log,
+    loading: &'a Loading,
+    names: HashMap<&'a str, &'a Name<'a>>,
+    /// For each actor, the names on which it is blocked.
+    awaited: HashMap<&'a str, Vec<&'a Name<'a>>>,
+    /// The programs that every boot needs and that are down, the most urgent first.
+    vital: Vec<&'a Deaths>,
+}
+
+/// Whether it is a broken link of its own, and not what every missing service shows.
+fn is_own_cause(finding: &Finding) -> bool {
+    ![Cause::Exited, Cause::NoInterface, Cause::NoSystemServer].contains(&finding.cause())
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(
+        log: &'a Log,
+        loading: &'a Loading,
+        names: &'a [Name<'a>],
+        harms: &[Harm<'a>],
+    ) -> Self {
+        let mut awaited = HashMap::<_, Vec<_>>::new();
+        for name in names.iter().filter(|it| it.trouble == Some(Trouble::Awaited)) {
+            log.waiters(name.facts.name)
+                .into_iter()
+                .for_each(|it| awaited.entry(it).or_default().push(name));
+        }
+        let vital = harms.iter().filter_map(|harm| match *harm {
+            Harm::Dies(deaths) => deaths.vital_rank().and(Some(deaths)),
+            _ => None,
+        });
+        let names = names.iter().map(|it| (it.facts.name.as_str(), it)).collect();
+        Tracker { log, loading, names, awaited, vital: vital.collect() }
+    }
+
+    pub fn follow(&self, harm: Harm<'a>) -> Option<Trail<'a>> {
+        let alone = |root| Trail { root, steps: Vec::new(), ending: None };
+        match harm {
+            Harm::Ended(boot) => self.of_ending(boot),
+            Harm::Stalled(boot) => boot::stalled(boot).map(alone),
+            Harm::Dies(deaths) => Some(self.from(Step::Program(deaths))),
+            Harm::Missed(name) => Some(self.from(Step::Name(name))),
+            Harm::Refused(incident) => checks::explain(incident).map(alone),
+            Harm::General(finding) => Some(alone(finding.clone())),
+        }
+    }
+
+    fn from(&self, start: Step<'a>) -> Trail<'a> {
+        let mut steps = vec![start];
+        loop {
+            let step = steps[steps.len() - 1];
+            let next = match step {
+                Step::Name(name) => self.behind_name(name, &steps),
+                Step::Program(deaths) => self.behind_program(deaths, &steps),
+            };
+            match next {
+                Next::Step(step) => steps.push(step),
+                Next::Root(root) => return Trail { root, steps, ending: None },
+            }
+        }
+    }
+
+    fn of_ending(&self, boot: &'a Boot) -> Option<Trail<'a>> {
+        let ending = boot::ending(&boot.ending)?;
+        let says_more = |trail: &Trail| match trail.steps.last() {
+            Some(Step::Program(deaths)) => {
+                is_own_cause(&trail.root) || deaths.manner > Manner::Signalled
+            }
+            _ => true,
+        };
+        let of_program = |deaths| self.from(Step::Program(deaths));
+        let behind = match &boot.ending {
+            _ if boot.is_past => None,
+            Ending::InitFailed(step) => {
+                let policy =
+                    self.loading.findings.iter().find(|it| it.logged.as_ref() == Some(&step.quote));
+                let root = policy.cloned().unwrap_or(ending);
+                return Some(Trail { root, steps: Vec::new(), ending: None });
+            }
+            Ending::ServiceFailed(step) => {
+                self.log.deaths_of([step.service.as_str()]).pop().map(of_program).filter(says_more)
+            }
+            Ending::Rebooted(_) | Ending::Reset(_) => self.vital.first().copied().map(of_program),
+            Ending::Panic { .. } | Ending::InitGaveUp(_) | Ending::Cut | Ending::Shutdown => None,
+        };
+        Some(match behind {
+            Some(trail) => Trail { ending: Some(ending), ..trail },
+            None => Trail { root: ending, steps: Vec::new(), ending: None },
+        })
+    }
+
+    fn behind_name(&self, name: &'a Name<'a>, steps: &[Step<'a>]) -> Next<'a> {
+        let root = name.diagnosis.root_cause();
+        let is_the_frameworks = is_system_servers(name.facts.name);
+        if let Some(root) = root.filter(|it| is_own_cause(it) && !is_the_frameworks) {
+            return Next::Root(root.clone());
+        }
+        let servers = name.facts.logged_servers().into_iter();
+        let awaited = servers.filter_map(|server| self.awaited.get(server)).flatten();
+        let awaited = awaited.filter(|it| !(is_the_frameworks && is_system_servers(it.facts.name)));
+        let vital = self.vital.iter().filter(|it| is_the_frameworks || is_its_manager(it, name));
+        let dead = name.facts.deaths_of_its_servers().into_iter().chain(vital.copied());
+        let mut candidates = awaited.map(|&it| Step::Name(it)).chain(dead.map(Step::Program));
+        match candidates.find(|it| is_new(*it, steps)) {
+            Some(step) => Next::Step(step),
+            None => Next::Root(root.cloned().unwrap_or_else(|| boot::blocked(&name.facts))),
+        }
+    }
+
+    fn behind_program(&self, deaths: &'a Deaths, steps: &[Step<'a>]) -> Next<'a> {
+        let name_of = |name: &str| self.names.get(name).copied();
+        let is_only_taken_down = deaths.is_zygotes_echo()
+            || deaths.program == SYSTEM_SERVER && deaths.manner <= Manner::Killed;
+        let vital = self.vital.iter().filter(|_| is_only_taken_down).map(|&it| Step::Program(it));
+        let awaited =
+            deaths.awaited.as_deref().filter(|it| !is_system_servers(ServiceName::new(it)));
+        let mut candidates = vital.chain(awaited.and_then(name_of).map(Step::Name));
+        if let Some(step) = candidates.find(|it| is_new(*it, steps)) {
+            return Next::Step(step);
+        }
+        let of_fault = |fault: &Incident| {
+            let name = fault.service().and_then(|name| self.name_for(name));
+            let root = name.and_then(|it| it.diagnosis.root_cause()).filter(|it| is_own_cause(it));
+            match (name.map(Step::Name), root) {
+                (Some(step), Some(root)) if is_new(step, steps) => {
+                    Some((root.rank(), Next::Step(step)))
+                }
+                _ => self.explain(fault).map(|finding| (finding.rank(), Next::Root(finding))),
+            }
+        };
+        let best = self.faults_of(deaths).into_iter().filter_map(of_fault).min_by_key(|it| it.0);
+        best.map_or_else(|| Next::Root(checks::ended(deaths)), |(_, next)| next)
+    }
+
+    /// Those just before its death or, if it has not said why it died, those that another log has.
+    fn faults_of(&self, deaths: &'a Deaths) -> Vec<&'a Incident> {
+        if !deaths.faults.is_empty() || deaths.manner.has_last_words() {
+            return deaths.faults.iter().collect();
+        }
+        let deeds = self.log.done_by(deaths.names.iter().map(String::as_str));
+        deeds.into_iter().filter(|it| it.is_refusal()).collect()
+    }
+
+    /// A denial names a HIDL interface alone, which is examined under its full name if a log has that.
+    fn name_for(&self, name: ServiceName) -> Option<&'a Name<'a>> {
+        let in_full =
+            || self.names.values().filter(|it| it.facts.name.interface() == name.as_str());
+        self.names
+            .get(name.as_str())
+            .or_else(|| in_full().min_by_key(|it| it.facts.name.as_str()))
+            .copied()
+    }
+
+    fn explain(&self, fault: &Incident) -> Option<Finding> {
+        match fault.kind {
+            Logged::BadContexts => {
+                self.loading.errors().find(|it| it.cause() == Cause::ContextsError).cloned()
+            }
+            _ => checks::explain(fault),
+        }
+    }
+}
+
+fn is_its_manager(deaths: &Deaths, name: &Name) -> bool {
+    let manager = name.facts.registry.manager();
+    let is_a_managers =
+        MANAGERS.contains(&name.facts.name.as_str()) && name.facts.registry == Registry::System;
+    deaths.names.contains(&manager) && !is_a_managers
+}
+
+fn is_new(step: Step, steps: &[Step]) -> bool {
+    let is_it = |known: &Step| match (*known, step) {
+        (Step::Name(known), Step::Name(name)) => std::ptr::eq(known, name),
+        (Step::Program(known), Step::Program(deaths)) => std::ptr::eq(known, deaths),
+        _ => false,
+    };
+    steps.len() < LONGEST_TRAIL && !steps.iter().any(is_it)
+}
