@@ -32,6 +32,18 @@ impl Problem for KernelPanic<'_> {
     }
 }
 
+struct KernelFault<'a>(&'a Step);
+
+impl Problem for KernelFault<'_> {
+    fn kind(&self) -> Kind {
+        Kind::KernelFault
+    }
+
+    fn message(&self) -> String {
+        format!("the log ends at a fault of the kernel: {}", self.0.detail)
+    }
+}
+
 struct InitFailed<'a>(&'a Step);
 
 impl Problem for InitFailed<'_> {
@@ -118,6 +130,7 @@ pub fn ending(ending: &Ending) -> Option<Finding> {
         Ending::Panic { panic, oops } => {
             (Finding::new(KernelPanic { panic, oops: oops.as_ref() }), &panic.quote)
         }
+        Ending::Oops(step) => (Finding::new(KernelFault(step)), &step.quote),
         Ending::Rebooted(step) => (Finding::new(Rebooted(step)), &step.quote),
         Ending::Reset(quote) => (Finding::new(Reset), quote),
     };

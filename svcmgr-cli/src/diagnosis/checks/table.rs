@@ -130,7 +130,10 @@ table! {
     }
     NearMiss { NearMiss: Stops; }
     InvalidName { InvalidName: Stops; }
-    KernelPanic { KernelPanic: Stops; }
+    KernelPanic {
+        KernelPanic: Stops;
+        KernelFault: Stops;
+    }
     InitFailed { InitFailed: Stops; }
     Rebooted {
         RebootedForService: Stops;

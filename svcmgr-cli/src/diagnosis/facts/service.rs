@@ -4,7 +4,7 @@ use super::actor::Actor;
 use super::image::{Declaration, ParsedImage, Registry};
 use super::servers::{self, Server, ServerSearch};
 use super::system::SystemFacts;
-use crate::diagnosis::log::{Deaths, Incident, Logged, Quote, Wait, Waiting};
+use crate::diagnosis::log::{Deaths, Fate, Incident, Logged, Quote, Wait, Waiting};
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
 use android_image::Place;
@@ -231,11 +231,16 @@ impl<'a> ServiceFacts<'a> {
         incidents.into_iter().find(|it| it.kind == kind).map(|it| &it.first)
     }
 
-    /// Only an excerpt is too short to show whether a wait lasts.
+    /// A wait that has only begun counts if its server is down, or in an excerpt, which is too short
+    /// to show whether it lasts.
     pub fn is_awaited_in_the_log(&self) -> bool {
-        let is_excerpt = self.system.log.is_excerpt();
-        let shortest = if is_excerpt { Waiting::Begun } else { Waiting::Blocked };
-        self.wait.is_some_and(|wait| wait.state >= shortest)
+        let is_down = |deaths: &&Deaths| deaths.fate != Fate::Recovered;
+        self.wait.is_some_and(|wait| match wait.state {
+            Waiting::Over => false,
+            Waiting::Begun if self.system.log.is_excerpt() => true,
+            Waiting::Begun => wait.seconds > 1 && self.deaths_of_its_servers().iter().any(is_down),
+            Waiting::Blocked => true,
+        })
     }
 
     /// As our own daemon tells it.

@@ -8,6 +8,7 @@ use super::header::{Format, Line};
 use super::incident::{cut, Incident, Incidents, Quote, Source};
 use super::meaning::{Author, End, Logged, Manner, Meaning, Sign, Stage, Statement, Weight};
 use super::processes::{Key, Processes};
+use super::restarts;
 use super::waits::{self, Wait};
 use nix::unistd::Pid;
 use serde::Serialize;
@@ -116,7 +117,7 @@ impl OpenBoot {
         let has_passed_it = self.stages.range(..=Stage::Policy).any(|it| *it.0 > stage);
         let stamp = line.header.stamp.filter(|it| it.is_kernels());
         let is_clock_reset =
-            stamp.zip(self.timeline.uptime()).is_some_and(|(it, up)| it.seconds < up);
+            stamp.zip(self.timeline.uptime()).is_some_and(|(it, up)| it.seconds + 1 < up);
         has_passed_it
             || is_clock_reset
             || self.down.is_some()
@@ -139,7 +140,7 @@ impl OpenBoot {
         self.timeline.advance(line.header.stamp);
         self.is_androids |= line.header.format == Format::Logcat;
         if self.down.is_none() {
-            self.processes.hear(line, source);
+            self.processes.hear(line, source, self.timeline.now);
         }
         for said in statements {
             let is_any_kernels = match said.meaning {
@@ -172,7 +173,9 @@ impl OpenBoot {
             }
             Meaning::Dies(manner) => _ = self.processes.die(manner, said, line, source, now),
             Meaning::DiesSaying(manner) => {
-                if let Some(key) = self.processes.die(manner, said, line, source, now) {
+                let key = self.processes.die(manner, said, line, source, now);
+                // Our daemon's standard error has a whole panic on one line.
+                if let Some(key) = key.filter(|_| !said.parts.detail.contains(' ')) {
                     self.processes.listen_to(key, line.header.writer);
                 }
             }
@@ -214,7 +217,7 @@ impl OpenBoot {
         let has_detail =
             matches!(end, End::Panic | End::Requested | End::Reboot | End::ServiceFailed);
         let detail = cut(if has_detail { said.parts.detail } else { said.words });
-        self.steps.add(end, Step { service, detail, quote: source.quote() });
+        self.steps.add(end, Step { service, detail, quote: source.quote(), at: now });
         if matches!(end, End::Panic | End::Requested | End::Reboot | End::PowerOff) {
             self.down.get_or_insert(now);
         }
@@ -228,13 +231,16 @@ impl OpenBoot {
         };
         // These stages are logged where completion is, so its absence counts only after them.
         let would_show_completion = self.stage() >= Some(Stage::Services) && !has_sign(Sign::Muted);
+        let is_long_after = !end.is_within(STALLED, last_stage);
+        // A log that has system_server's own lines would have its last ones too.
+        let has_apps = has_sign(Sign::Apps) && moment(Stage::SystemServer).is_none();
         if moment(Stage::Completed) > moment(Stage::SystemServer) {
             Progress::Completed
         } else if has_sign(Sign::Recovery) {
             Progress::Recovery
-        } else if has_sign(Sign::Apps) && moment(Stage::SystemServer).is_none() {
+        } else if has_apps && (is_long_after || !would_show_completion) {
             Progress::Running
-        } else if would_show_completion && !end.is_within(STALLED, last_stage) {
+        } else if would_show_completion && is_long_after {
             Progress::Stalled
         } else {
             Progress::Unfinished
@@ -249,7 +255,7 @@ impl OpenBoot {
         }
         let end = self.down.unwrap_or(self.timeline.now);
         let progress = self.progress(end);
-        let ending = self.ending(progress, reset);
+        let ending = self.ending(end, progress, reset);
         let (deaths, waits) = self.settle(end);
         let services = self.processes.table.iter().filter_map(|(key, process)| match key {
             Key::Pid(pid) => Some((*pid, process.service.clone()?)),
@@ -274,7 +280,7 @@ impl OpenBoot {
         })
     }
 
-    fn ending(&mut self, progress: Progress, reset: Option<Quote>) -> Ending {
+    fn ending(&mut self, end: Moment, progress: Progress, reset: Option<Quote>) -> Ending {
         let is_unfinished = matches!(progress, Progress::Unfinished | Progress::Stalled);
         let is_young = self.timeline.uptime().map(|seconds| seconds < BOOT_TIME);
         let is_booting = match progress {
@@ -287,9 +293,10 @@ impl OpenBoot {
         };
         if let Some(policy) = self.incidents.list.iter().find(|it| it.kind == Logged::BadPolicy) {
             let (detail, quote) = (policy.first.text.clone(), policy.first.clone());
-            self.steps.add(End::InitFailed, Step { service: String::new(), detail, quote });
+            self.steps
+                .add(End::InitFailed, Step { service: String::new(), detail, quote, at: end });
         }
-        match (std::mem::take(&mut self.steps).ending(is_in_first_stage, is_booting), reset) {
+        match (std::mem::take(&mut self.steps).ending(end, is_in_first_stage, is_booting), reset) {
             (Ending::Cut, Some(quote)) if is_unfinished && is_booting => Ending::Reset(quote),
             (ending, _) => ending,
         }
@@ -298,8 +305,8 @@ impl OpenBoot {
     /// Joins the incidents with the processes, now that all their names are known.
     fn settle(&mut self, end: Moment) -> (Vec<Deaths>, BTreeMap<String, Wait>) {
         let (table, incidents) = (&mut self.processes.table, &mut self.incidents.list);
-        for process in table.values_mut() {
-            deaths::infer_exit(process, incidents);
+        restarts::infer(table, incidents);
+        for process in table.values() {
             for &(place, at) in &process.faults {
                 let is_attempt = incidents[place].kind.weight() == Weight::Attempt;
                 incidents[place].is_survived |=

@@ -4,6 +4,7 @@ use super::clock::Moment;
 use super::incident::{Incident, Quote, LONGEST_PAUSE};
 use super::meaning::{Logged, Manner, Weight};
 use super::processes::{Death, Key, Process, SYSTEM_SERVER, ZYGOTE};
+use super::restarts;
 use super::waits::{Wait, LONG_WAIT};
 use nix::unistd::Pid;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -17,7 +18,7 @@ const SHORT_NAME: usize = 15;
 /// A process that lives this long after a fault has not died of it.
 const AGONY: u64 = 2;
 /// Init restarts a service within five seconds, so one that is quiet for this long has stayed up.
-const STAYED_UP: u64 = 30;
+const STAYED_UP: u64 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fate {
@@ -58,6 +59,10 @@ impl Deaths {
     /// Zygote kills itself when system_server dies, and init's lines do not tell that from a `stop`.
     pub fn is_zygotes_echo(&self) -> bool {
         self.program == ZYGOTE && self.manner <= Manner::Repeatedly
+    }
+
+    pub fn is_a_managers(&self) -> bool {
+        self.vital_rank().is_some_and(|rank| rank < MANAGERS.len())
     }
 
     pub fn is_harm(&self) -> bool {
@@ -149,25 +154,6 @@ fn is_an_app(process: &Process, names: &[String]) -> bool {
     is_an_apps && process.service.is_none() && !is_vital
 }
 
-/// A HIDL server exits when it cannot register. Logcat alone shows only its next try.
-pub(super) fn infer_exit(process: &mut Process, incidents: &[Incident]) {
-    let is_offer = |kind| {
-        matches!(kind, Logged::NoImplementation | Logged::CannotRegister | Logged::MustBeDeclared)
-    };
-    let offer = process.faults.iter().rfind(|(place, _)| is_offer(incidents[*place].kind));
-    let is_unaccounted = process.death.is_none() && !process.has_registered;
-    if let Some(&(place, at)) = offer.filter(|_| is_unaccounted) {
-        let Incident { name, first, .. } = &incidents[place];
-        process.tag.get_or_insert(format!("the server of {name}"));
-        process.death = Some(Death {
-            manner: Manner::Replaced,
-            detail: String::new(),
-            quote: first.clone(),
-            at,
-        });
-    }
-}
-
 /// Whether the process has gone on after a fault. One that gives its own reason, or has registered
 /// something, has not died of a mere attempt.
 pub(super) fn has_survived(process: &Process, fault: &Incident, at: Moment) -> bool {
@@ -241,7 +227,7 @@ fn of_program(
     let fate = match is_looping(&counted, is_called_a_loop, started, after) {
         true => Fate::Looping,
         false if death.manner == Manner::Replaced && program != SYSTEM_SERVER => return None,
-        false if is_down(program, last, after) => Fate::Down,
+        false if is_down(program, last, started, after) => Fate::Down,
         false => Fate::Recovered,
     };
     let faults = process.faults.iter().map(|&(place, at)| (&after.incidents[place], at));
@@ -275,11 +261,8 @@ fn of_program(
 
 /// A lazy service exits with status 0 too, but not at the pace of init's restarts.
 fn finishes_at_each_restart(dead: &[Dead]) -> bool {
-    const RESTARTS: usize = 5;
-    let Some(last) = dead.last_chunk::<RESTARTS>() else { return false };
-    let is_restart =
-        |pair: &[Dead]| (4..=6).contains(&pair[1].death.at.seconds_since(pair[0].death.at));
-    last.windows(2).all(is_restart) && last.iter().all(|it| !it.process.is_oneshot)
+    let restarted = dead.iter().filter(|it| !it.process.is_oneshot);
+    restarts::are_at_inits_pace(&Vec::from_iter(restarted.map(|it| it.death.at)))
 }
 
 fn is_looping(
@@ -306,7 +289,7 @@ fn is_looping(
     is_recent && (goes_on || is_left_dead && after.completed.is_none())
 }
 
-fn is_down(program: &str, death: &Death, after: &Aftermath) -> bool {
+fn is_down(program: &str, death: &Death, started: Option<Moment>, after: &Aftermath) -> bool {
     /// Logcat keeps a crash long after it has dropped the lines of the restart.
     const REMEMBERED: u64 = 120;
     let follows = |moment: Option<Moment>| moment > Some(death.at);
@@ -316,7 +299,9 @@ fn is_down(program: &str, death: &Death, after: &Aftermath) -> bool {
     if follows(after.completed) || MANAGERS.contains(&program) && follows(after.serving) {
         return false;
     }
-    match (follows(after.any_stage) || death.manner == Manner::Replaced, is_framework) {
+    let is_restarted =
+        follows(after.any_stage) || follows(started) || death.manner == Manner::Replaced;
+    match (is_restarted, is_framework) {
         (true, true) => true,
         (true, false) => !follows(after.system_server) && is_within(STAYED_UP),
         (false, _) => death.manner == Manner::Fatal || is_within(REMEMBERED),

@@ -1,5 +1,6 @@
 //! How a boot has ended.
 
+use super::clock::Moment;
 use super::incident::Quote;
 use super::meaning::End;
 use std::collections::BTreeMap;
@@ -17,12 +18,14 @@ pub struct Step {
     pub service: String,
     pub detail: String,
     pub quote: Quote,
+    pub(super) at: Moment,
 }
 
 #[derive(Clone, Debug)]
 pub enum Ending {
-    /// The log stops, or the device was shut down as asked.
+    /// The log stops.
     Cut,
+    /// As someone has asked.
     Shutdown,
     InitFailed(Step),
     ServiceFailed(Step),
@@ -30,6 +33,8 @@ pub enum Ending {
         panic: Step,
         oops: Option<Step>,
     },
+    /// The log stops at a fault of the kernel, and the line of its panic is lost.
+    Oops(Step),
     InitGaveUp(Step),
     /// For a failure, or with no one asking. The detail is the reason.
     Rebooted(Step),
@@ -62,7 +67,9 @@ impl Steps {
     }
 
     /// `is_in_first_stage`: init's second stage never ran. `is_booting`: nobody would reboot it yet.
-    pub fn ending(mut self, is_in_first_stage: bool, is_booting: bool) -> Ending {
+    pub fn ending(mut self, end: Moment, is_in_first_stage: bool, is_booting: bool) -> Ending {
+        /// Android has the kernel panic at a fault, and restart a few seconds later.
+        const LAST_SECONDS: u64 = 10;
         let mut take = |end| self.0.remove(&end);
         if let Some(step) = take(End::InitFailed).filter(|_| is_in_first_stage) {
             return Ending::InitFailed(step);
@@ -72,6 +79,9 @@ impl Steps {
         }
         if let Some(panic) = take(End::Panic) {
             return Ending::Panic { panic, oops: take(End::Oops) };
+        }
+        if let Some(oops) = take(End::Oops).filter(|it| end.is_within(LAST_SECONDS, it.at)) {
+            return Ending::Oops(oops);
         }
         if let Some(step) = take(End::InitGaveUp) {
             return Ending::InitGaveUp(step);

@@ -84,7 +84,9 @@ pub struct Shape {
     longest: usize,
     /// Pieces of lines that were too long to take whole.
     pieces: u64,
-    /// Lines with no header that follow a long line that has one.
+    /// Lines with no header that follow one that has it.
+    strays: u64,
+    /// Those of them that follow a long line.
     remainders: u64,
     last_with_header: Option<usize>,
 }
@@ -96,14 +98,15 @@ impl Shape {
         self.pieces += u64::from(text.len() as u64 > MAX_LINE / 2);
         let was_long = self.last_with_header.is_some_and(|length| 3 * length >= 2 * self.longest);
         let is_bare = format == Format::Bare && !text.starts_with("------");
+        self.strays += u64::from(is_bare && self.last_with_header.is_some());
         self.remainders += u64::from(is_bare && was_long);
         self.last_with_header = (format != Format::Bare).then_some(text.len());
     }
 
-    /// Whether its lines were wrapped or joined, so that wordings may have been missed.
+    /// Whether its lines were wrapped, joined or garbled, so that wordings may have been missed.
     pub fn is_mangled(&self) -> bool {
         const WIDEST_WINDOW: usize = 320;
         let is_wrapped = self.longest <= WIDEST_WINDOW && self.remainders * 100 > self.lines;
-        is_wrapped || self.pieces * 2 > self.lines
+        is_wrapped || self.strays * 8 > self.lines || self.pieces * 2 > self.lines
     }
 }

@@ -49,7 +49,7 @@ fn doubts_about(file: &LogFile) -> impl Iterator<Item = String> {
     let name = &file.name;
     let passed_over: u64 = file.boots.iter().map(|boot| boot.passed_over).sum();
     let mangled = file.shape.is_mangled().then(|| {
-        format!("the lines of {name} have been wrapped or joined, so some may not have been understood: save the log again, straight to a file")
+        format!("the lines of {name} have been wrapped, joined or garbled, so some may not have been understood")
     });
     let flooded = (passed_over > 0).then(|| {
         format!("{passed_over} lines were passed over in {name}: of each kind, {MAX_INCIDENTS} different ones are kept")

@@ -25,6 +25,7 @@ mod input;
 mod lines;
 mod meaning;
 mod processes;
+mod restarts;
 mod template;
 mod waits;
 mod wording;

@@ -56,6 +56,9 @@ pub(super) struct Process {
     /// Init has reported its end, and did not mean to restart it.
     pub is_oneshot: bool,
     pub is_reaped: bool,
+    /// When it last wrote a line.
+    pub last_heard: Moment,
+    /// The last line that was about it.
     last_line: u64,
 }
 
@@ -109,12 +112,13 @@ impl Processes {
     }
 
     /// For every line, before its statements.
-    pub fn hear(&mut self, line: &Line, source: Source) {
+    pub fn hear(&mut self, line: &Line, source: Source, now: Moment) {
         if self.speaker.is_some_and(|(_, writer, _)| writer == line.header.writer) {
             self.hear_last_words(line.message, source);
         }
         let Some(writer) = line.header.writer else { return };
         let process = self.process(Key::Pid(writer), source);
+        process.last_heard = now;
         if process.tag.is_none() && may_be_a_program(line.tag) {
             process.tag = line.tag.rsplit('/').next().map(cut);
         }
@@ -236,6 +240,9 @@ impl Processes {
             Manner::Repeatedly => process.service = Some(actor),
             Manner::Faulted => process.short_name = Some(actor),
             Manner::Crashed => process.program = Some(actor),
+            Manner::Exception if line.tag == "Zygote" => {
+                _ = process.service.get_or_insert(ZYGOTE.into())
+            }
             Manner::Killed | Manner::Watchdog | Manner::Exception => {
                 process.service.get_or_insert(SYSTEM_SERVER.into());
             }
@@ -243,7 +250,7 @@ impl Processes {
                 process.service = Some(line.tag.into())
             }
             Manner::Fatal => _ = process.service.get_or_insert("servicemanager".into()),
-            Manner::Panicked if !line.tag.is_empty() => {
+            Manner::Panicked if may_be_a_program(line.tag) => {
                 _ = process.tag.get_or_insert(cut(line.tag))
             }
             _ => {}

@@ -65,6 +65,8 @@ pub const WORDINGS: &[Wording] = &[
         "ActivityManager: Start proc 2000:com.example.knobs/u0a100 for service"),
     Wording(Shows(Apps), "scontext=u:r:untrusted_app",
         "avc: denied { read } for scontext=u:r:untrusted_app:s0:c1 tcontext=u:object_r:proc:s0 tclass=file"),
+    Wording(Shows(Apps), "scontext=u:r:priv_app",
+        "avc: denied { read } for scontext=u:r:priv_app:s0:c1 tcontext=u:object_r:proc:s0 tclass=file"),
     Wording(Shows(Muted), "init: <> output lines suppressed due to ratelimiting",
         "printk: init: 30 output lines suppressed due to ratelimiting"),
     Wording(Shows(Serving), "serving Android",

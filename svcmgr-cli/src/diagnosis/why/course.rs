@@ -36,7 +36,7 @@ impl Course {
         let end = match boot.ending {
             Ending::Cut => End::Cut,
             Ending::Shutdown => End::Shutdown,
-            Ending::Panic { .. } => End::Panic,
+            Ending::Panic { .. } | Ending::Oops(_) => End::Panic,
             Ending::InitFailed(_) | Ending::InitGaveUp(_) => End::InitFailed,
             Ending::ServiceFailed(_) | Ending::Rebooted(_) | Ending::Reset(_) => End::Reboot,
         };
@@ -85,6 +85,9 @@ fn how_it_ended(boot: &Boot, end: End) -> &'static str {
         (End::Cut, false) => "",
         (End::Cut, true) => ", and had not completed when the log ends",
         (End::Shutdown, _) => "; then it was shut down",
+        (End::Panic, _) if matches!(boot.ending, Ending::Oops(_)) => {
+            "; then the kernel met a fault"
+        }
         (End::Panic, _) => "; then the kernel panicked",
         (End::InitFailed, _) => "; then init gave up",
         (End::Reboot, _) => "; then the device rebooted by itself",

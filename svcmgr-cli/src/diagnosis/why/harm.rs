@@ -4,7 +4,7 @@
 use super::names::{Name, Trouble};
 use crate::diagnosis::checks::Finding;
 use crate::diagnosis::facts::is_system_servers;
-use crate::diagnosis::log::{Boot, Deaths, Fate, Incident, Log, Progress, MANAGERS};
+use crate::diagnosis::log::{Boot, Deaths, Fate, Incident, Log, Logged, Progress, MANAGERS};
 
 #[derive(Clone, Copy)]
 pub(super) enum Harm<'a> {
@@ -15,7 +15,7 @@ pub(super) enum Harm<'a> {
     Dies(&'a Deaths),
     /// A client is blocked on it, or the daemon or an excerpt tells of other trouble.
     Missed(&'a Name<'a>),
-    /// An excerpt has a refusal, and cannot show what followed.
+    /// No program can use the driver, or an excerpt has a refusal and cannot show what followed.
     Refused(&'a Incident),
     /// The image or the daemon shows a fault that concerns every name.
     General(&'a Finding),
@@ -46,12 +46,13 @@ impl Harm<'_> {
             Harm::Ended(_) => Urgency::EndsTheBoot,
             Harm::Stalled(_) => Urgency::Symptom,
             Harm::Dies(deaths) => match (deaths.vital_rank(), deaths.fate) {
-                (Some(rank), _) if rank < MANAGERS.len() => Urgency::StopsAManager,
+                _ if deaths.is_a_managers() => Urgency::StopsAManager,
                 (Some(rank), Fate::Looping) => Urgency::KeepsStoppingTheBoot(rank),
                 (Some(rank), _) => Urgency::StopsTheBoot(rank),
                 (None, _) => Urgency::KeepsDying,
             },
             Harm::Missed(name) => urgency_of(name, log),
+            Harm::Refused(it) if it.kind == Logged::DriverMismatch => Urgency::StopsAManager,
             Harm::Refused(_) | Harm::General(_) => Urgency::Other,
         }
     }
@@ -89,17 +90,14 @@ pub(super) fn find<'a>(
     harms.extend(log.deaths().iter().filter(|it| it.is_harm()).map(Harm::Dies));
     let is_fault = |name: &&Name| name.trouble.is_some_and(|it| it != Trouble::Asked);
     harms.extend(names.iter().filter(is_fault).map(Harm::Missed));
-    let is_stalled = |boot: &&Boot| boot.is_unfinished() && boot.progress == Progress::Stalled;
-    let is_explained = |harm: &Harm| harm.urgency(log) <= Urgency::BlocksClients;
-    if !harms.iter().any(is_explained) {
-        harms.extend(log.boots.iter().rfind(is_stalled).map(Harm::Stalled));
-    }
+    // What has a name is judged with that name.
+    let refusals = log.incidents().iter().filter(|it| it.is_refusal() && it.service().is_none());
+    let counts = |it: &&Incident| log.is_excerpt() || it.kind == Logged::DriverMismatch;
+    harms.extend(refusals.filter(counts).map(Harm::Refused));
     harms.extend(general.iter().map(Harm::General));
-    if log.is_excerpt() {
-        // What has a name is judged with that name.
-        let refusals =
-            log.incidents().iter().filter(|it| it.is_refusal() && it.service().is_none());
-        harms.extend(refusals.map(Harm::Refused));
+    let is_stalled = |boot: &&Boot| boot.is_unfinished() && boot.progress == Progress::Stalled;
+    if harms.iter().all(|harm| harm.urgency(log) > Urgency::BlocksClients) {
+        harms.extend(log.boots.iter().rfind(is_stalled).map(Harm::Stalled));
     }
     harms.sort_by_cached_key(|harm| harm.urgency(log));
     harms

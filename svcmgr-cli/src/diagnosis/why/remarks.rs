@@ -17,12 +17,17 @@ pub(super) fn find(
     let of_causes = causes.iter().flat_map(|it| {
         [&it.finding].into_iter().chain(&it.further).chain(&it.effects).chain(&it.alike)
     });
-    let mut told = HashSet::<_>::from_iter(of_causes.filter_map(|it| it.logged.clone()));
+    let of_causes = Vec::from_iter(of_causes);
+    let mut quoted = HashSet::<_>::from_iter(of_causes.iter().filter_map(|it| it.logged.clone()));
+    let mut said = HashSet::<_>::from_iter(of_causes.iter().map(|it| it.message.clone()));
     let of_names = names.iter().flat_map(|it| &it.diagnosis.findings);
     let faults = loading.findings.iter().chain(of_names).filter(|it| it.link().is_some()).cloned();
     let of_lines = log.incidents().iter().filter_map(checks::explain);
     let all = faults.chain(of_lines).chain(log.deaths().iter().map(checks::ended));
-    let is_new = |finding: &Finding| finding.logged.clone().is_some_and(|quote| told.insert(quote));
+    let is_new = |finding: &Finding| {
+        let is_new_line = finding.logged.clone().is_some_and(|quote| quoted.insert(quote));
+        is_new_line && said.insert(finding.message.clone())
+    };
     let mut remarks = Vec::from_iter(all.filter(is_new).map(Finding::without_fix));
     remarks.sort_by(|one, other| one.logged.cmp(&other.logged));
     remarks

@@ -6,8 +6,8 @@
 
 use super::harm::Harm;
 use super::names::{Name, Trouble};
-use crate::diagnosis::checks::{self, boot, Cause, Finding, Loading};
-use crate::diagnosis::facts::{is_system_servers, Registry};
+use crate::diagnosis::checks::{self, boot, Cause, Finding, Link, Loading};
+use crate::diagnosis::facts::is_system_servers;
 use crate::diagnosis::log::{Boot, Deaths, Ending, Incident, Log, Logged, Manner};
 use crate::diagnosis::log::{MANAGERS, SYSTEM_SERVER};
 use android_image::tools::ServiceName;
@@ -41,6 +41,8 @@ pub(super) struct Tracker<'a> {
     names: HashMap<&'a str, &'a Name<'a>>,
     /// For each actor, the names on which it is blocked.
     awaited: HashMap<&'a str, Vec<&'a Name<'a>>>,
+    /// For each program that has died, an awaited name of its own that it cannot add.
+    unserved: HashMap<&'a str, &'a Name<'a>>,
     /// The programs that every boot needs and that are down, the most urgent first.
     vital: Vec<&'a Deaths>,
 }
@@ -58,17 +60,26 @@ impl<'a> Tracker<'a> {
         harms: &[Harm<'a>],
     ) -> Self {
         let mut awaited = HashMap::<_, Vec<_>>::new();
+        let mut unserved = HashMap::new();
         for name in names.iter().filter(|it| it.trouble == Some(Trouble::Awaited)) {
             log.waiters(name.facts.name)
                 .into_iter()
                 .for_each(|it| awaited.entry(it).or_default().push(name));
+            let stops_its_server =
+                |root: &Finding| is_own_cause(root) && root.link() != Some(Link::Found);
+            if name.diagnosis.root_cause().is_some_and(stops_its_server)
+                && !is_system_servers(name.facts.name)
+            {
+                let servers = name.facts.deaths_of_its_servers().into_iter();
+                unserved.extend(servers.map(|it| (it.program.as_str(), name)));
+            }
         }
         let vital = harms.iter().filter_map(|harm| match *harm {
             Harm::Dies(deaths) => deaths.vital_rank().and(Some(deaths)),
             _ => None,
         });
         let names = names.iter().map(|it| (it.facts.name.as_str(), it)).collect();
-        Tracker { log, loading, names, awaited, vital: vital.collect() }
+        Tracker { log, loading, names, awaited, unserved, vital: vital.collect() }
     }
 
     pub fn follow(&self, harm: Harm<'a>) -> Option<Trail<'a>> {
@@ -119,7 +130,11 @@ impl<'a> Tracker<'a> {
                 self.log.deaths_of([step.service.as_str()]).pop().map(of_program).filter(says_more)
             }
             Ending::Rebooted(_) | Ending::Reset(_) => self.vital.first().copied().map(of_program),
-            Ending::Panic { .. } | Ending::InitGaveUp(_) | Ending::Cut | Ending::Shutdown => None,
+            Ending::Panic { .. }
+            | Ending::Oops(_)
+            | Ending::InitGaveUp(_)
+            | Ending::Cut
+            | Ending::Shutdown => None,
         };
         Some(match behind {
             Some(trail) => Trail { ending: Some(ending), ..trail },
@@ -139,10 +154,13 @@ impl<'a> Tracker<'a> {
         let vital = self.vital.iter().filter(|it| is_the_frameworks || is_its_manager(it, name));
         let dead = name.facts.deaths_of_its_servers().into_iter().chain(vital.copied());
         let mut candidates = awaited.map(|&it| Step::Name(it)).chain(dead.map(Step::Program));
-        match candidates.find(|it| is_new(*it, steps)) {
-            Some(step) => Next::Step(step),
-            None => Next::Root(root.cloned().unwrap_or_else(|| boot::blocked(&name.facts))),
+        if let Some(step) = candidates.find(|it| is_new(*it, steps)) {
+            return Next::Step(step);
         }
+        let is_a_manager = MANAGERS.contains(&name.facts.name.as_str());
+        let fault =
+            is_a_manager.then(|| self.faults_of_any_manager().find_map(|it| self.explain(it)));
+        Next::Root(fault.flatten().or(root.cloned()).unwrap_or_else(|| boot::blocked(&name.facts)))
     }
 
     fn behind_program(&self, deaths: &'a Deaths, steps: &[Step<'a>]) -> Next<'a> {
@@ -167,16 +185,32 @@ impl<'a> Tracker<'a> {
             }
         };
         let best = self.faults_of(deaths).into_iter().filter_map(of_fault).min_by_key(|it| it.0);
-        best.map_or_else(|| Next::Root(checks::ended(deaths)), |(_, next)| next)
+        let unserved = self.unserved.get(deaths.program.as_str()).map(|&it| Step::Name(it));
+        let unserved = unserved.filter(|&it| is_new(it, steps) && !deaths.manner.has_last_words());
+        let next = best.map(|(_, next)| next).or(unserved.map(Next::Step));
+        next.unwrap_or_else(|| Next::Root(checks::ended(deaths)))
     }
 
-    /// Those just before its death or, if it has not said why it died, those that another log has.
+    /// Those just before its death. If it has not said why it died, they may be in another log, or on
+    /// lines that have no pid.
     fn faults_of(&self, deaths: &'a Deaths) -> Vec<&'a Incident> {
-        if !deaths.faults.is_empty() || deaths.manner.has_last_words() {
-            return deaths.faults.iter().collect();
+        let mut faults = Vec::from_iter(&deaths.faults);
+        if faults.is_empty() && !deaths.manner.has_last_words() {
+            faults = self.log.done_by(deaths.names.iter().map(String::as_str));
+            faults.retain(|it| it.is_refusal());
         }
-        let deeds = self.log.done_by(deaths.names.iter().map(String::as_str));
-        deeds.into_iter().filter(|it| it.is_refusal()).collect()
+        if faults.is_empty() && deaths.is_a_managers() && deaths.manner != Manner::Fatal {
+            faults.extend(self.faults_of_any_manager().filter(|it| it.pid().is_none()));
+        }
+        faults
+    }
+
+    fn faults_of_any_manager(&self) -> impl Iterator<Item = &'a Incident> {
+        use Logged::*;
+        let log = self.log;
+        [DriverMismatch, BadContexts, DriverUnopened, NotContextManager]
+            .into_iter()
+            .filter_map(|kind| log.of_kind(kind).next())
     }
 
     /// A denial names a HIDL interface alone, which is examined under its full name if a log has that.
@@ -200,10 +234,8 @@ impl<'a> Tracker<'a> {
 }
 
 fn is_its_manager(deaths: &Deaths, name: &Name) -> bool {
-    let manager = name.facts.registry.manager();
-    let is_a_managers =
-        MANAGERS.contains(&name.facts.name.as_str()) && name.facts.registry == Registry::System;
-    deaths.names.contains(&manager) && !is_a_managers
+    let is_a_manager = MANAGERS.contains(&name.facts.name.as_str());
+    deaths.names.contains(&name.facts.registry.manager()) && !is_a_manager
 }
 
 fn is_new(step: Step, steps: &[Step]) -> bool {
