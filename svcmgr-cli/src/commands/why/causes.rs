@@ -83,7 +83,7 @@ fn of_cause(
 ) -> Vec<Line> {
     const FURTHER_SHOWN: usize = 3;
     const CONSEQUENCES_SHOWN: usize = 4;
-    let RootCause { finding, further, explains, effects, alike } = cause;
+    let RootCause { finding, further, explains, effects, alike, .. } = cause;
     let mut lines = text::of_finding(&format!("{number}."), finding);
     for other in further.iter().take(extent.limit(FURTHER_SHOWN)) {
         let mut other = other.clone();

@@ -7,6 +7,7 @@ use super::table::Kind;
 use crate::diagnosis::facts::ServiceFacts;
 use crate::diagnosis::fixes::Fix;
 use crate::diagnosis::log::{Boot, Ending, Step, MANAGERS};
+use crate::terminal::words::counted;
 
 const SHOW_INITS_LINES: &str =
     "read init's last lines before this one; if there are none, boot with printk.devkmsg=on and a higher loglevel";
@@ -147,7 +148,7 @@ impl Problem for Stalled {
     }
 
     fn message(&self) -> String {
-        format!("the boot came no further in the {} seconds after this line, and the log does not show why", self.seconds)
+        format!("the boot came no further in the {} seconds or so after this line, and the log does not show why", self.seconds)
     }
 
     fn fix(&self) -> Option<Fix> {
@@ -160,7 +161,7 @@ pub fn stalled(boot: &Boot) -> Option<Finding> {
     Some(Finding::new(Stalled { seconds: *seconds }).quoting(Some(quote)))
 }
 
-/// A client waits for the name to the log's end, and no link is known to be broken.
+/// A client waits for the name to the log's end or its own, and no link is known to be broken.
 struct Blocked<'a>(&'a ServiceFacts<'a>);
 
 impl Problem for Blocked<'_> {
@@ -169,8 +170,9 @@ impl Problem for Blocked<'_> {
     }
 
     fn message(&self) -> String {
+        let times = counted(self.0.wait.map_or(0, |wait| wait.count), "time");
         format!(
-            "{} is awaited to the end of the log, which does not show why it is missing",
+            "{} is awaited in vain ({times}), and the log does not show why it is missing",
             self.0.name
         )
     }

@@ -34,6 +34,7 @@ impl Problem for ServerEnded<'_> {
                 format!("{who} exited {times} with status 0, and init restarts it each time")
             }
             Manner::Replaced => format!("{who} ended {times}, and was started again"),
+            Manner::Unlinked => format!("{who} failed to start {times}"),
             Manner::Killed => format!("{who} died {times}"),
             Manner::Repeatedly => format!("{who} exited {times}"),
             Manner::Exited => format!("{who} exited {times}, with status {detail}"),
@@ -50,7 +51,7 @@ impl Problem for ServerEnded<'_> {
         match (self.deaths.is_zygotes_echo(), self.last_error) {
             (true, _) => format!("{text}; it does so whenever system_server dies"),
             (false, Some(error)) => {
-                format!("{text}; its last error, on line {}, was: {}", error.line, error.text)
+                format!("{text}; before that it logged, on line {}: {}", error.line, error.text)
             }
             (false, None) => text,
         }

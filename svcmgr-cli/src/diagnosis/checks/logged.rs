@@ -71,5 +71,6 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
         | Logged::Registered
         | Logged::Started => return None,
     };
-    Some(finding.quoting(Some(&incident.first)))
+    let finding = finding.quoting(Some(&incident.first));
+    Some(if incident.is_survived { finding.without_fix() } else { finding })
 }

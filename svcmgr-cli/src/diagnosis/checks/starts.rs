@@ -173,7 +173,10 @@ impl Problem for ServiceDropped<'_> {
     }
 
     fn message(&self) -> String {
-        format!("init does not accept the service {}, and so never starts it", self.service)
+        format!(
+            "init does not accept this entry of the service {}, and so does not start it",
+            self.service
+        )
     }
 
     fn fix(&self) -> Option<Fix> {

@@ -158,8 +158,9 @@ fn without_a_server<'a>(
 /// One for each culprit. Lines that name none give one for each cause.
 fn logged_faults(facts: &ServiceFacts) -> Vec<Finding> {
     let faults = facts.incidents().into_iter().filter_map(explain);
+    let deaths = facts.deaths_of_its_servers().into_iter().filter(|it| it.has_a_line_of_its_own());
     let mut findings = Vec::<Finding>::new();
-    for finding in faults.chain(facts.deaths_of_its_servers().into_iter().map(ended)) {
+    for finding in faults.chain(deaths.map(ended)) {
         let mut of_its_cause = findings.iter().filter(|known| known.cause() == finding.cause());
         let has_room = of_its_cause.clone().count() < SHOWN;
         if has_room && of_its_cause.all(|known| known.culprit != finding.culprit) {

@@ -50,6 +50,11 @@ impl<'a> SystemFacts<'a> {
         SystemFacts { manifest_errors, image: Some(image), ..SystemFacts::default() }
     }
 
+    /// With no daemon and no image.
+    pub fn of_log(log: Log) -> Self {
+        SystemFacts { log, ..SystemFacts::default() }
+    }
+
     pub fn gather(
         daemon: Option<&'a dyn Daemon>,
         sources: &Sources,

@@ -6,10 +6,10 @@ use super::ending::{Ending, Step, Steps};
 use super::flips;
 use super::header::{Format, Line};
 use super::incident::{cut, Incident, Incidents, Quote, Source};
-use super::meaning::{Author, End, Logged, Manner, Meaning, Sign, Stage, Statement, Weight};
+use super::meaning::{Author, End, Logged, Manner, Meaning, Sign, Stage, Statement};
 use super::processes::{Key, Processes};
-use super::restarts;
 use super::waits::{self, Wait};
+use super::{programs, restarts};
 use nix::unistd::Pid;
 use serde::Serialize;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -69,6 +69,10 @@ impl Boot {
 
     pub(super) fn leave_behind(&mut self) {
         self.is_past = true;
+        // Someone may have pressed the button, and the next try has gone well.
+        if matches!(self.ending, Ending::Reset(_)) {
+            self.ending = Ending::Cut;
+        }
         (self.incidents, self.deaths, self.waits) = Default::default();
         (self.services, self.passed_over) = Default::default();
     }
@@ -304,16 +308,11 @@ impl OpenBoot {
 
     /// Joins the incidents with the processes, now that all their names are known.
     fn settle(&mut self, end: Moment) -> (Vec<Deaths>, BTreeMap<String, Wait>) {
-        let (table, incidents) = (&mut self.processes.table, &mut self.incidents.list);
-        restarts::infer(table, incidents);
-        for process in table.values() {
-            for &(place, at) in &process.faults {
-                let is_attempt = incidents[place].kind.weight() == Weight::Attempt;
-                incidents[place].is_survived |=
-                    is_attempt && deaths::has_survived(process, &incidents[place], at);
-            }
-        }
-        let names = deaths::name_all(table);
+        restarts::infer(&mut self.processes.table, &self.incidents.list);
+        let starts = self.incidents.starts();
+        let (table, incidents) = (&self.processes.table, &mut self.incidents.list);
+        restarts::mark_survived(table, &starts, incidents);
+        let names = programs::name_all(table);
         for incident in incidents.iter_mut() {
             let known = incident.pids.iter().rev().filter_map(|&pid| names.get(&Key::Pid(pid)));
             for name in Vec::from_iter(known.flatten()) {
@@ -328,6 +327,7 @@ impl OpenBoot {
             system_server: moment(Stage::SystemServer),
             any_stage: self.stages.values().max().copied(),
             serving: self.signs.get(&Sign::Serving).copied(),
+            starts: &starts,
             incidents,
             waits: &waits,
         };

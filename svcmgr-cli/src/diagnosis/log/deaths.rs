@@ -4,19 +4,12 @@ use super::clock::Moment;
 use super::incident::{Incident, Quote, LONGEST_PAUSE};
 use super::meaning::{Logged, Manner, Weight};
 use super::processes::{Death, Key, Process, SYSTEM_SERVER, ZYGOTE};
+use super::programs::{is_an_app, MANAGERS, VITAL};
 use super::restarts;
 use super::waits::{Wait, LONG_WAIT};
 use nix::unistd::Pid;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-pub const MANAGERS: [&str; 3] = ["servicemanager", "hwservicemanager", "vndservicemanager"];
-/// Without one of these no boot completes, and its death restarts those that follow it here.
-const VITAL: [&str; 7] =
-    [MANAGERS[0], MANAGERS[1], MANAGERS[2], "netd", "surfaceflinger", SYSTEM_SERVER, ZYGOTE];
-/// The kernel cuts a process's name to this.
-const SHORT_NAME: usize = 15;
-/// A process that lives this long after a fault has not died of it.
-const AGONY: u64 = 2;
 /// Init restarts a service within five seconds, so one that is quiet for this long has stayed up.
 const STAYED_UP: u64 = 20;
 
@@ -58,11 +51,16 @@ impl Deaths {
 
     /// Zygote kills itself when system_server dies, and init's lines do not tell that from a `stop`.
     pub fn is_zygotes_echo(&self) -> bool {
-        self.program == ZYGOTE && self.manner <= Manner::Repeatedly
+        self.program == ZYGOTE && matches!(self.manner, Manner::Killed | Manner::Repeatedly)
     }
 
     pub fn is_a_managers(&self) -> bool {
         self.vital_rank().is_some_and(|rank| rank < MANAGERS.len())
+    }
+
+    /// False if the only line is the linker's, which is an incident too.
+    pub fn has_a_line_of_its_own(&self) -> bool {
+        self.manner != Manner::Unlinked
     }
 
     pub fn is_harm(&self) -> bool {
@@ -90,82 +88,9 @@ pub(super) struct Aftermath<'a> {
     pub system_server: Option<Moment>,
     pub any_stage: Option<Moment>,
     pub serving: Option<Moment>,
+    pub starts: &'a HashMap<String, Moment>,
     pub incidents: &'a [Incident],
     pub waits: &'a BTreeMap<String, Wait>,
-}
-
-fn file_name(path: &str) -> &str {
-    path.rsplit('/').next().unwrap_or(path)
-}
-
-/// The names of each process. The first is the one by which its deaths are counted.
-pub(super) fn name_all(table: &HashMap<Key, Process>) -> HashMap<Key, Vec<String>> {
-    let both =
-        table.values().filter_map(|it| Some((it.program.as_deref()?, it.service.as_deref()?)));
-    let services = BTreeMap::from_iter(BTreeSet::from_iter(both));
-    let mut known = BTreeMap::new();
-    let named =
-        BTreeSet::from_iter(table.values().flat_map(|it| [&it.program, &it.service]).flatten());
-    known.extend(named.iter().map(|it| (file_name(it), it.as_str())));
-    known.extend(named.iter().filter_map(|it| Some((it.strip_prefix("vendor.")?, it.as_str()))));
-    known.extend(named.iter().filter(|it| !it.contains('/')).map(|it| (it.as_str(), it.as_str())));
-    known.extend(VITAL.map(|it| (it, it)));
-    known.insert("zygote64", ZYGOTE);
-    let in_full = |short: &str| {
-        let fits =
-            |name: &str| name == short || short.len() == SHORT_NAME && name.starts_with(short);
-        let mut fitting = known.range(short..).take_while(|it| fits(it.0));
-        fitting.next().filter(|_| fitting.next().is_none()).map(|it| *it.1)
-    };
-    let names = |key: Key, process: &Process| {
-        // A thread of the binder pool gives its name to a process that has joined the pool.
-        let short_name = process.short_name.as_deref().filter(|it| !it.contains(':'));
-        let tag = process.tag.as_deref().filter(|_| process.death.is_some());
-        let own = process.program.as_deref().or(short_name).or(tag);
-        let known = own.and_then(|it| in_full(file_name(it))).or(own);
-        let service = process.service.as_deref().or(known.and_then(|it| services.get(it).copied()));
-        let known = known.filter(|_| process.service.is_none());
-        let mut names = Vec::from_iter(
-            [service, known, process.program.as_deref()].into_iter().flatten().map(String::from),
-        );
-        names.dedup();
-        if let (Key::Pid(pid), true) = (key, names.is_empty()) {
-            let tag = process.tag.as_ref().map(|tag| format!(" ({tag})")).unwrap_or_default();
-            names.push(format!("pid {pid}{tag}"));
-        }
-        names
-    };
-    table.iter().map(|(&key, process)| (key, names(key, process))).collect()
-}
-
-/// Apps crash for their own reasons, as do programs that someone has pushed to /data.
-fn is_an_app(process: &Process, names: &[String]) -> bool {
-    let is_a_package = |name: &str| {
-        let is_a_hals =
-            ["android.hardwar", "android.system.", "vendor."].iter().any(|it| name.starts_with(it));
-        name.contains('.') && !name.contains(['@', '-']) && !is_a_hals
-    };
-    let is_vital = names.iter().any(|it| VITAL.contains(&it.as_str()));
-    let is_an_apps = match (&process.program, &process.short_name) {
-        (Some(program), _) => !program.starts_with('/') || program.starts_with("/data/"),
-        (None, Some(name)) => is_a_package(name),
-        (None, None) => false,
-    };
-    is_an_apps && process.service.is_none() && !is_vital
-}
-
-/// Whether the process has gone on after a fault. One that gives its own reason, or has registered
-/// something, has not died of a mere attempt.
-pub(super) fn has_survived(process: &Process, fault: &Incident, at: Moment) -> bool {
-    let death = process.death.as_ref();
-    let has_lived_on = death.is_some_and(|it| !it.at.is_within(AGONY, at));
-    let has_other_end =
-        process.has_registered || death.is_some_and(|it| it.manner.has_last_words());
-    // system_server offers and looks for hundreds of names, and says so if a refusal has ended it.
-    let is_javas = |it: &&Death| matches!(it.manner, Manner::Watchdog | Manner::Exception);
-    let is_unrelated =
-        death.filter(is_javas).is_some_and(|it| !it.detail.contains("SecurityException"));
-    has_lived_on || is_unrelated || fault.kind.weight() == Weight::Attempt && has_other_end
 }
 
 struct Dead<'a> {
@@ -189,14 +114,12 @@ pub(super) fn of_programs(
             by_program.entry(program).or_default().push(Dead { key, process, death, names });
         }
     }
-    let starts = after.incidents.iter().filter(|it| it.kind == Logged::Started);
-    let starts = HashMap::<_, _>::from_iter(starts.map(|it| (it.actor.as_str(), it.streak.last)));
     let mut long_waits =
         Vec::from_iter(after.incidents.iter().filter(|it| is_long_and_vain(it, after)));
     long_waits.sort_by_key(|it| std::cmp::Reverse(it.streak.longest));
     let summarize = |(program, mut dead): (&str, Vec<Dead>)| {
         dead.sort_by_key(|it| (it.death.at, it.key));
-        of_program(program, dead, starts.get(program).copied(), &long_waits, after)
+        of_program(program, dead, &long_waits, after)
     };
     by_program.into_iter().filter_map(summarize).collect()
 }
@@ -210,7 +133,6 @@ fn is_long_and_vain(incident: &Incident, after: &Aftermath) -> bool {
 fn of_program(
     program: &str,
     mut dead: Vec<Dead>,
-    started: Option<Moment>,
     long_waits: &[&Incident],
     after: &Aftermath,
 ) -> Option<Deaths> {
@@ -224,6 +146,7 @@ fn of_program(
     let counted = if with_pid.len() >= without.len() { with_pid } else { without };
     let is_called_a_loop = dead.iter().any(|it| it.death.manner == Manner::Repeatedly);
     let last = dead.last()?.death;
+    let started = after.starts.get(program).copied();
     let fate = match is_looping(&counted, is_called_a_loop, started, after) {
         true => Fate::Looping,
         false if death.manner == Manner::Replaced && program != SYSTEM_SERVER => return None,
@@ -231,7 +154,7 @@ fn of_program(
         false => Fate::Recovered,
     };
     let faults = process.faults.iter().map(|&(place, at)| (&after.incidents[place], at));
-    let faults = faults.filter(|&(fault, at)| !has_survived(process, fault, at));
+    let faults = faults.filter(|&(fault, at)| !process.has_survived(fault, at));
     let was_blocked_on = |wait: &&&Incident| {
         let is_its_own =
             dead.iter().any(|it| matches!(it.key, Key::Pid(pid) if wait.pids.contains(&pid)));

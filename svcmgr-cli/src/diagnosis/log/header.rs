@@ -19,6 +19,7 @@ pub struct Header {
     pub format: Format,
     pub stamp: Option<Stamp>,
     pub writer: Option<Pid>,
+    /// Also if the kernel's line does not show its level.
     pub is_error: bool,
 }
 
@@ -151,6 +152,8 @@ fn after_the_time(text: &str) -> Option<Line<'_>> {
                     second_last.strip_suffix(':').and_then(|it| pid(it.rsplit(':').next()?));
                 return from_the_level(rest.trim_ascii_start(), joined.or(apart));
             }
+            // This is the end of the journal's header, or the time of a second header.
+            _ if word.ends_with("]:") || word == "kernel:" || time_of_day(word).is_some() => break,
             _ => (before, rest) = ([second_last, last, word], after),
         }
     }
@@ -183,12 +186,14 @@ fn from_the_level(text: &str, writer: Option<Pid>) -> Option<Line<'_>> {
         Some(line(pid(ids.rsplit(':').next()?), tag.trim_ascii(), message.trim_ascii()))
     });
     let (tag, message) = split_at_the_tag(rest).unwrap_or((rest.trim_ascii(), ""));
-    Some(with_pid.unwrap_or(line(writer, tag, message)))
+    // The kernel's `I/O error` is no such line.
+    let is_likely = writer.is_some() || !tag.contains(' ');
+    with_pid.or(is_likely.then(|| line(writer, tag, message)))
 }
 
 fn kernel_header(priority: Option<u64>, stamp: Stamp, writer: Option<Pid>) -> Header {
     const KERN_ERR: u64 = 3;
-    let is_error = priority.is_some_and(|priority| priority % 8 <= KERN_ERR);
+    let is_error = priority.is_none_or(|priority| priority % 8 <= KERN_ERR);
     Header { format: Format::Stamped, stamp: Some(stamp), writer, is_error }
 }
 
@@ -204,7 +209,9 @@ fn of_the_kernel(text: &str) -> Option<Line<'_>> {
         Some(seconds) => Stamp { clock: Clock::Kernel, seconds },
         None => take_time(time).filter(|it| it.0.seconds > 0 && time.len() > LONGEST_START)?.0,
     };
-    let caller = rest.strip_prefix('[').and_then(|rest| rest.split_once(']'));
+    // Vendors have their own forms of the caller, and may put a processor's number before it.
+    let caller = rest.split_once('[').filter(|it| it.0.len() <= " -(0)".len());
+    let caller = caller.and_then(|(_, rest)| rest.split_once(']'));
     let writer = caller.and_then(|(caller, _)| pid(caller.trim_ascii().strip_prefix('T')?));
     let header = kernel_header(number(start.trim_matches(['<', '>'])), stamp, writer);
     Some(tagged(header, caller.map_or(rest, |it| it.1)))

@@ -87,7 +87,7 @@ pub struct Incident {
     pub count: u64,
     pub first: Quote,
     pub(super) streak: Streak,
-    /// Whether it was only an attempt, and the process is seen to go on after it.
+    /// Whether the program is seen to start or to go on in spite of it.
     pub is_survived: bool,
 }
 
@@ -109,7 +109,7 @@ impl Incident {
     }
 
     pub fn is_refusal(&self) -> bool {
-        self.kind.weight() == Weight::Refusal
+        self.kind.weight() == Weight::Refusal && !self.is_survived
     }
 
     /// The name that it is about. A HIDL server's failure to add IBase is about that server alone.
@@ -177,6 +177,12 @@ impl Incidents {
             incident.pids.push(pid);
         }
         Some(place)
+    }
+
+    /// When init last started each service.
+    pub fn starts(&self) -> HashMap<String, Moment> {
+        let starts = self.list.iter().filter(|it| it.kind == Logged::Started);
+        starts.map(|it| (it.actor.clone(), it.streak.last)).collect()
     }
 
     fn place_of(&mut self, kind: Logged, parts: Parts, source: Source) -> Option<usize> {

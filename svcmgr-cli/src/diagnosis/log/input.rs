@@ -229,11 +229,9 @@ pub fn read_device() -> Result<Log> {
     })
 }
 
-/// Files that are in memory, each with its name. It is for tests and for fuzzing.
-pub fn read_texts<'a>(texts: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Result<Log> {
+/// For fuzzing.
+pub fn read_text(mut text: &[u8]) -> Result<Log> {
     let mut reading = Reading::new()?;
-    for (name, mut text) in texts {
-        reading.text(name, &mut text, Choice::Named)?;
-    }
+    reading.stream("log", &mut text, Choice::Named)?;
     Ok(Log::new(reading.files, reading.others, Origin::Saved))
 }

@@ -78,6 +78,8 @@ pub enum Manner {
     Finished,
     /// No line says so, but a new process has taken its place.
     Replaced,
+    /// The linker has refused to start it.
+    Unlinked,
     /// By signal 9, or in a way that the line does not tell.
     Killed,
     /// Init has counted too many exits.

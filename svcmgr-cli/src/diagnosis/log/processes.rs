@@ -4,8 +4,8 @@
 //! names. Only the pid joins them.
 
 use super::clock::Moment;
-use super::header::Line;
-use super::incident::{cut, Quote, Source};
+use super::header::{Format, Line};
+use super::incident::{cut, Incident, Quote, Source};
 use super::meaning::{Logged, Manner, Statement, Weight};
 use nix::unistd::Pid;
 use std::collections::HashMap;
@@ -56,13 +56,28 @@ pub(super) struct Process {
     /// Init has reported its end, and did not mean to restart it.
     pub is_oneshot: bool,
     pub is_reaped: bool,
-    /// When it last wrote a line.
-    pub last_heard: Moment,
+    /// When it wrote its first and its last line to logcat.
+    pub heard: Option<(Moment, Moment)>,
     /// The last line that was about it.
     last_line: u64,
 }
 
 impl Process {
+    /// Whether it has gone on after a fault. One that gives its own reason, or has registered
+    /// something, has not died of a mere attempt.
+    pub fn has_survived(&self, fault: &Incident, at: Moment) -> bool {
+        /// A process that dies of a fault does so within this many seconds.
+        const AGONY: u64 = 2;
+        let death = self.death.as_ref();
+        let has_lived_on = death.is_some_and(|it| !it.at.is_within(AGONY, at));
+        // system_server offers and looks for hundreds of names, and says so if a refusal has ended it.
+        let of_java = death.filter(|it| matches!(it.manner, Manner::Watchdog | Manner::Exception));
+        let is_unrelated = of_java.is_some_and(|it| !it.detail.contains("SecurityException"));
+        let has_other_end =
+            self.has_registered || death.is_some_and(|it| it.manner.has_last_words());
+        has_lived_on || is_unrelated || fault.kind.weight() == Weight::Attempt && has_other_end
+    }
+
     fn die(&mut self, death: Death) {
         match &mut self.death {
             Some(known) if known.manner >= death.manner => {}
@@ -81,6 +96,8 @@ pub(super) struct Processes {
     speaker: Option<(Key, Option<Pid>, Expected)>,
     /// Init's child says that `execv` has failed, and init then reports its status of 127.
     last_unexecuted: Option<String>,
+    /// In the kernel's log, a program's lines have its name and seldom its pid.
+    errors_by_tag: HashMap<String, Quote>,
     pub last_reaped: Option<String>,
     system_server: Option<Key>,
 }
@@ -116,16 +133,30 @@ impl Processes {
         if self.speaker.is_some_and(|(_, writer, _)| writer == line.header.writer) {
             self.hear_last_words(line.message, source);
         }
-        let Some(writer) = line.header.writer else { return };
-        let process = self.process(Key::Pid(writer), source);
-        process.last_heard = now;
-        if process.tag.is_none() && may_be_a_program(line.tag) {
-            process.tag = line.tag.rsplit('/').next().map(cut);
+        let error = || Source { text: line.message, ..source }.quote();
+        if line.header.format == Format::Stamped {
+            if line.header.is_error && may_be_a_program(line.tag) && line.tag != "init" {
+                self.keep_by_tag(line.tag, error());
+            }
+        } else if let Some(writer) = line.header.writer {
+            let process = self.process(Key::Pid(writer), source);
+            process.heard = Some((process.heard.map_or(now, |(first, _)| first), now));
+            if process.tag.is_none() && may_be_a_program(line.tag) {
+                process.tag = line.tag.rsplit('/').next().map(cut);
+            }
+            let is_libcs_report = line.tag == "libc";
+            if line.header.is_error && process.death.is_none() && !is_libcs_report {
+                process.last_error = Some(error());
+            }
         }
-        let is_libcs_report = line.tag == "libc";
-        if line.header.is_error && process.death.is_none() && !is_libcs_report {
-            process.last_error = Some(Source { text: line.message, ..source }.quote());
+    }
+
+    fn keep_by_tag(&mut self, tag: &str, error: Quote) {
+        const MAX_TAGS: usize = 256;
+        if self.errors_by_tag.len() == MAX_TAGS {
+            self.errors_by_tag.clear();
         }
+        self.errors_by_tag.insert(cut(tag), error);
     }
 
     fn hear_last_words(&mut self, message: &str, source: Source) {
@@ -202,8 +233,8 @@ impl Processes {
         if kind == Logged::CannotLink {
             process.program = Some(cut(said.parts.actor));
             process.die(Death {
-                manner: Manner::Exited,
-                detail: "1".into(),
+                manner: Manner::Unlinked,
+                detail: String::new(),
                 quote: source.quote(),
                 at,
             });
@@ -271,8 +302,12 @@ impl Processes {
         // Init stops services with these signals. But zygote kills itself when system_server dies.
         let is_zygotes_own = service == ZYGOTE && ["9", "KILL"].contains(&death.detail.as_str());
         let unexecuted = self.last_unexecuted.take_if(|_| death.detail == EXECV_FAILED);
+        // A service such as apexd-bootstrap may log under the name of its program.
+        let tags = [service.as_str(), service.split('-').next().unwrap_or_default()];
+        let error = tags.into_iter().find_map(|tag| self.errors_by_tag.remove(tag));
         self.last_reaped = Some(service.clone());
         let process = self.process(key, source);
+        process.last_error = process.last_error.take().or(error);
         process.service = Some(service);
         process.program = process.program.take().or(unexecuted);
         process.is_reaped = true;

@@ -1,9 +1,10 @@
-//! Deaths that no line tells of. Logcat's main buffer has none of init's lines, so a program that
+//! What follows from a program's next start: the death of the one before, or that a fault did not
+//! stop it. Logcat's main buffer has none of init's lines, so a program that
 //! exits with a status shows there only by starting again.
 
 use super::clock::Moment;
 use super::incident::{Incident, Quote};
-use super::meaning::{Logged, Manner};
+use super::meaning::{Logged, Manner, Weight};
 use super::processes::{Death, Key, Process};
 use std::collections::HashMap;
 
@@ -17,28 +18,52 @@ pub(super) fn are_at_inits_pace(moments: &[Moment]) -> bool {
 }
 
 pub(super) fn infer(table: &mut HashMap<Key, Process>, incidents: &[Incident]) {
-    let mut by_tag = HashMap::<String, Vec<&mut Process>>::new();
+    let has_inits_lines = table.values().any(|it| it.is_reaped);
+    let mut by_tag = HashMap::<String, Vec<_>>::new();
     for process in table.values_mut().filter(|it| it.death.is_none() && it.service.is_none()) {
         infer_from_offers(process, incidents);
-        if let (Some(tag), Some(_)) = (&process.tag, &process.last_error) {
-            by_tag.entry(tag.clone()).or_default().push(process);
+        if let (Some(tag), Some(heard), Some(error)) =
+            (&process.tag, process.heard, &process.last_error)
+        {
+            let death = replaced(error.clone(), heard.1);
+            by_tag.entry(tag.clone()).or_default().push((heard, death, process));
         }
     }
-    for mut processes in by_tag.into_values() {
-        processes.sort_by_key(|it| it.last_heard);
-        if are_at_inits_pace(&Vec::from_iter(processes.iter().map(|it| it.last_heard))) {
-            processes.into_iter().for_each(infer_from_its_error);
+    for mut lives in by_tag.into_values().filter(|_| !has_inits_lines) {
+        lives.sort_by_key(|(heard, ..)| *heard);
+        let (firsts, lasts): (Vec<_>, Vec<_>) = lives.iter().map(|(heard, ..)| *heard).unzip();
+        let are_in_turn = lasts.iter().zip(&firsts[1..]).all(|(last, next)| last < next);
+        if are_in_turn && are_at_inits_pace(&firsts) {
+            for (_, death, process) in lives {
+                process.death.get_or_insert(death);
+            }
         }
+    }
+}
+
+/// Marks the attempts that a process has outlived, and the failures to start a service that init has
+/// started since.
+pub(super) fn mark_survived(
+    table: &HashMap<Key, Process>,
+    starts: &HashMap<String, Moment>,
+    incidents: &mut [Incident],
+) {
+    for process in table.values() {
+        for &(place, at) in &process.faults {
+            let fault = &mut incidents[place];
+            let is_attempt = fault.kind.weight() == Weight::Attempt;
+            fault.is_survived |= is_attempt && process.has_survived(fault, at);
+        }
+    }
+    let kinds = [Logged::Dropped, Logged::NoProgram, Logged::NoTransition];
+    for fault in incidents.iter_mut().filter(|it| kinds.contains(&it.kind)) {
+        let is_started = fault.actors().any(|it| starts.get(it) > Some(&fault.streak.last));
+        fault.is_survived = is_started;
     }
 }
 
 fn replaced(quote: Quote, at: Moment) -> Death {
     Death { manner: Manner::Replaced, detail: String::new(), quote, at }
-}
-
-fn infer_from_its_error(process: &mut Process) {
-    let death = process.last_error.clone().map(|error| replaced(error, process.last_heard));
-    process.death = process.death.take().or(death);
 }
 
 /// A server that has registered nothing exits when it cannot, and the next one tries again.

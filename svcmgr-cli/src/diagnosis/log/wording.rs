@@ -317,6 +317,10 @@ pub const WORDINGS: &[Wording] = &[
         "SELinux: /vendor/etc/selinux/vendor_service_contexts: Multiple different specifications for fan  (u:object_r:a:s0 and u:object_r:b:s0)."),
     Wording(Tells(BadContexts), "Error getting service context handle",
         "SELinux: selinux_android_service_open_context_handle: Error getting service context handle (Invalid argument)"),
+    Wording(Tells(BadContexts), "Check failed: gSehandle != nullptr",
+        "servicemanager: Check failed: gSehandle != nullptr"),
+    Wording(Tells(BadContexts), "Failed to acquire SELinux handle",
+        "hwservicemanager: Failed to acquire SELinux handle."),
     Wording(Tells(BadContexts), "Failed to acquire sehandle. Aborting",
         "ServiceManager: SELinux: Failed to acquire sehandle. Aborting."),
 

@@ -54,14 +54,12 @@ fn how_far(boot: &Boot, log: &Log) -> String {
     match (boot.progress, boot.stage) {
         (Progress::Completed, _) => "The boot completed".into(),
         (Progress::Recovery, _) => "The device was running its recovery or its charger".into(),
-        (Progress::Running, _) if log.is_excerpt() => {
-            format!(
-                "The log is an excerpt of {}, and is judged by its refusals",
-                counted(log.lines, "line")
-            )
-        }
         (Progress::Running, None) if boot.ending.is_harm() => {
             "The log does not show how far the boot came".into()
+        }
+        (Progress::Running, _) if log.is_excerpt() => {
+            let lines = counted(log.lines, "line");
+            format!("The log is an excerpt of {lines}, and is judged by its refusals")
         }
         (Progress::Running, _) | (_, None) => "The device was running".into(),
         (_, Some(stage)) => format!("The boot came as far as {}", name_of(stage)),

@@ -107,8 +107,8 @@ fn is_denied(facts: &ServiceFacts) -> bool {
         Witness::Daemon { .. } => true,
         Witness::Log(_) => is_excerpt && !is_an_apps_try(refusal),
     };
-    let has_complaint =
-        [Logged::Refused, Logged::MustBeDeclared].into_iter().any(|it| facts.logged(it).is_some());
+    let complaints = [Logged::Refused, Logged::MustBeDeclared, Logged::SuperclassUndeclared];
+    let has_complaint = complaints.into_iter().any(|it| facts.logged(it).is_some());
     is_excerpt && has_complaint || facts.refusals().any(counts)
 }
 

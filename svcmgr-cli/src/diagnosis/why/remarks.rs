@@ -23,7 +23,8 @@ pub(super) fn find(
     let of_names = names.iter().flat_map(|it| &it.diagnosis.findings);
     let faults = loading.findings.iter().chain(of_names).filter(|it| it.link().is_some()).cloned();
     let of_lines = log.incidents().iter().filter_map(checks::explain);
-    let all = faults.chain(of_lines).chain(log.deaths().iter().map(checks::ended));
+    let deaths = log.deaths().iter().filter(|it| it.has_a_line_of_its_own());
+    let all = faults.chain(of_lines).chain(deaths.map(checks::ended));
     let is_new = |finding: &Finding| {
         let is_new_line = finding.logged.clone().is_some_and(|quote| quoted.insert(quote));
         is_new_line && said.insert(finding.message.clone())

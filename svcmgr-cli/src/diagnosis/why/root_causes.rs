@@ -7,7 +7,7 @@ use crate::diagnosis::log::{Log, Quote};
 use android_image::Place;
 use serde::Serialize;
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 #[derive(Debug, Serialize)]
 pub struct RootCause {
@@ -21,6 +21,9 @@ pub struct RootCause {
     pub effects: Vec<Finding>,
     /// The findings that have the same reason.
     pub alike: Vec<Finding>,
+    /// The name that is missing for no reason that the log shows, if that is the cause.
+    #[serde(skip)]
+    pub unexplained: Option<String>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -32,12 +35,14 @@ enum Reason {
 }
 
 impl Reason {
-    fn of(finding: &Finding, harm: Harm) -> Reason {
-        let message = finding.message.clone();
-        match (&finding.culprit, harm) {
+    fn of(trail: &Trail, harm: Harm) -> Reason {
+        let Trail { root, steps, .. } = trail;
+        match (&root.culprit, harm) {
             (Some(culprit), _) => Reason::Culprit(culprit.clone()),
-            (None, Harm::Ended(_)) => Reason::Ending(message),
-            (None, _) => Reason::Words(finding.place().cloned(), finding.logged.clone(), message),
+            (None, Harm::Ended(_)) if steps.is_empty() => Reason::Ending(root.message.clone()),
+            (None, _) => {
+                Reason::Words(root.place().cloned(), root.logged.clone(), root.message.clone())
+            }
         }
     }
 }
@@ -48,9 +53,10 @@ struct Gathered {
     further: Vec<Finding>,
     urgency: Urgency,
     names: BTreeSet<String>,
+    unexplained: Option<String>,
     /// By their messages.
-    effects: HashMap<String, Finding>,
-    alike: HashMap<String, Finding>,
+    effects: BTreeMap<String, Finding>,
+    alike: BTreeMap<String, Finding>,
     /// The seconds of its waits, and the count of its deaths.
     weight: u64,
 }
@@ -61,14 +67,24 @@ impl Gathered {
             let is_fault = it.link().is_some() && it.cause() != Cause::Exited;
             is_fault && it.fix.is_some() && it.message != trail.root.message
         };
-        let further = match trail.steps.last() {
-            Some(Step::Name(name)) => {
-                name.diagnosis.findings.iter().filter(is_needed).cloned().collect()
-            }
-            Some(Step::Program(_)) | None => Vec::new(),
+        let name = match trail.steps.last() {
+            Some(Step::Name(name)) => Some(&name.diagnosis),
+            Some(Step::Program(_)) | None => None,
         };
+        let further = name.iter().flat_map(|it| &it.findings).filter(is_needed).cloned().collect();
+        let is_unexplained = trail.root.cause() == Cause::Unexplained;
+        let unexplained = name.filter(|_| is_unexplained).map(|it| it.name.clone());
         let (names, effects, alike) = Default::default();
-        Gathered { finding: trail.root.clone(), further, urgency, names, effects, alike, weight: 0 }
+        Gathered {
+            finding: trail.root.clone(),
+            further,
+            urgency,
+            names,
+            unexplained,
+            effects,
+            alike,
+            weight: 0,
+        }
     }
 
     fn add(&mut self, trail: Trail) {
@@ -90,22 +106,24 @@ impl Gathered {
     }
 
     fn finish(self) -> RootCause {
-        let others = |findings: HashMap<String, Finding>| {
-            let mut others = Vec::from_iter(
-                findings
-                    .into_values()
-                    .filter(|it| it.logged != self.finding.logged || it.kind != self.finding.kind),
-            );
-            others.sort_by(|one, other| {
-                (one.cause(), &one.message).cmp(&(other.cause(), &other.message))
-            });
-            others.into_iter().map(|finding| finding.without_fix()).collect()
+        let is_the_cause = |it: &Finding| {
+            let has_its_line = it.logged.is_some() && it.logged == self.finding.logged;
+            it.message == self.finding.message || it.kind == self.finding.kind && has_its_line
+        };
+        let others = |findings: BTreeMap<String, Finding>| {
+            let others = findings.into_values().filter(|it| !is_the_cause(it));
+            others.map(Finding::without_fix).collect()
         };
         let (effects, alike) = (others(self.effects), others(self.alike));
         RootCause {
             finding: self.finding,
             further: self.further,
-            explains: Vec::from_iter(self.names),
+            explains: self
+                .names
+                .into_iter()
+                .filter(|it| Some(it) != self.unexplained.as_ref())
+                .collect(),
+            unexplained: self.unexplained,
             effects,
             alike,
         }
@@ -117,7 +135,7 @@ pub(super) fn gather(log: &Log, trails: Vec<(Harm, Trail)>) -> Vec<RootCause> {
     let mut causes = Vec::<Gathered>::new();
     let mut places = HashMap::new();
     for (harm, trail) in trails {
-        let place = *places.entry(Reason::of(&trail.root, harm)).or_insert(causes.len());
+        let place = *places.entry(Reason::of(&trail, harm)).or_insert(causes.len());
         if place == causes.len() {
             causes.push(Gathered::new(&trail, harm.urgency(log)));
         }

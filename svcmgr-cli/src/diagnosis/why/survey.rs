@@ -6,7 +6,7 @@ use super::one_service::Diagnosis;
 use super::root_causes::{self, RootCause};
 use super::trail::Tracker;
 use super::{harm, remarks};
-use crate::diagnosis::checks::{protocol, Cause, Finding, Loading};
+use crate::diagnosis::checks::{protocol, Finding, Loading};
 use crate::diagnosis::facts::SystemFacts;
 use crate::diagnosis::log::{Log, Origin, Quote};
 use crate::verdict::Verdict;
@@ -77,26 +77,26 @@ pub fn survey(system: &SystemFacts) -> Result<Survey> {
     findings.extend(loading.errors().filter(|it| !counts(it)).filter(is_a_cause).cloned());
     let remarks = remarks::find(log, &loading, &names, &causes);
 
-    let explained = BTreeSet::from_iter(causes.iter().flat_map(|it| &it.explains));
-    let mut services = Vec::from_iter(names.into_iter().filter_map(|it| troubled(it, &explained)));
+    let unexplained = Vec::from_iter(causes.iter().filter_map(|it| it.unexplained.clone()));
+    let on_trails = causes.iter().flat_map(|it| &it.explains).chain(&unexplained).collect();
+    let mut services = Vec::from_iter(names.into_iter().filter_map(|it| troubled(it, &on_trails)));
     services.sort_by_key(|service| service.trouble);
-    let unexplained = causes.iter().filter(|it| it.finding.cause() == Cause::Unexplained);
     Ok(Survey {
         boot: Course::of(log),
         findings,
         services,
         is_cut: system.overview.is_cut,
-        unexplained: unexplained.flat_map(|it| it.explains.clone()).collect(),
+        unexplained,
         causes,
         remarks,
     })
 }
 
-fn troubled(name: Name, explained: &BTreeSet<&String>) -> Option<Troubled> {
+fn troubled(name: Name, on_trails: &BTreeSet<&String>) -> Option<Troubled> {
     let Name { facts, mut diagnosis, trouble } = name;
     let trouble = match trouble {
         // A program has died for want of it.
-        None | Some(Trouble::Asked) if explained.contains(&diagnosis.name) => {
+        None | Some(Trouble::Asked) if on_trails.contains(&diagnosis.name) => {
             match (facts.wait, facts.refusals().next()) {
                 (Some(_), _) => Trouble::Awaited,
                 (None, Some(_)) => Trouble::Denied,

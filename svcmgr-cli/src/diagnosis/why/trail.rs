@@ -111,12 +111,6 @@ impl<'a> Tracker<'a> {
 
     fn of_ending(&self, boot: &'a Boot) -> Option<Trail<'a>> {
         let ending = boot::ending(&boot.ending)?;
-        let says_more = |trail: &Trail| match trail.steps.last() {
-            Some(Step::Program(deaths)) => {
-                is_own_cause(&trail.root) || deaths.manner > Manner::Signalled
-            }
-            _ => true,
-        };
         let of_program = |deaths| self.from(Step::Program(deaths));
         let behind = match &boot.ending {
             _ if boot.is_past => None,
@@ -127,7 +121,7 @@ impl<'a> Tracker<'a> {
                 return Some(Trail { root, steps: Vec::new(), ending: None });
             }
             Ending::ServiceFailed(step) => {
-                self.log.deaths_of([step.service.as_str()]).pop().map(of_program).filter(says_more)
+                self.log.deaths_of([step.service.as_str()]).pop().map(of_program)
             }
             Ending::Rebooted(_) | Ending::Reset(_) => self.vital.first().copied().map(of_program),
             Ending::Panic { .. }

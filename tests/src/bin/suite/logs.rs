@@ -10,6 +10,7 @@ scenarios![
     a_log_is_read_as_people_paste_it: Shim,
     what_is_no_android_log_is_refused: Shim,
     a_named_log_is_used_beside_our_daemon: Shim,
+    each_fatal_line_of_our_daemon_is_read: Shim,
     a_flood_is_bounded_and_stays_text: Shim,
 ];
 
@@ -95,16 +96,12 @@ fn waits_are_grouped_under_what_explains_them() {
         waits("mystery", 900, 0..30),
     ];
     let report = survey(&log.concat(), 1);
-    assert_eq!(report["causes"].as_array().unwrap().len(), 1, "{report:#}");
+    assert_eq!(report["causes"].as_array().unwrap().len(), 2, "{report:#}");
     assert_eq!(report["causes"][0]["explains"], serde_json::json!([FAN, "thermal"]));
     assert_eq!(report["unexplained"], serde_json::json!(["mystery"]));
-    let answer = run("svcmgr why --log log")
-        .says("Not explained")
-        .says("mystery is awaited (30 times, from log:68)");
-    assert!(
-        answer.out.starts_with("1. /vendor/bin/hw/example.fan-service cannot be linked")
-            && answer.out.lines().count() < 10
-    );
+    let answer = run("svcmgr why --log log").says("2. mystery is awaited in vain (30 times)");
+    let lines = Vec::from_iter(answer.out.lines());
+    assert!(lines[1].starts_with("1. /vendor/bin/hw/example.fan-service cannot be linked"));
     let on_a_terminal = run("svcmgr why --log log 2>&1").out;
     assert!(on_a_terminal.ends_with("says more of one\n"), "{on_a_terminal}");
     // A program that cannot start is trouble before anyone waits for it.
@@ -127,7 +124,8 @@ fn a_healthy_boot_shows_no_trouble() {
         logcat(41, 702, "Waiting for service 'late' on '/dev/binder' successful after waiting 100ms"),
     ];
     survey(&log.concat(), 0);
-    run("svcmgr why --log log").says("no service is known to be in trouble").says("netd");
+    run("svcmgr why --log log").says("no service is known to be in trouble");
+    assert!(!run("svcmgr why --log log --all").says("netd").out.contains("fix:"));
     run("svcmgr why short --log log").exits(0).says("no trouble");
     run("svcmgr why netd --log log").exits(1).says("allow untrusted_app netd_service");
     // A wait that goes on to the log's end is trouble, boot or no boot.
@@ -177,8 +175,12 @@ fn a_log_is_read_as_people_paste_it() {
         }
     }
     write("logs/version.txt", "2.0");
-    run("zip -qr report logs").exits(0);
-    ["logs", "report.zip", "- <logs/bugreport-x.txt"].into_iter().for_each(is_understood);
+    run("gzip -c logs/bugreport-x.txt >log.gz; mkdir -p any/depth; cp log.gz any/depth/NAME")
+        .exits(0);
+    run("cp /bin/true any; zip -qr report logs; zip -qr any any").exits(0);
+    let containers = ["logs", "report.zip", "log.gz", "any", "any.zip"];
+    containers.into_iter().chain(["- <logs/bugreport-x.txt", "- <log.gz"]).for_each(is_understood);
+    run("svcmgr why --log any").says("passed over: any/true");
 }
 
 fn what_is_no_android_log_is_refused() {
@@ -191,7 +193,8 @@ fn what_is_no_android_log_is_refused() {
         run("svcmgr why --log log").exits(2).says("no Android log");
     }
     run("svcmgr why --log /bin/true").exits(2).says("no Android log");
-    run("gzip log; svcmgr why --log log.gz").exits(2).says("zcat");
+    run("gzip -c /bin/true | head -c 100 >cut; svcmgr why --log cut").exits(2).says("gzip");
+    run("tar cf logs.tar log; svcmgr why --log logs.tar").exits(2).says("unpack it");
     run("zip -q a /bin/true; head -c 100 a.zip >cut; svcmgr why --log cut")
         .exits(2)
         .says("cut short");
@@ -206,6 +209,29 @@ fn a_named_log_is_used_beside_our_daemon() {
     run("svcmgr why --log log").exits(1).says("libspin.so").says(&format!("so {FAN} is awaited"));
 }
 
+fn each_fatal_line_of_our_daemon_is_read() {
+    let _first = daemon("");
+    write("./bad", "(\n");
+    for options in [
+        "/absent",
+        "/",
+        "/dev/null",
+        "",
+        "--root /absent",
+        "--rules bad",
+        "--sepolicy bad",
+        "--selinux enforcing --service-contexts bad",
+    ] {
+        let log = run(&format!("servicemanager {options} 2>&1")).out;
+        let (_, fatal) = log.lines().last().unwrap().split_once(": ").unwrap();
+        let report = survey(&log, 1);
+        let causes = report["causes"].as_array().unwrap();
+        let is_it =
+            |cause: &Value| cause["text"] == format!("servicemanager could not serve: {fatal}");
+        assert!(causes.iter().any(is_it), "{options}: {report:#}");
+    }
+}
+
 fn a_flood_is_bounded_and_stays_text() {
     let flood =
         (0..20_000).map(|number| logcat(0, 7, &format!("Waited one second for name{number} ")));
@@ -214,9 +240,11 @@ fn a_flood_is_bounded_and_stays_text() {
         logcat(0, 650, &NO_LIBRARY.replace("spin", "\u{202e}\u{7}\u{9b}"))
             + &String::from_iter(flood),
     );
-    let answer =
-        run("svcmgr why --log log").exits(1).says("15904 lines were passed over").says("4088 more");
+    let answer = run("svcmgr why --log log")
+        .exits(1)
+        .says("15904 lines were passed over")
+        .says("more causes");
     assert!(
-        answer.out.lines().count() < 20 && !answer.out.contains(['\u{202e}', '\u{7}', '\u{9b}'])
+        answer.out.lines().count() <= 30 && !answer.out.contains(['\u{202e}', '\u{7}', '\u{9b}'])
     );
 }

@@ -161,7 +161,10 @@ impl Problem for ContextsNotLoaded<'_> {
     }
 
     fn fix(&self) -> Option<Fix> {
-        Some(Fix::advice("give each name one line with one label; `svcmgr lint` finds the others"))
+        Some(Fix::advice(match self.twice_labelled {
+            Some(_) => "give each name one line with one label; `svcmgr lint` finds the others",
+            None => "run `svcmgr lint` on the image, which names the file and the line",
+        }))
     }
 
     fn culprit(&self) -> Option<Culprit> {
