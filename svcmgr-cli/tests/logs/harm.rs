@@ -35,6 +35,7 @@ fn a_wait_is_harm_only_if_it_lasts_to_the_end() {
     assert_healthy(&booted(60).waits(3..50, 700, FAN).logcat(), BOOTED);
     assert_healthy(&booted(60).waits(58..=60, 700, FAN).logcat(), BOOTED);
     assert_causes(&booted(60).waits(50..=60, 700, FAN).logcat(), &["is awaited in vain"]);
+    assert_causes(&Sketch::lasting(1).waits([1; 9], 700, FAN).logcat(), &["is awaited in vain"]);
     let asked = format!("I servicemanager: Since '{FAN}' could not be found, trying to start it");
     assert_healthy(&booted(60).each((0..=60).step_by(5), 300, &asked).dmesg(), BOOTED);
     assert_causes(&booted(60).each(50..=60, 300, &asked).dmesg(), &["is awaited in vain"]);

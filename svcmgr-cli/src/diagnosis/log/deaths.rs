@@ -3,7 +3,7 @@
 use super::clock::Moment;
 use super::incident::{Incident, Quote, LONGEST_PAUSE};
 use super::meaning::{Logged, Manner, Weight};
-use super::processes::{Death, Key, Process, SYSTEM_SERVER, ZYGOTE};
+use super::processes::{Death, Key, Process, Table, SYSTEM_SERVER, ZYGOTE};
 use super::programs::{is_an_app, MANAGERS, VITAL};
 use super::restarts;
 use super::waits::{Wait, LONG_WAIT};
@@ -101,7 +101,7 @@ struct Dead<'a> {
 }
 
 pub(super) fn of_programs(
-    table: &HashMap<Key, Process>,
+    table: &Table,
     names: &HashMap<Key, Vec<String>>,
     after: &Aftermath,
 ) -> Vec<Deaths> {

@@ -163,12 +163,13 @@ impl Reading<'_> {
         let mut statements = Vec::new();
         if !rows.is_empty() {
             // `logcat -v process` puts the tag after the message.
-            let end = source
-                .text
-                .rfind(line.message)
-                .map_or(source.text.len(), |it| it + line.message.len());
+            let text = source.text.trim_ascii_end();
+            let after_the_message =
+                text.strip_suffix(')').filter(|_| !text.ends_with(line.message));
+            let text =
+                after_the_message.and_then(|it| it.rsplit_once("  (")).map_or(text, |it| it.0);
             self.padded.clear();
-            self.padded.extend([&source.text[..end], " "]);
+            self.padded.extend([text, " "]);
             statements
                 .extend(self.templates.read(&self.padded, line, &rows).into_iter().map(|it| it.1));
         }

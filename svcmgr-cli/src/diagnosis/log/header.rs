@@ -120,6 +120,9 @@ fn of_logcat(text: &str) -> Option<Line<'_>> {
         return is_level(level).then(|| from_the_level(text, None))?;
     }
     let heading = text.strip_prefix("[ ").and_then(|text| text.strip_suffix(" ]"));
+    if heading.is_none() && text.starts_with(['[', '<']) {
+        return None;
+    }
     let (stamp, rest) = take_time(heading.unwrap_or(text))?;
     let mut line = after_the_time(rest)?;
     line.header.stamp = Some(stamp);

@@ -13,13 +13,14 @@ use std::hash::BuildHasher;
 pub const MAX_INCIDENTS: usize = 4096;
 const MAX_ALIASES: usize = 16;
 const MAX_PIDS: usize = 8;
-/// Of a quoted line, and of each of its parts.
+/// The bytes of a quoted line, and of each of its parts.
 const MAX_TEXT: usize = 512;
 /// A client that still waits says so every second, or gives up after five and asks again.
 pub(super) const LONGEST_PAUSE: u64 = 6;
 
 pub(super) fn cut(text: &str) -> String {
-    text[..text.char_indices().nth(MAX_TEXT).map_or(text.len(), |it| it.0)].into()
+    let end = (0..=MAX_TEXT.min(text.len())).rfind(|&end| text.is_char_boundary(end));
+    text[..end.unwrap_or(0)].into()
 }
 
 /// A line of a log.

@@ -87,9 +87,12 @@ impl Process {
     }
 }
 
+/// The boxes keep the table's empty slots small.
+pub(super) type Table = HashMap<Key, Box<Process>>;
+
 #[derive(Debug, Default)]
 pub(super) struct Processes {
-    pub table: HashMap<Key, Process>,
+    pub table: Table,
     /// The crash reporter writes an abort's message under its own pid, after the one that it is about.
     last_dumped: Option<Key>,
     /// The dying process that is still speaking, and the pid under which it does.
@@ -120,7 +123,7 @@ impl Processes {
         if self.table.len() == MAX_PROCESSES && !self.table.contains_key(&key) {
             let worth = |it: &Process| (it.service.is_some() || it.death.is_some(), it.last_line);
             let mut ranked = Vec::from_iter(self.table.iter().map(|(&key, it)| (worth(it), key)));
-            ranked.sort_unstable();
+            ranked.select_nth_unstable(MAX_PROCESSES / 2);
             ranked[..MAX_PROCESSES / 2].iter().for_each(|(_, key)| _ = self.table.remove(key));
         }
         let process = self.table.entry(key).or_default();

@@ -1,6 +1,6 @@
 //! Which program each process is, so that its deaths are counted under one name.
 
-use super::processes::{Key, Process, SYSTEM_SERVER, ZYGOTE};
+use super::processes::{Key, Process, Table, SYSTEM_SERVER, ZYGOTE};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 pub const MANAGERS: [&str; 3] = ["servicemanager", "hwservicemanager", "vndservicemanager"];
@@ -22,7 +22,7 @@ struct Known<'a> {
 }
 
 impl<'a> Known<'a> {
-    fn from(table: &'a HashMap<Key, Process>) -> Known<'a> {
+    fn from(table: &'a Table) -> Known<'a> {
         let paths = BTreeSet::from_iter(table.values().filter_map(|it| it.program.as_deref()));
         let services = BTreeSet::from_iter(table.values().filter_map(|it| it.service.as_deref()));
         let both = table.values().filter_map(|it| it.program.as_deref().zip(it.service.as_deref()));
@@ -63,7 +63,7 @@ impl<'a> Known<'a> {
 }
 
 /// The names of each process. The first is the one by which its deaths are counted.
-pub(super) fn name_all(table: &HashMap<Key, Process>) -> HashMap<Key, Vec<String>> {
+pub(super) fn name_all(table: &Table) -> HashMap<Key, Vec<String>> {
     let known = Known::from(table);
     table.iter().map(|(&key, process)| (key, known.names(key, process))).collect()
 }

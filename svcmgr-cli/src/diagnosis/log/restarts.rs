@@ -5,7 +5,7 @@
 use super::clock::Moment;
 use super::incident::{Incident, Quote};
 use super::meaning::{Logged, Manner, Weight};
-use super::processes::{Death, Key, Process};
+use super::processes::{Death, Key, Process, Table};
 use std::collections::HashMap;
 
 /// This many restarts in a row are no chance.
@@ -17,7 +17,7 @@ pub(super) fn are_at_inits_pace(moments: &[Moment]) -> bool {
     moments.last_chunk::<RESTARTS>().is_some_and(|last| last.windows(2).all(is_restart))
 }
 
-pub(super) fn infer(table: &mut HashMap<Key, Process>, incidents: &[Incident]) {
+pub(super) fn infer(table: &mut Table, incidents: &[Incident]) {
     let has_inits_lines = table.values().any(|it| it.is_reaped);
     let mut by_tag = HashMap::<String, Vec<_>>::new();
     for process in table.values_mut().filter(|it| it.death.is_none() && it.service.is_none()) {
@@ -44,7 +44,7 @@ pub(super) fn infer(table: &mut HashMap<Key, Process>, incidents: &[Incident]) {
 /// Marks the attempts that a process has outlived, and the failures to start a service that init has
 /// started since.
 pub(super) fn mark_survived(
-    table: &HashMap<Key, Process>,
+    table: &Table,
     starts: &HashMap<String, Moment>,
     incidents: &mut [Incident],
 ) {

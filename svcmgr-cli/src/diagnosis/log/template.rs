@@ -12,6 +12,7 @@ use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
 use anyhow::Result;
+use memchr::memmem::Finder;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Field {
@@ -39,8 +40,8 @@ const FIELDS: [(&str, Field); 8] = [
 
 /// Its first text, and then each field with the text that ends it.
 struct Template {
-    start: &'static str,
-    fields: Vec<(Field, &'static str)>,
+    start: Finder<'static>,
+    fields: Vec<(Field, Finder<'static>)>,
 }
 
 impl Template {
@@ -49,8 +50,9 @@ impl Template {
             let places = FIELDS.map(|(mark, field)| Some((text.find(mark)?, mark.len(), field)));
             places.into_iter().flatten().min()
         };
-        let up_to_field =
-            |text: &'static str| &text[..next_field(text).map_or(text.len(), |it| it.0)];
+        let up_to_field = |text: &'static str| {
+            Finder::new(&text[..next_field(text).map_or(text.len(), |it| it.0)])
+        };
         let mut fields = Vec::new();
         let mut rest = wording;
         while let Some((at, length, field)) = next_field(rest) {
@@ -61,22 +63,26 @@ impl Template {
     }
 
     /// Its longest text, by which lines are sifted.
-    fn mark(&self) -> &'static str {
-        let texts = self.fields.iter().map(|(_, text)| *text).chain([self.start]);
-        texts.max_by_key(|text| text.len()).unwrap_or(self.start).trim_ascii_end()
+    fn mark(&self) -> &[u8] {
+        let texts =
+            self.fields.iter().map(|(_, text)| text).chain([&self.start]).map(Finder::needle);
+        texts.max_by_key(|text| text.len()).unwrap_or_default().trim_ascii_end()
     }
 
     fn fill<'a>(&self, line: &'a str, mut statement: Statement<'a>) -> Option<Statement<'a>> {
-        let start = match (self.start, self.fields.first()) {
-            ("", Some((_, end))) => line[..line.find(end)?].rfind(' ').map_or(0, |space| space + 1),
-            (start, _) => line.find(start)?,
+        let start = match (self.start.needle(), self.fields.first()) {
+            ([], Some((_, end))) => {
+                line[..end.find(line.as_bytes())?].rfind(' ').map_or(0, |space| space + 1)
+            }
+            _ => self.start.find(line.as_bytes())?,
         };
-        let mut rest = &line[start + self.start.len()..];
+        let mut rest = &line[start + self.start.needle().len()..];
         statement.words = line[start..].trim_ascii();
-        for &(field, end) in &self.fields {
-            let value;
-            (value, rest) = if end.is_empty() { (rest, "") } else { rest.split_once(end)? };
-            let value = value.trim_ascii();
+        for (field, end) in &self.fields {
+            let length =
+                if end.needle().is_empty() { rest.len() } else { end.find(rest.as_bytes())? };
+            let value = rest[..length].trim_ascii();
+            rest = &rest[length + end.needle().len()..];
             match field {
                 Field::Skipped => {}
                 Field::Name => statement.parts.name = name_in(value)?,

@@ -45,13 +45,16 @@ fn judge(incidents: &[&Incident], end: Moment) -> Option<Wait> {
     let seconds = waits().filter(goes_on).map(|it| seconds_blocked(it)).max();
     let was_started = follows(Logged::StartedOnDemand) && seconds <= Some(WAIT_FOR_A_START);
     let has_come = follows(Logged::Arrived) || follows(Logged::Registered) || was_started;
+    let count = waits().map(|it| it.count).max()?;
+    // Such a log cannot show a long wait, but it can show many.
+    let is_short_log = end.is_within(LONG_WAIT - 1, Moment::default());
     let state = match seconds.filter(|_| !has_come) {
         None => Waiting::Over,
         Some(LONG_WAIT..) => Waiting::Blocked,
+        Some(_) if is_short_log && count >= LONG_WAIT => Waiting::Blocked,
         Some(_) => Waiting::Begun,
     };
     let first = waits().next()?.first.clone();
-    let count = waits().map(|it| it.count).max()?;
     Some(Wait { first, count, state, seconds: seconds.unwrap_or(0), has_come })
 }
 

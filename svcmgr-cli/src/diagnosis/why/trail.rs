@@ -12,6 +12,7 @@ use crate::diagnosis::log::{Boot, Deaths, Ending, Incident, Log, Logged, Manner}
 use crate::diagnosis::log::{MANAGERS, SYSTEM_SERVER};
 use android_image::tools::ServiceName;
 use std::collections::HashMap;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 /// Waits may form a ring.
 const LONGEST_TRAIL: usize = 16;
@@ -30,10 +31,8 @@ pub(super) struct Trail<'a> {
     pub ending: Option<Finding>,
 }
 
-enum Next<'a> {
-    Step(Step<'a>),
-    Root(Finding),
-}
+/// The next step, or the root.
+type Next<'a> = ControlFlow<Finding, Step<'a>>;
 
 pub(super) struct Tracker<'a> {
     log: &'a Log,
@@ -103,8 +102,8 @@ impl<'a> Tracker<'a> {
                 Step::Program(deaths) => self.behind_program(deaths, &steps),
             };
             match next {
-                Next::Step(step) => steps.push(step),
-                Next::Root(root) => return Trail { root, steps, ending: None },
+                Continue(step) => steps.push(step),
+                Break(root) => return Trail { root, steps, ending: None },
             }
         }
     }
@@ -140,7 +139,7 @@ impl<'a> Tracker<'a> {
         let root = name.diagnosis.root_cause();
         let is_the_frameworks = is_system_servers(name.facts.name);
         if let Some(root) = root.filter(|it| is_own_cause(it) && !is_the_frameworks) {
-            return Next::Root(root.clone());
+            return Break(root.clone());
         }
         let servers = name.facts.logged_servers().into_iter();
         let awaited = servers.filter_map(|server| self.awaited.get(server)).flatten();
@@ -149,12 +148,12 @@ impl<'a> Tracker<'a> {
         let dead = name.facts.deaths_of_its_servers().into_iter().chain(vital.copied());
         let mut candidates = awaited.map(|&it| Step::Name(it)).chain(dead.map(Step::Program));
         if let Some(step) = candidates.find(|it| is_new(*it, steps)) {
-            return Next::Step(step);
+            return Continue(step);
         }
         let is_a_manager = MANAGERS.contains(&name.facts.name.as_str());
         let fault =
             is_a_manager.then(|| self.faults_of_any_manager().find_map(|it| self.explain(it)));
-        Next::Root(fault.flatten().or(root.cloned()).unwrap_or_else(|| boot::blocked(&name.facts)))
+        Break(fault.flatten().or(root.cloned()).unwrap_or_else(|| boot::blocked(&name.facts)))
     }
 
     fn behind_program(&self, deaths: &'a Deaths, steps: &[Step<'a>]) -> Next<'a> {
@@ -166,23 +165,23 @@ impl<'a> Tracker<'a> {
             deaths.awaited.as_deref().filter(|it| !is_system_servers(ServiceName::new(it)));
         let mut candidates = vital.chain(awaited.and_then(name_of).map(Step::Name));
         if let Some(step) = candidates.find(|it| is_new(*it, steps)) {
-            return Next::Step(step);
+            return Continue(step);
         }
         let of_fault = |fault: &Incident| {
             let name = fault.service().and_then(|name| self.name_for(name));
             let root = name.and_then(|it| it.diagnosis.root_cause()).filter(|it| is_own_cause(it));
             match (name.map(Step::Name), root) {
                 (Some(step), Some(root)) if is_new(step, steps) => {
-                    Some((root.rank(), Next::Step(step)))
+                    Some((root.rank(), Continue(step)))
                 }
-                _ => self.explain(fault).map(|finding| (finding.rank(), Next::Root(finding))),
+                _ => self.explain(fault).map(|finding| (finding.rank(), Break(finding))),
             }
         };
         let best = self.faults_of(deaths).into_iter().filter_map(of_fault).min_by_key(|it| it.0);
         let unserved = self.unserved.get(deaths.program.as_str()).map(|&it| Step::Name(it));
         let unserved = unserved.filter(|&it| is_new(it, steps) && !deaths.manner.has_last_words());
-        let next = best.map(|(_, next)| next).or(unserved.map(Next::Step));
-        next.unwrap_or_else(|| Next::Root(checks::ended(deaths)))
+        let next = best.map(|(_, next)| next).or(unserved.map(Continue));
+        next.unwrap_or_else(|| Break(checks::ended(deaths)))
     }
 
     /// Those just before its death. If it has not said why it died, they may be in another log, or on
