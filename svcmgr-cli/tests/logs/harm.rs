@@ -66,6 +66,43 @@ fn a_reboot_is_harm_if_nobody_asked_for_it() {
 }
 
 #[test]
+fn a_failure_that_the_boot_outlives_has_not_ended_it() {
+    for text in [
+        "I reset: the last reason was Kernel panic - not syncing: SError",
+        "E fan: Unable to handle kernel paging request",
+        "E init: Failed to mount /fans: No such device",
+    ] {
+        assert_healthy(&booted(60).at(0, 1, text).dmesg(), BOOTED);
+    }
+    let version = "I About: Linux version 6.1.0 (builder@host)";
+    assert_healthy(&booted(60).at(50, 3000, version).logcat(), BOOTED);
+}
+
+#[test]
+fn init_says_why_before_it_gives_up() {
+    let log = Sketch::booting(4).at(4, 1, "F init: Duplicate prefix match detected for 'fan.'");
+    for end in [
+        "F init: InitFatalReboot: signal 6",
+        "F a: Kernel panic - not syncing: Attempted to kill init!",
+    ] {
+        assert_causes(&log.clone().at(4, 1, end).dmesg(), &["Duplicate prefix match"]);
+    }
+    let policy =
+        log.at(4, 1, "F init: Unable to open SELinux policy\nF init: InitFatalReboot: signal 6");
+    assert_causes(&policy.dmesg(), &["cannot load the SELinux policy"]);
+}
+
+#[test]
+fn zygote_and_system_server_die_of_one_cause() {
+    let deaths = "E Zygote: Exit zygote because system server (pid PID) has terminated
+I init: Service 'zygote' (pid 1PID) received signal 9";
+    let log = Sketch::booting(20).anew([10, 15, 20], deaths);
+    assert_causes(&log.logcat(), &["system_server died 3 times"]);
+    let log = log.anew([9, 14, 19], &crash("/system/bin/surfaceflinger"));
+    assert_causes(&log.logcat(), &["surfaceflinger"]);
+}
+
+#[test]
 fn a_program_is_harm_while_it_keeps_dying() {
     let oneshot = format!("{EXIT} oneshot service took 1 seconds in background");
     let threads = format!("{0}\n{0}\n{0}", crash("/vendor/bin/fand"));

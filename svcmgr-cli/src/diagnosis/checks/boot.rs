@@ -2,6 +2,7 @@
 //! mounts, so these quote the log's own reason and stop.
 
 use super::finding::{Finding, Problem};
+use super::loads::PolicyNotLoaded;
 use super::starts::or_remove_it;
 use super::table::Kind;
 use crate::diagnosis::facts::ServiceFacts;
@@ -12,9 +13,20 @@ use crate::terminal::words::counted;
 const SHOW_INITS_LINES: &str =
     "read init's last lines before this one; if there are none, boot with printk.devkmsg=on and a higher loglevel";
 
+fn what_init_said(step: &Step) -> Option<String> {
+    let said = step.init_said.as_ref()?;
+    Some(format!("; before that init logged, on line {}: {}", said.line, said.text))
+}
+
 struct KernelPanic<'a> {
     panic: &'a Step,
     oops: Option<&'a Step>,
+}
+
+impl KernelPanic<'_> {
+    fn has_init_died(&self) -> bool {
+        self.panic.detail.contains("kill init")
+    }
 }
 
 impl Problem for KernelPanic<'_> {
@@ -25,11 +37,12 @@ impl Problem for KernelPanic<'_> {
     fn message(&self) -> String {
         let before =
             self.oops.map(|oops| format!(", after line {}: {}", oops.quote.line, oops.detail));
+        let before = before.or(what_init_said(self.panic).filter(|_| self.has_init_died()));
         format!("the kernel panicked: {}{}", self.panic.detail, before.unwrap_or_default())
     }
 
     fn fix(&self) -> Option<Fix> {
-        self.panic.detail.contains("kill init").then(|| Fix::advice(SHOW_INITS_LINES))
+        self.has_init_died().then(|| Fix::advice(SHOW_INITS_LINES))
     }
 }
 
@@ -45,7 +58,8 @@ impl Problem for KernelFault<'_> {
     }
 }
 
-struct InitFailed<'a>(&'a Step);
+/// With the words for init's line before, if this one gives no reason.
+struct InitFailed<'a>(&'a Step, Option<String>);
 
 impl Problem for InitFailed<'_> {
     fn kind(&self) -> Kind {
@@ -53,7 +67,7 @@ impl Problem for InitFailed<'_> {
     }
 
     fn message(&self) -> String {
-        format!("init gave up: {}", self.0.detail)
+        format!("init gave up: {}{}", self.0.detail, self.1.as_deref().unwrap_or_default())
     }
 }
 
@@ -124,9 +138,11 @@ impl Problem for Reset {
 pub fn ending(ending: &Ending) -> Option<Finding> {
     let (finding, quote) = match ending {
         Ending::Cut | Ending::Shutdown => return None,
-        Ending::InitFailed(step) | Ending::InitGaveUp(step) => {
-            (Finding::new(InitFailed(step)), &step.quote)
+        Ending::InitFailed(step) => (Finding::new(InitFailed(step, None)), &step.quote),
+        Ending::InitGaveUp(step) => {
+            (Finding::new(InitFailed(step, what_init_said(step))), &step.quote)
         }
+        Ending::NoPolicy(quote) => (Finding::new(PolicyNotLoaded), quote),
         Ending::ServiceFailed(step) => (Finding::new(RebootedForService(step)), &step.quote),
         Ending::Panic { panic, oops } => {
             (Finding::new(KernelPanic { panic, oops: oops.as_ref() }), &panic.quote)

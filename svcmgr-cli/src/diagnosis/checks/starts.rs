@@ -148,7 +148,7 @@ impl Problem for NoSystemServer {
     }
 
     fn message(&self) -> String {
-        "system_server has not come far enough to register its services, or zygote has not started it".into()
+        "system_server has not registered a service of its own: it may be stuck, or zygote may not have started it".into()
     }
 
     fn fix(&self) -> Option<Fix> {
@@ -231,7 +231,8 @@ pub fn without_a_server<'a>(
 pub fn awaited_in_vain(facts: &ServiceFacts) -> Option<Finding> {
     let wait = facts.wait.filter(|_| facts.is_awaited_in_the_log())?;
     if is_system_servers(facts.name) {
-        return Some(Finding::new(NoSystemServer).quoting(Some(&wait.first)));
+        let finding = || Finding::new(NoSystemServer).quoting(Some(&wait.first));
+        return facts.awaits_the_framework().then(finding);
     }
     let refusal = facts.logged(Logged::NoInterface)?;
     let has_started = facts.incidents().iter().any(|it| it.kind == Logged::Started);

@@ -96,7 +96,7 @@ macro_rules! table {
         }
 
         /// Each has a fixture of its name.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
         #[serde(rename_all = "snake_case")]
         pub enum Kind { $($($kind),+),+ }
 

@@ -261,8 +261,11 @@ impl LoggedActors {
         log: &'a Log,
     ) -> BTreeSet<&'a str> {
         const MAX_GUESSES: usize = 16;
-        if is_system_servers(name) && servers.iter().all(|it| it.certainty == Certainty::Guess) {
-            return BTreeSet::from([SYSTEM_SERVER, ZYGOTE]);
+        let is_guesswork = servers.iter().all(|it| it.certainty == Certainty::Guess);
+        if is_system_servers(name) && is_guesswork {
+            // After a boot has completed, what else happens to them says nothing of one name.
+            let framework = [SYSTEM_SERVER, ZYGOTE].into_iter();
+            return framework.filter(|_| !log.has_completed()).collect();
         }
         let mut actors = BTreeSet::new();
         for Server { service, .. } in servers {
@@ -271,7 +274,7 @@ impl LoggedActors {
         }
         let offers = log.about(name).into_iter().filter(|it| it.kind.side() == LoggedSide::Server);
         actors.extend(offers.flat_map(Incident::actors));
-        if servers.iter().all(|it| it.certainty == Certainty::Guess) {
+        if is_guesswork {
             let named = self.0.get(&keyword(name)).into_iter().flatten().map(String::as_str);
             actors.extend(named.filter(|actor| looks_like_server(actor, name)).take(MAX_GUESSES));
         }

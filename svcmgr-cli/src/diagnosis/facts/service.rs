@@ -221,6 +221,11 @@ impl<'a> ServiceFacts<'a> {
         incidents
     }
 
+    /// Whether it is system_server's, and no boot in the logs has completed.
+    pub fn awaits_the_framework(&self) -> bool {
+        servers::is_system_servers(self.name) && !self.system.log.has_completed()
+    }
+
     pub fn deaths_of_its_servers(&self) -> Vec<&'a Deaths> {
         self.system.log.deaths_of(self.logged_servers())
     }

@@ -95,11 +95,11 @@ pub(super) struct OpenBoot {
     pub is_androids: bool,
 }
 
-/// The kernel's log repeats its first line in a panic, and may hold that of an earlier boot.
+/// The kernel repeats its first line in a panic, and programs log it too.
 fn is_start(said: &Statement, line: &Line) -> bool {
     let is_late = line.header.stamp.is_some_and(|it| it.is_kernels() && it.seconds > 0);
     match said.meaning {
-        Meaning::Reached(Stage::Kernel) => !is_late,
+        Meaning::Reached(Stage::Kernel) => !is_late && line.header.writer.is_none(),
         Meaning::Reached(stage) => stage <= Stage::Policy,
         _ => false,
     }
@@ -122,10 +122,8 @@ impl OpenBoot {
         let stamp = line.header.stamp.filter(|it| it.is_kernels());
         let is_clock_reset =
             stamp.zip(self.timeline.uptime()).is_some_and(|(it, up)| it.seconds + 1 < up);
-        has_passed_it
-            || is_clock_reset
-            || self.down.is_some()
-            || self.stage() == Some(Stage::Completed)
+        let has_ended = self.down.is_some() || stage == Stage::Kernel && self.steps.has_panic();
+        has_passed_it || is_clock_reset || has_ended || self.stage() == Some(Stage::Completed)
     }
 
     /// Whether this line is of another run of logcat, or of the time after a shutdown.
@@ -143,9 +141,7 @@ impl OpenBoot {
     pub fn add(&mut self, line: &Line, statements: &[Statement], source: Source) {
         self.timeline.advance(line.header.stamp);
         self.is_androids |= line.header.format == Format::Logcat;
-        if self.down.is_none() {
-            self.processes.hear(line, source, self.timeline.now);
-        }
+        self.processes.hear_last_words(line, source);
         for said in statements {
             let is_any_kernels = match said.meaning {
                 Meaning::Reached(stage) => stage == Stage::Kernel,
@@ -155,6 +151,9 @@ impl OpenBoot {
             };
             self.is_androids |= !is_any_kernels;
             self.take(said, line, source);
+        }
+        if self.down.is_none() {
+            self.processes.hear(line, source, self.timeline.now);
         }
     }
 
@@ -200,6 +199,7 @@ impl OpenBoot {
             let has_completed = self.stages.get(&Stage::Completed) > self.stages.get(&stage);
             self.processes.start_system_server(pid, has_completed, source, now);
         }
+        self.steps.go_on(now);
         self.stages.insert(stage, now);
         self.last_stage = Some(source.quote());
     }
@@ -221,8 +221,9 @@ impl OpenBoot {
         let has_detail =
             matches!(end, End::Panic | End::Requested | End::Reboot | End::ServiceFailed);
         let detail = cut(if has_detail { said.parts.detail } else { said.words });
-        self.steps.add(end, Step { service, detail, quote: source.quote(), at: now });
-        if matches!(end, End::Panic | End::Requested | End::Reboot | End::PowerOff) {
+        let init_said = self.processes.last_error_of_init();
+        self.steps.add(end, Step { service, detail, quote: source.quote(), init_said, at: now });
+        if matches!(end, End::Requested | End::Reboot | End::PowerOff) {
             self.down.get_or_insert(now);
         }
     }
@@ -293,14 +294,13 @@ impl OpenBoot {
         };
         let is_in_first_stage = match self.stage() {
             Some(stage) => stage < Stage::Policy && progress == Progress::Unfinished,
-            None => is_booting && self.incidents.list.is_empty(),
+            None => is_booting,
         };
         if let Some(policy) = self.incidents.list.iter().find(|it| it.kind == Logged::BadPolicy) {
-            let (detail, quote) = (policy.first.text.clone(), policy.first.clone());
-            self.steps
-                .add(End::InitFailed, Step { service: String::new(), detail, quote, at: end });
+            return Ending::NoPolicy(policy.first.clone());
         }
-        match (std::mem::take(&mut self.steps).ending(end, is_in_first_stage, is_booting), reset) {
+        let steps = std::mem::take(&mut self.steps);
+        match (steps.ending(end, is_in_first_stage, is_booting), reset) {
             (Ending::Cut, Some(quote)) if is_unfinished && is_booting => Ending::Reset(quote),
             (ending, _) => ending,
         }

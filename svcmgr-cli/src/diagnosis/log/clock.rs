@@ -67,6 +67,7 @@ impl Moment {
 #[derive(Debug, Default)]
 pub struct Timeline {
     pub now: Moment,
+    stamps: u64,
     /// For each setting of the time of day, what must be added to a stamp to give `now`.
     offsets: Vec<i128>,
     /// The kernel's last stamps, the newest first.
@@ -79,9 +80,11 @@ impl Timeline {
         match stamp {
             Some(Stamp { clock: Clock::TimeOfDay, seconds }) => self.follow_the_day(seconds),
             Some(Stamp { clock: Clock::Kernel, seconds }) => self.follow_the_kernel(seconds),
-            None => return,
+            None => {}
         }
-        self.now.is_timed = true;
+        self.stamps += u64::from(stamp.is_some());
+        // In a log with no times, a few messages begin with one.
+        self.now.is_timed = self.kernel_stamps.is_some() || self.stamps * 10 > self.now.line;
     }
 
     /// The seconds since the kernel started, if this is its clock.
@@ -130,6 +133,14 @@ mod tests {
     #[test]
     fn two_settings_in_turn_pass_the_time_once() {
         assert_eq!(after(Clock::TimeOfDay, &[10, 900, 11, 901, 12, 902, 13, 903]), (3, 1));
+    }
+
+    #[test]
+    fn lines_stand_for_time_if_few_have_one() {
+        let mut timeline = Timeline::default();
+        timeline.advance(Some(Stamp { clock: Clock::TimeOfDay, seconds: 9 }));
+        (0..3 * LINES_IN_A_SECOND).for_each(|_| timeline.advance(None));
+        assert_eq!(timeline.now.seconds_since(Moment::default()), 3);
     }
 
     #[test]

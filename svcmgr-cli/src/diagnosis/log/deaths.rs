@@ -12,6 +12,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// Init restarts a service within five seconds, so one that is quiet for this long has stayed up.
 const STAYED_UP: u64 = 20;
+/// Of the waits that a program may have died of, the longest are looked through.
+const MAX_LONG_WAITS: usize = 64;
+/// Init speaks up when it has counted more exits than this.
+const INITS_PATIENCE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fate {
@@ -117,6 +121,7 @@ pub(super) fn of_programs(
     let mut long_waits =
         Vec::from_iter(after.incidents.iter().filter(|it| is_long_and_vain(it, after)));
     long_waits.sort_by_key(|it| std::cmp::Reverse(it.streak.longest));
+    long_waits.truncate(MAX_LONG_WAITS);
     let summarize = |(program, mut dead): (&str, Vec<Dead>)| {
         dead.sort_by_key(|it| (it.death.at, it.key));
         of_program(program, dead, &long_waits, after)
@@ -167,15 +172,12 @@ fn of_program(
         names: dead.iter().flat_map(|it| it.names).cloned().collect(),
         count: counted.len() as u64,
         is_counted_by_init: is_called_a_loop
-            && (counted.len() < 4 || death.manner == Manner::Repeatedly),
+            && (counted.len() < INITS_PATIENCE || death.manner == Manner::Repeatedly),
         fate,
         manner: death.manner,
         detail: death.detail.clone(),
         quote: death.quote.clone(),
-        last_error: process
-            .last_error
-            .clone()
-            .filter(|it| !death.manner.has_last_words() && it.line != death.quote.line),
+        last_error: process.last_error.clone().filter(|_| !death.manner.has_last_words()),
         faults: faults.map(|(fault, _)| fault.clone()).collect(),
         awaited: awaited.map(|it| it.name.clone()),
         pid: if let Key::Pid(pid) = key { Some(pid) } else { None },

@@ -11,6 +11,9 @@ const FAILURES: [&str; 9] =
 /// The reasons that Android gives to a reboot that a person or an update wanted.
 const WISHES: [&str; 7] = ["userrequested", "shell", "adb", "ota", "update", "reset", "shutdown"];
 
+/// A failure that ends a boot does so within this many seconds.
+const LAST_SECONDS: u64 = 10;
+
 /// A line that tells of a step towards the end.
 #[derive(Clone, Debug)]
 pub struct Step {
@@ -18,6 +21,8 @@ pub struct Step {
     pub service: String,
     pub detail: String,
     pub quote: Quote,
+    /// Init's last line before it in the kernel's log, which says why if init is giving up.
+    pub init_said: Option<Quote>,
     pub(super) at: Moment,
 }
 
@@ -28,6 +33,8 @@ pub enum Ending {
     /// As someone has asked.
     Shutdown,
     InitFailed(Step),
+    /// Init cannot load the SELinux policy.
+    NoPolicy(Quote),
     ServiceFailed(Step),
     Panic {
         panic: Step,
@@ -59,19 +66,28 @@ fn has_word(step: &Step, words: &[&str]) -> bool {
 
 impl Steps {
     pub fn add(&mut self, end: End, step: Step) {
-        match end {
-            // A kernel may live through several, and panics for the last.
-            End::Oops if !self.0.contains_key(&End::Panic) => _ = self.0.insert(end, step),
-            _ => _ = self.0.entry(end).or_insert(step),
+        // A boot may live through some failures, and then the last ones count.
+        let may_be_outlived = [End::Oops, End::InitFailed].contains(&end) && !self.has_panic();
+        match self.0.get(&end) {
+            Some(known) if !may_be_outlived || step.at.is_within(LAST_SECONDS, known.at) => {}
+            _ => _ = self.0.insert(end, step),
         }
+    }
+
+    pub fn has_panic(&self) -> bool {
+        self.0.contains_key(&End::Panic)
+    }
+
+    /// If the boot goes on, the line of a panic was only a report on an earlier boot.
+    pub fn go_on(&mut self, now: Moment) {
+        self.0.retain(|&end, step| end != End::Panic || now.seconds_since(step.at) == 0);
     }
 
     /// `is_in_first_stage`: init's second stage never ran. `is_booting`: nobody would reboot it yet.
     pub fn ending(mut self, end: Moment, is_in_first_stage: bool, is_booting: bool) -> Ending {
-        /// Android has the kernel panic at a fault, and restart a few seconds later.
-        const LAST_SECONDS: u64 = 10;
+        let is_last = |step: &Step| end.is_within(LAST_SECONDS, step.at);
         let mut take = |end| self.0.remove(&end);
-        if let Some(step) = take(End::InitFailed).filter(|_| is_in_first_stage) {
+        if let Some(step) = take(End::InitFailed).filter(|it| is_in_first_stage && is_last(it)) {
             return Ending::InitFailed(step);
         }
         if let Some(step) = take(End::ServiceFailed) {
@@ -80,7 +96,7 @@ impl Steps {
         if let Some(panic) = take(End::Panic) {
             return Ending::Panic { panic, oops: take(End::Oops) };
         }
-        if let Some(oops) = take(End::Oops).filter(|it| end.is_within(LAST_SECONDS, it.at)) {
+        if let Some(oops) = take(End::Oops).filter(is_last) {
             return Ending::Oops(oops);
         }
         if let Some(step) = take(End::InitGaveUp) {

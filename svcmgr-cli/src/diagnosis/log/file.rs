@@ -85,6 +85,8 @@ struct Reading<'a> {
     streams: [Stream; 2],
     /// A line that has no time belongs with the one before it.
     clock: Clock,
+    /// These two are kept to be used again.
+    rows: Vec<usize>,
     padded: String,
 }
 
@@ -95,6 +97,7 @@ pub fn read(name: &str, input: impl Read, templates: &Templates) -> io::Result<L
         section: Section::Log,
         streams: Default::default(),
         clock: Clock::default(),
+        rows: Vec::new(),
         padded: String::new(),
     };
     let mut framing = Framing::default();
@@ -159,19 +162,20 @@ impl Reading<'_> {
             return;
         }
         self.clock = line.header.stamp.map_or(self.clock, |stamp| stamp.clock);
-        let rows = self.templates.candidates(source.text);
+        // No wording is in the time and the pids, which are a third of a line.
+        let is_number = |byte: &u8| matches!(byte, b'0'..=b'9' | b' ' | b'-' | b':' | b'.');
+        let numbers = source.text.bytes().take_while(is_number).count();
+        let start = if line.header.format == Format::Bare { 0 } else { numbers };
+        self.templates.sift(&source.text[start..], &mut self.rows);
         let mut statements = Vec::new();
-        if !rows.is_empty() {
+        if !self.rows.is_empty() {
             // `logcat -v process` puts the tag after the message.
             let text = source.text.trim_ascii_end();
-            let after_the_message =
-                text.strip_suffix(')').filter(|_| !text.ends_with(line.message));
-            let text =
-                after_the_message.and_then(|it| it.rsplit_once("  (")).map_or(text, |it| it.0);
+            let with_a_tag = text.strip_suffix(')').filter(|_| !text.ends_with(line.message));
+            let text = with_a_tag.and_then(|it| it.rsplit_once("  (")).map_or(text, |it| it.0);
             self.padded.clear();
             self.padded.extend([text, " "]);
-            statements
-                .extend(self.templates.read(&self.padded, line, &rows).into_iter().map(|it| it.1));
+            self.templates.read(&self.padded, line, &self.rows, |_, it| statements.push(it));
         }
         self.streams[self.clock as usize].add(line, &statements, source);
     }

@@ -42,11 +42,14 @@ impl<'a> Line<'a> {
 
 /// Logcat gives the kernel's own lines the pid 0.
 pub fn pid(digits: &str) -> Option<Pid> {
-    digits.trim_ascii().parse().ok().filter(|&pid| pid > 0).map(Pid::from_raw)
+    let pid = i32::try_from(number(digits.trim_ascii())?).ok()?;
+    (pid > 0).then(|| Pid::from_raw(pid))
 }
 
 fn number(digits: &str) -> Option<u64> {
-    digits.starts_with(|first: char| first.is_ascii_digit()).then(|| digits.parse().ok())?
+    const MAX_DIGITS: usize = 18;
+    let add = |sum: u64, byte: u8| byte.is_ascii_digit().then(|| sum * 10 + u64::from(byte - b'0'));
+    (1..=MAX_DIGITS).contains(&digits.len()).then(|| digits.bytes().try_fold(0, add))?
 }
 
 fn first_word(text: &str) -> (&str, &str) {

@@ -196,7 +196,11 @@ impl Log {
     /// Whether it is too short to show what followed, and so is judged by its refusals.
     pub fn is_excerpt(&self) -> bool {
         let is_short = self.is_read && self.lines <= EXCERPT && self.origin == Origin::Saved;
-        is_short && !self.boots.iter().any(Boot::has_completed)
+        is_short && !self.has_completed()
+    }
+
+    pub fn has_completed(&self) -> bool {
+        self.boots.iter().any(|boot| boot.has_completed() && boot.is_last)
     }
 }
 

@@ -131,14 +131,11 @@ impl Processes {
         process
     }
 
-    /// For every line, before its statements.
+    /// For every line, after its statements.
     pub fn hear(&mut self, line: &Line, source: Source, now: Moment) {
-        if self.speaker.is_some_and(|(_, writer, _)| writer == line.header.writer) {
-            self.hear_last_words(line.message, source);
-        }
         let error = || Source { text: line.message, ..source }.quote();
         if line.header.format == Format::Stamped {
-            if line.header.is_error && may_be_a_program(line.tag) && line.tag != "init" {
+            if line.header.is_error && may_be_a_program(line.tag) {
                 self.keep_by_tag(line.tag, error());
             }
         } else if let Some(writer) = line.header.writer {
@@ -147,8 +144,7 @@ impl Processes {
             if process.tag.is_none() && may_be_a_program(line.tag) {
                 process.tag = line.tag.rsplit('/').next().map(cut);
             }
-            let is_libcs_report = line.tag == "libc";
-            if line.header.is_error && process.death.is_none() && !is_libcs_report {
+            if line.header.is_error && process.death.is_none() {
                 process.last_error = Some(error());
             }
         }
@@ -162,9 +158,17 @@ impl Processes {
         self.errors_by_tag.insert(cut(tag), error);
     }
 
-    fn hear_last_words(&mut self, message: &str, source: Source) {
+    pub fn last_error_of_init(&self) -> Option<Quote> {
+        self.errors_by_tag.get("init").cloned()
+    }
+
+    /// For every line, before its statements.
+    pub fn hear_last_words(&mut self, line: &Line, source: Source) {
         const LONGEST_WRAPPER: usize = 160;
-        let Some((key, writer, expected)) = self.speaker.take() else { return };
+        let speaker = self.speaker.take_if(|(_, writer, _)| *writer == line.header.writer);
+        let Some((key, writer, expected)) = speaker else { return };
+        let message = line.message;
+        let is_frame = message.starts_with("at ") || message.starts_with("...");
         let Some(death) = self.table.get_mut(&key).and_then(|it| it.death.as_mut()) else { return };
         match (expected, message.strip_prefix("Caused by: ")) {
             (Expected::Reason, _) => (death.detail, death.quote) = (cut(message), source.quote()),
@@ -177,8 +181,7 @@ impl Processes {
                 death.detail = cut(&format!("{wrapper}, caused by {cause}"));
                 death.quote = source.quote();
             }
-            (Expected::Stack, None) if message.starts_with("at ") || message.starts_with("...") => {
-            }
+            (Expected::Stack, None) if is_frame => {}
             (Expected::Stack, None) => return,
         }
         if death.manner == Manner::Exception {

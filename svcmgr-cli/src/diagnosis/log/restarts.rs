@@ -5,7 +5,7 @@
 use super::clock::Moment;
 use super::incident::{Incident, Quote};
 use super::meaning::{Logged, Manner, Weight};
-use super::processes::{Death, Key, Process, Table};
+use super::processes::{Death, Process, Table};
 use std::collections::HashMap;
 
 /// This many restarts in a row are no chance.

@@ -146,23 +146,22 @@ impl Templates {
         Ok(Templates { marks, rows })
     }
 
-    /// The rows that the line may fit, in order. Most lines have none.
-    pub fn candidates(&self, text: &str) -> Vec<usize> {
-        let found = self.marks.find_overlapping_iter(text);
-        let mut rows = Vec::from_iter(found.map(|it| it.pattern().as_usize()));
+    /// Fills `rows` with those that the line may fit, in order. Most lines have none.
+    pub fn sift(&self, text: &str, rows: &mut Vec<usize>) {
+        rows.clear();
+        rows.extend(self.marks.find_overlapping_iter(text).map(|it| it.pattern().as_usize()));
         rows.sort_unstable();
         rows.dedup();
-        rows
     }
 
-    /// Each with its row. `text` is the line up to its message's end, and a space.
+    /// Gives `take` each statement with its row. `text` is the line up to its message's end, and a space.
     pub fn read<'a>(
         &self,
         text: &'a str,
         line: &Line,
         rows: &[usize],
-    ) -> Vec<(usize, Statement<'a>)> {
-        let mut statements = Vec::new();
+        mut take: impl FnMut(usize, Statement<'a>),
+    ) {
         let mut has_its_event = false;
         for &row in rows {
             let meaning = WORDINGS[row].0;
@@ -173,10 +172,9 @@ impl Templates {
             let filled = self.rows[row].fill(text, Statement::blank(meaning));
             if let Some(statement) = filled.and_then(|it| as_meant(it, text, line)) {
                 has_its_event |= is_event;
-                statements.push((row, self.with_asides(statement, text, rows)));
+                take(row, self.with_asides(statement, text, rows));
             }
         }
-        statements
     }
 
     fn with_asides<'a>(
@@ -204,16 +202,15 @@ mod tests {
         let mut table = String::new();
         for (row, wording) in WORDINGS.iter().enumerate() {
             let (sample, text) = (wording.2, format!("{} ", wording.2));
-            let rows = templates.candidates(sample);
-            let own = match wording.0 {
-                Meaning::Aside if rows.contains(&row) => {
-                    templates.rows[row].fill(&text, Statement::blank(wording.0))
-                }
-                _ => {
-                    let read = templates.read(&text, &Line::parse(sample), &rows);
-                    read.into_iter().find(|it| it.0 == row).map(|it| it.1)
-                }
-            };
+            let mut rows = Vec::new();
+            templates.sift(sample, &mut rows);
+            let mut own = None;
+            templates.read(&text, &Line::parse(sample), &rows, |read, statement| {
+                own = own.or((read == row).then_some(statement));
+            });
+            if wording.0 == Meaning::Aside && rows.contains(&row) {
+                own = templates.rows[row].fill(&text, Statement::blank(wording.0));
+            }
             let Some(Statement { meaning, parts, alias, pid, .. }) = own else {
                 panic!("{sample}")
             };

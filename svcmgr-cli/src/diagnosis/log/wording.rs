@@ -95,7 +95,7 @@ pub const WORDINGS: &[Wording] = &[
         "Unable to handle kernel NULL pointer dereference at virtual address 0000000000000008"),
     Wording(Ends(Oops), "kernel BUG at ",
         "kernel BUG at drivers/fan/fan.c:10!"),
-    Wording(Ends(Oops), "detected stalls on CPUs",
+    Wording(Ends(Oops), "INFO: <> detected stalls on CPUs",
         "INFO: rcu_preempt detected stalls on CPUs/tasks:"),
     Wording(Ends(InitFailed), "Failed to mount /<>: ",
         "init: Failed to mount /vendor: No such device"),

@@ -37,7 +37,7 @@ impl Course {
             Ending::Cut => End::Cut,
             Ending::Shutdown => End::Shutdown,
             Ending::Panic { .. } | Ending::Oops(_) => End::Panic,
-            Ending::InitFailed(_) | Ending::InitGaveUp(_) => End::InitFailed,
+            Ending::InitFailed(_) | Ending::NoPolicy(_) | Ending::InitGaveUp(_) => End::InitFailed,
             Ending::ServiceFailed(_) | Ending::Rebooted(_) | Ending::Reset(_) => End::Reboot,
         };
         let text = format!("{}{}.", how_far(boot, log), how_it_ended(boot, end));

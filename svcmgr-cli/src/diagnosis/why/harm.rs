@@ -3,7 +3,6 @@
 
 use super::names::{Name, Trouble};
 use crate::diagnosis::checks::Finding;
-use crate::diagnosis::facts::is_system_servers;
 use crate::diagnosis::log::{Boot, Deaths, Fate, Incident, Log, Logged, Progress, MANAGERS};
 
 #[derive(Clone, Copy)]
@@ -66,7 +65,7 @@ fn urgency_of(name: &Name, log: &Log) -> Urgency {
         Urgency::Other
     } else if MANAGERS.contains(&name_itself.as_str()) {
         Urgency::StopsAManager
-    } else if is_system_servers(name_itself) {
+    } else if name.facts.awaits_the_framework() {
         Urgency::Symptom
     } else if log
         .waiters(name_itself)

@@ -2,9 +2,7 @@
 
 use super::one_service::Diagnosis;
 use crate::diagnosis::checks::Loading;
-use crate::diagnosis::facts::{
-    is_system_servers, Refusal, Registry, ServiceFacts, SystemFacts, Witness,
-};
+use crate::diagnosis::facts::{Refusal, Registry, ServiceFacts, SystemFacts, Witness};
 use crate::diagnosis::log::{Boot, Logged};
 use android_image::tools::ServiceName;
 use anyhow::Result;
@@ -93,7 +91,7 @@ fn is_not_due(facts: &ServiceFacts) -> bool {
     const USUAL_WAIT: u64 = 30;
     let log = &facts.system.log;
     let is_booting = log.boots.iter().any(Boot::is_unfinished) && !log.is_excerpt();
-    is_system_servers(facts.name)
+    facts.awaits_the_framework()
         && is_booting
         && facts.wait.is_some_and(|it| it.seconds < USUAL_WAIT)
 }

@@ -2,7 +2,7 @@
 
 use super::harm::{Harm, Urgency};
 use super::trail::{Step, Trail};
-use crate::diagnosis::checks::{self, Cause, Culprit, Finding};
+use crate::diagnosis::checks::{self, Cause, Culprit, Finding, Kind};
 use crate::diagnosis::log::{Log, Quote};
 use android_image::Place;
 use serde::Serialize;
@@ -30,7 +30,7 @@ pub struct RootCause {
 enum Reason {
     Culprit(Culprit),
     /// Boots that end alike are one loop.
-    Ending(String),
+    Ending(Kind),
     Words(Option<Place>, Option<Quote>, String),
 }
 
@@ -39,7 +39,7 @@ impl Reason {
         let Trail { root, steps, .. } = trail;
         match (&root.culprit, harm) {
             (Some(culprit), _) => Reason::Culprit(culprit.clone()),
-            (None, Harm::Ended(_)) if steps.is_empty() => Reason::Ending(root.message.clone()),
+            (None, Harm::Ended(_)) if steps.is_empty() => Reason::Ending(root.kind),
             (None, _) => {
                 Reason::Words(root.place().cloned(), root.logged.clone(), root.message.clone())
             }

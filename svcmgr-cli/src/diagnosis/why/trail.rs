@@ -31,6 +31,12 @@ pub(super) struct Trail<'a> {
     pub ending: Option<Finding>,
 }
 
+impl Trail<'_> {
+    fn alone(root: Finding) -> Self {
+        Trail { root, steps: Vec::new(), ending: None }
+    }
+}
+
 /// The next step, or the root.
 type Next<'a> = ControlFlow<Finding, Step<'a>>;
 
@@ -38,6 +44,8 @@ pub(super) struct Tracker<'a> {
     log: &'a Log,
     loading: &'a Loading,
     names: HashMap<&'a str, &'a Name<'a>>,
+    /// A denial names a HIDL interface alone, which is examined under its full name if a log has that.
+    by_interface: HashMap<String, &'a Name<'a>>,
     /// For each actor, the names on which it is blocked.
     awaited: HashMap<&'a str, Vec<&'a Name<'a>>>,
     /// For each program that has died, an awaited name of its own that it cannot add.
@@ -61,13 +69,13 @@ impl<'a> Tracker<'a> {
         let mut awaited = HashMap::<_, Vec<_>>::new();
         let mut unserved = HashMap::new();
         for name in names.iter().filter(|it| it.trouble == Some(Trouble::Awaited)) {
-            log.waiters(name.facts.name)
-                .into_iter()
-                .for_each(|it| awaited.entry(it).or_default().push(name));
+            for waiter in log.waiters(name.facts.name) {
+                awaited.entry(waiter).or_default().push(name);
+            }
             let stops_its_server =
                 |root: &Finding| is_own_cause(root) && root.link() != Some(Link::Found);
             if name.diagnosis.root_cause().is_some_and(stops_its_server)
-                && !is_system_servers(name.facts.name)
+                && !name.facts.awaits_the_framework()
             {
                 let servers = name.facts.deaths_of_its_servers().into_iter();
                 unserved.extend(servers.map(|it| (it.program.as_str(), name)));
@@ -77,19 +85,19 @@ impl<'a> Tracker<'a> {
             Harm::Dies(deaths) => deaths.vital_rank().and(Some(deaths)),
             _ => None,
         });
+        let by_interface = names.iter().rev().map(|it| (it.facts.name.interface(), it)).collect();
         let names = names.iter().map(|it| (it.facts.name.as_str(), it)).collect();
-        Tracker { log, loading, names, awaited, unserved, vital: vital.collect() }
+        Tracker { log, loading, names, by_interface, awaited, unserved, vital: vital.collect() }
     }
 
     pub fn follow(&self, harm: Harm<'a>) -> Option<Trail<'a>> {
-        let alone = |root| Trail { root, steps: Vec::new(), ending: None };
         match harm {
             Harm::Ended(boot) => self.of_ending(boot),
-            Harm::Stalled(boot) => boot::stalled(boot).map(alone),
+            Harm::Stalled(boot) => boot::stalled(boot).map(Trail::alone),
             Harm::Dies(deaths) => Some(self.from(Step::Program(deaths))),
             Harm::Missed(name) => Some(self.from(Step::Name(name))),
-            Harm::Refused(incident) => checks::explain(incident).map(alone),
-            Harm::General(finding) => Some(alone(finding.clone())),
+            Harm::Refused(incident) => checks::explain(incident).map(Trail::alone),
+            Harm::General(finding) => Some(Trail::alone(finding.clone())),
         }
     }
 
@@ -113,11 +121,11 @@ impl<'a> Tracker<'a> {
         let of_program = |deaths| self.from(Step::Program(deaths));
         let behind = match &boot.ending {
             _ if boot.is_past => None,
-            Ending::InitFailed(step) => {
-                let policy =
-                    self.loading.findings.iter().find(|it| it.logged.as_ref() == Some(&step.quote));
-                let root = policy.cloned().unwrap_or(ending);
-                return Some(Trail { root, steps: Vec::new(), ending: None });
+            Ending::NoPolicy(_) => {
+                // The image may show the policy's fault, with its place.
+                let in_the_image =
+                    self.loading.errors().find(|it| it.cause() == Cause::PolicyError);
+                return Some(Trail::alone(in_the_image.cloned().unwrap_or(ending)));
             }
             Ending::ServiceFailed(step) => {
                 self.log.deaths_of([step.service.as_str()]).pop().map(of_program)
@@ -125,19 +133,20 @@ impl<'a> Tracker<'a> {
             Ending::Rebooted(_) | Ending::Reset(_) => self.vital.first().copied().map(of_program),
             Ending::Panic { .. }
             | Ending::Oops(_)
+            | Ending::InitFailed(_)
             | Ending::InitGaveUp(_)
             | Ending::Cut
             | Ending::Shutdown => None,
         };
         Some(match behind {
             Some(trail) => Trail { ending: Some(ending), ..trail },
-            None => Trail { root: ending, steps: Vec::new(), ending: None },
+            None => Trail::alone(ending),
         })
     }
 
     fn behind_name(&self, name: &'a Name<'a>, steps: &[Step<'a>]) -> Next<'a> {
         let root = name.diagnosis.root_cause();
-        let is_the_frameworks = is_system_servers(name.facts.name);
+        let is_the_frameworks = name.facts.awaits_the_framework();
         if let Some(root) = root.filter(|it| is_own_cause(it) && !is_the_frameworks) {
             return Break(root.clone());
         }
@@ -160,7 +169,8 @@ impl<'a> Tracker<'a> {
         let name_of = |name: &str| self.names.get(name).copied();
         let is_only_taken_down = deaths.is_zygotes_echo()
             || deaths.program == SYSTEM_SERVER && deaths.manner <= Manner::Killed;
-        let vital = self.vital.iter().filter(|_| is_only_taken_down).map(|&it| Step::Program(it));
+        let vital = self.vital.iter().filter(|it| is_only_taken_down && !it.is_zygotes_echo());
+        let vital = vital.map(|&it| Step::Program(it));
         let awaited =
             deaths.awaited.as_deref().filter(|it| !is_system_servers(ServiceName::new(it)));
         let mut candidates = vital.chain(awaited.and_then(name_of).map(Step::Name));
@@ -168,7 +178,8 @@ impl<'a> Tracker<'a> {
             return Continue(step);
         }
         let of_fault = |fault: &Incident| {
-            let name = fault.service().and_then(|name| self.name_for(name));
+            let name = fault.service().map(ServiceName::as_str);
+            let name = name.and_then(|it| name_of(it).or(self.by_interface.get(it).copied()));
             let root = name.and_then(|it| it.diagnosis.root_cause()).filter(|it| is_own_cause(it));
             match (name.map(Step::Name), root) {
                 (Some(step), Some(root)) if is_new(step, steps) => {
@@ -204,16 +215,6 @@ impl<'a> Tracker<'a> {
         [DriverMismatch, BadContexts, DriverUnopened, NotContextManager]
             .into_iter()
             .filter_map(|kind| log.of_kind(kind).next())
-    }
-
-    /// A denial names a HIDL interface alone, which is examined under its full name if a log has that.
-    fn name_for(&self, name: ServiceName) -> Option<&'a Name<'a>> {
-        let in_full =
-            || self.names.values().filter(|it| it.facts.name.interface() == name.as_str());
-        self.names
-            .get(name.as_str())
-            .or_else(|| in_full().min_by_key(|it| it.facts.name.as_str()))
-            .copied()
     }
 
     fn explain(&self, fault: &Incident) -> Option<Finding> {

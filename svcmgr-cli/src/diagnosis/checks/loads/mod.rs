@@ -12,3 +12,4 @@ mod policy;
 
 pub use loading::Loading;
 pub use manifests::void_manifest;
+pub(super) use policy::PolicyNotLoaded;

@@ -63,7 +63,7 @@ impl Problem for BadPolicy<'_> {
 }
 
 /// Init has said so.
-struct PolicyNotLoaded;
+pub struct PolicyNotLoaded;
 
 impl Problem for PolicyNotLoaded {
     fn kind(&self) -> Kind {
