@@ -4,10 +4,10 @@
 //! to mix lines from before and after that, since it converts the kernel's times only once. Logcat also
 //! keeps crashes for days. So a long step is counted as a jump, of which we do not know the length.
 
-/// A longer step of the time of day is a jump.
+/// A longer step forward in the time of day is a jump.
 const LONGEST_STEP: u64 = 300;
 /// Logcat's buffers are merged only roughly.
-const DISORDER: u64 = 60;
+const DISORDER: u64 = 5;
 const MAX_SETTINGS: usize = 4;
 /// For a log that has no times.
 const LINES_IN_A_SECOND: u64 = 200;
@@ -100,7 +100,8 @@ impl Timeline {
             self.now.seconds += u64::try_from(step).unwrap_or(0);
             return;
         }
-        self.now.jumps += u64::from(self.now.is_timed);
+        let is_forward = self.offsets.first().is_some_and(|it| i128::from(stamp) + it > now);
+        self.now.jumps += u64::from(is_forward);
         self.offsets.insert(0, now - i128::from(stamp));
         self.offsets.truncate(MAX_SETTINGS);
     }
@@ -128,6 +129,7 @@ mod tests {
     #[test]
     fn time_passes_but_not_when_the_clock_is_set() {
         assert_eq!(after(Clock::TimeOfDay, &[1, 3, 90_000, 90_004]), (6, 1));
+        assert_eq!(after(Clock::TimeOfDay, &[31, 33, 10, 14]), (6, 0));
     }
 
     #[test]

@@ -87,8 +87,7 @@ pub(super) fn find<'a>(
     let mut harms = Vec::new();
     harms.extend(log.boots.iter().rev().filter(|it| it.ending.is_harm()).map(Harm::Ended));
     harms.extend(log.deaths().iter().filter(|it| it.is_harm()).map(Harm::Dies));
-    let is_fault = |name: &&Name| name.trouble.is_some_and(|it| it != Trouble::Asked);
-    harms.extend(names.iter().filter(is_fault).map(Harm::Missed));
+    harms.extend(names.iter().filter(|it| it.is_in_trouble()).map(Harm::Missed));
     // What has a name is judged with that name.
     let refusals = log.incidents().iter().filter(|it| it.is_refusal() && it.service().is_none());
     let counts = |it: &&Incident| log.is_excerpt() || it.kind == Logged::DriverMismatch;

@@ -28,6 +28,12 @@ pub(super) struct Name<'a> {
     pub trouble: Option<Trouble>,
 }
 
+impl Name<'_> {
+    pub fn is_in_trouble(&self) -> bool {
+        self.trouble.is_some_and(|it| it != Trouble::Asked)
+    }
+}
+
 pub(super) fn examine<'a>(system: &'a SystemFacts, loading: &Loading) -> Result<Vec<Name<'a>>> {
     let examine = |name| {
         let facts = ServiceFacts::gather(system, name)?;

@@ -23,6 +23,10 @@ pub(super) fn find(
     let of_names = names.iter().flat_map(|it| &it.diagnosis.findings);
     let faults = loading.findings.iter().chain(of_names).filter(|it| it.link().is_some()).cloned();
     let of_lines = log.incidents().iter().filter_map(checks::explain);
+    // The death of a troubled name's server belongs to that trouble.
+    let troubled = names.iter().filter(|it| it.is_in_trouble());
+    let servers = troubled.flat_map(|it| it.facts.deaths_of_its_servers());
+    quoted.extend(servers.map(|it| it.quote.clone()));
     let deaths = log.deaths().iter().filter(|it| it.has_a_line_of_its_own());
     let all = faults.chain(of_lines).chain(deaths.map(checks::ended));
     let is_new = |finding: &Finding| {

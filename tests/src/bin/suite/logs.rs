@@ -212,6 +212,7 @@ fn a_named_log_is_used_beside_our_daemon() {
 fn each_fatal_line_of_our_daemon_is_read() {
     let _first = daemon("");
     write("./bad", "(\n");
+    write("./policy.cil", include_str!("../../../phone.cil"));
     for options in [
         "/absent",
         "/",
@@ -220,7 +221,8 @@ fn each_fatal_line_of_our_daemon_is_read() {
         "--root /absent",
         "--rules bad",
         "--sepolicy bad",
-        "--selinux enforcing --service-contexts bad",
+        "--sepolicy policy.cil --service-contexts bad",
+        "--selinux require",
     ] {
         let log = run(&format!("servicemanager {options} 2>&1")).out;
         let (_, fatal) = log.lines().last().unwrap().split_once(": ").unwrap();
@@ -233,18 +235,17 @@ fn each_fatal_line_of_our_daemon_is_read() {
 }
 
 fn a_flood_is_bounded_and_stays_text() {
-    let flood =
-        (0..20_000).map(|number| logcat(0, 7, &format!("Waited one second for name{number} ")));
-    write(
-        "./log",
-        logcat(0, 650, &NO_LIBRARY.replace("spin", "\u{202e}\u{7}\u{9b}"))
-            + &String::from_iter(flood),
-    );
-    let answer = run("svcmgr why --log log")
-        .exits(1)
-        .says("15904 lines were passed over")
-        .says("more causes");
-    assert!(
-        answer.out.lines().count() <= 30 && !answer.out.contains(['\u{202e}', '\u{7}', '\u{9b}'])
-    );
+    let flood = |names: u32, seconds: u32| {
+        let wait =
+            |second| (0..names).map(move |it| waits(&format!("name{it}"), 7, second..second + 1));
+        String::from_iter((0..seconds).flat_map(wait))
+    };
+    write("./log", flood(20_000, 1));
+    run("svcmgr why --log log").exits(2).says("15904 lines were passed over");
+    let odd = waits("\u{202e}\u{7}\u{9b}", 7, 0..9);
+    write("./log", odd + &flood(4000, 9));
+    let answer = run("svcmgr why --log log").exits(1).says("more causes");
+    assert!(answer.out.lines().count() <= 30);
+    let all = run("svcmgr why --log log --all").says("4001. ").out;
+    assert!(!all.contains(['\u{202e}', '\u{7}', '\u{9b}']));
 }
