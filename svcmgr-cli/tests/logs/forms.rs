@@ -54,6 +54,9 @@ fn formats_with_no_pids_give_what_they_can() {
     for log in [tag, raw] {
         assert_causes(&log, &["libspin.so", "thermal is awaited in vain"]);
     }
+    let quoting = Sketch::lasting(2000).waits(0..9, 7, "a").at(9, 7, "I a: [    1.000000] text");
+    let raw = quoting.at(30, 7, COMPLETED).written(|_, _, _, _, message| message.into());
+    assert_healthy(&raw, "The boot completed.");
 }
 
 #[test]

@@ -4,7 +4,7 @@
 //! to mix lines from before and after that, since it converts the kernel's times only once. Logcat also
 //! keeps crashes for days. So a long step is counted as a jump, of which we do not know the length.
 
-/// A longer step forward in the time of day is a jump.
+/// A longer step of the time of day is a jump.
 const LONGEST_STEP: u64 = 300;
 /// Logcat's buffers are merged only roughly.
 const DISORDER: u64 = 5;
@@ -100,8 +100,8 @@ impl Timeline {
             self.now.seconds += u64::try_from(step).unwrap_or(0);
             return;
         }
-        let is_forward = self.offsets.first().is_some_and(|it| i128::from(stamp) + it > now);
-        self.now.jumps += u64::from(is_forward);
+        let is_far = |offset: &i128| (i128::from(stamp) + offset - now).abs() > LONGEST_STEP.into();
+        self.now.jumps += u64::from(self.offsets.first().is_some_and(is_far));
         self.offsets.insert(0, now - i128::from(stamp));
         self.offsets.truncate(MAX_SETTINGS);
     }

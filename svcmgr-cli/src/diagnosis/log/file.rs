@@ -83,8 +83,9 @@ struct Reading<'a> {
     file: LogFile,
     section: Section,
     streams: [Stream; 2],
-    /// A line that has no time belongs with the one before it.
-    clock: Clock,
+    /// That of the last two lines in a row that had one. A line with no time belongs with them.
+    usual_clock: Clock,
+    last_clock: Option<Clock>,
     /// These two are kept to be used again.
     rows: Vec<usize>,
     padded: String,
@@ -96,7 +97,8 @@ pub fn read(name: &str, input: impl Read, templates: &Templates) -> io::Result<L
         file: LogFile { name: name.into(), ..LogFile::default() },
         section: Section::Log,
         streams: Default::default(),
-        clock: Clock::default(),
+        usual_clock: Clock::default(),
+        last_clock: None,
         rows: Vec::new(),
         padded: String::new(),
     };
@@ -161,7 +163,7 @@ impl Reading<'_> {
         if self.section == Section::Other {
             return;
         }
-        self.clock = line.header.stamp.map_or(self.clock, |stamp| stamp.clock);
+        let clock = self.clock_of(line);
         // No wording is in the time and the pids, which are a third of a line.
         let is_number = |byte: &u8| matches!(byte, b'0'..=b'9' | b' ' | b'-' | b':' | b'.');
         let numbers = source.text.bytes().take_while(is_number).count();
@@ -177,7 +179,14 @@ impl Reading<'_> {
             self.padded.extend([text, " "]);
             self.templates.read(&self.padded, line, &self.rows, |_, it| statements.push(it));
         }
-        self.streams[self.clock as usize].add(line, &statements, source);
+        self.streams[clock as usize].add(line, &statements, source);
+    }
+
+    fn clock_of(&mut self, line: &Line) -> Clock {
+        let own = line.header.stamp.map(|stamp| stamp.clock);
+        let is_repeated = std::mem::replace(&mut self.last_clock, own) == own;
+        self.usual_clock = own.filter(|_| is_repeated).unwrap_or(self.usual_clock);
+        own.unwrap_or(self.usual_clock)
     }
 
     fn end_section(&mut self) {
