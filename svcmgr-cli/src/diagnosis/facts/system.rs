@@ -73,7 +73,7 @@ impl<'a> SystemFacts<'a> {
         };
         let is_on_device = system.image.as_ref().is_some_and(|image| image.files.is_running());
         system.log =
-            if is_on_device && !named_logs.is_read() { log::read_device()? } else { named_logs };
+            if is_on_device && !named_logs.is_read() { log::read_device() } else { named_logs };
         if is_on_device && sources.logs.is_empty() && system.has_details() {
             system.log.forget_denials();
         }

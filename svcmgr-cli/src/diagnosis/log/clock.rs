@@ -6,8 +6,8 @@
 
 /// A longer step of the time of day is a jump.
 const LONGEST_STEP: u64 = 300;
-/// Logcat's buffers are merged only roughly.
-const DISORDER: u64 = 5;
+/// Logcat's buffers are merged only roughly, so the time may go back this far.
+const DISORDER: u64 = 60;
 const MAX_SETTINGS: usize = 4;
 /// For a log that has no times.
 const LINES_IN_A_SECOND: u64 = 200;
@@ -97,11 +97,10 @@ impl Timeline {
         let steps = self.offsets.iter().map(|offset| i128::from(stamp) + offset - now);
         let is_likely = |step: &i128| (-i128::from(DISORDER)..=LONGEST_STEP.into()).contains(step);
         if let Some(step) = steps.filter(is_likely).min_by_key(|step| step.abs()) {
-            self.now.seconds += u64::try_from(step).unwrap_or(0);
+            self.now.seconds = u64::try_from(now + step).unwrap_or(0);
             return;
         }
-        let is_far = |offset: &i128| (i128::from(stamp) + offset - now).abs() > LONGEST_STEP.into();
-        self.now.jumps += u64::from(self.offsets.first().is_some_and(is_far));
+        self.now.jumps += u64::from(!self.offsets.is_empty());
         self.offsets.insert(0, now - i128::from(stamp));
         self.offsets.truncate(MAX_SETTINGS);
     }
@@ -129,7 +128,12 @@ mod tests {
     #[test]
     fn time_passes_but_not_when_the_clock_is_set() {
         assert_eq!(after(Clock::TimeOfDay, &[1, 3, 90_000, 90_004]), (6, 1));
-        assert_eq!(after(Clock::TimeOfDay, &[31, 33, 10, 14]), (6, 0));
+        assert_eq!(after(Clock::TimeOfDay, &[90_000, 90_002, 1, 5]), (6, 1));
+    }
+
+    #[test]
+    fn lines_that_are_out_of_order_keep_their_own_times() {
+        assert_eq!(after(Clock::TimeOfDay, &[10, 40, 10, 14]), (4, 0));
     }
 
     #[test]

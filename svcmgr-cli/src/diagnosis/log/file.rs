@@ -10,7 +10,7 @@ use super::header::{Format, Line};
 use super::incident::{Quote, Source};
 use super::lines;
 use super::meaning::Statement;
-use super::template::Templates;
+use super::template::TEMPLATES;
 use std::borrow::Cow;
 use std::io::{self, Read};
 
@@ -78,8 +78,8 @@ enum Framing {
     Studio(Heading),
 }
 
-struct Reading<'a> {
-    templates: &'a Templates,
+#[derive(Default)]
+struct Reading {
     file: LogFile,
     section: Section,
     streams: [Stream; 2],
@@ -91,17 +91,9 @@ struct Reading<'a> {
     padded: String,
 }
 
-pub fn read(name: &str, input: impl Read, templates: &Templates) -> io::Result<LogFile> {
-    let mut reading = Reading {
-        templates,
-        file: LogFile { name: name.into(), ..LogFile::default() },
-        section: Section::Log,
-        streams: Default::default(),
-        usual_clock: Clock::default(),
-        last_clock: None,
-        rows: Vec::new(),
-        padded: String::new(),
-    };
+pub fn read(name: &str, input: impl Read) -> io::Result<LogFile> {
+    let mut reading = Reading::default();
+    reading.file.name = name.into();
     let mut framing = Framing::default();
     lines::each(input, |number, bytes| {
         // The lossy conversion is the slower by far.
@@ -113,7 +105,7 @@ pub fn read(name: &str, input: impl Read, templates: &Templates) -> io::Result<L
     Ok(reading.file)
 }
 
-impl Reading<'_> {
+impl Reading {
     fn frame(&mut self, framing: &mut Framing, source: Source) {
         if let Framing::Studio(heading) = framing {
             for text in heading.read_field(source.text).unwrap_or_default().lines() {
@@ -168,7 +160,7 @@ impl Reading<'_> {
         let is_number = |byte: &u8| matches!(byte, b'0'..=b'9' | b' ' | b'-' | b':' | b'.');
         let numbers = source.text.bytes().take_while(is_number).count();
         let start = if line.header.format == Format::Bare { 0 } else { numbers };
-        self.templates.sift(&source.text[start..], &mut self.rows);
+        TEMPLATES.sift(&source.text[start..], &mut self.rows);
         let mut statements = Vec::new();
         if !self.rows.is_empty() {
             // `logcat -v process` puts the tag after the message.
@@ -177,7 +169,7 @@ impl Reading<'_> {
             let text = with_a_tag.and_then(|it| it.rsplit_once("  (")).map_or(text, |it| it.0);
             self.padded.clear();
             self.padded.extend([text, " "]);
-            self.templates.read(&self.padded, line, &self.rows, |_, it| statements.push(it));
+            TEMPLATES.read(&self.padded, line, &self.rows, |_, it| statements.push(it));
         }
         self.streams[clock as usize].add(line, &statements, source);
     }

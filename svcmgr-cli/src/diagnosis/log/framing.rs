@@ -55,8 +55,9 @@ pub fn begins_a_tombstone(text: &str) -> bool {
     text.starts_with("*** *** ***")
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Section {
+    #[default]
     Log,
     /// The log of the boot before.
     PastLog,

@@ -3,7 +3,6 @@
 use super::boot::Boot;
 use super::file::{self, Kind, LogFile};
 use super::index::{Log, Origin};
-use super::template::Templates;
 use anyhow::{bail, ensure, Context, Result};
 use std::fs::File;
 use std::io::{self, Read};
@@ -27,8 +26,8 @@ enum Choice {
     Found,
 }
 
+#[derive(Default)]
 struct Reading {
-    templates: Templates,
     files: Vec<LogFile>,
     /// Those that were found, and are no Android logs.
     others: Vec<String>,
@@ -52,17 +51,6 @@ fn is_text(start: &[u8]) -> bool {
 }
 
 impl Reading {
-    fn new() -> Result<Reading> {
-        Ok(Reading {
-            templates: Templates::new()?,
-            files: Vec::new(),
-            others: Vec::new(),
-            things: 0,
-            #[cfg(not(target_os = "android"))]
-            unpacked: 0,
-        })
-    }
-
     fn path(&mut self, path: &Path) -> Result<()> {
         let first = self.files.len();
         match path.as_os_str() == "-" {
@@ -131,7 +119,7 @@ impl Reading {
                 bail!("it is an archive: unpack it, and name the directory")
             }
             Choice::Found if is_archive || !is_text(&start) => LogFile::default(),
-            _ => file::read(name, start.chain(input), &self.templates)?,
+            _ => file::read(name, start.chain(input))?,
         };
         if !file.is_androids {
             self.others.push(name.into());
@@ -199,7 +187,7 @@ impl Reading {
         let mut command = Command::new("timeout");
         command.arg("20").args(words).stdout(Stdio::piped()).stderr(Stdio::null());
         let mut child = command.spawn().ok()?;
-        let file = file::read(words[0], child.stdout.take()?, &self.templates);
+        let file = file::read(words[0], child.stdout.take()?);
         let is_whole = child.wait().ok()?.success() && file.is_ok();
         self.files.extend(file);
         Some(is_whole)
@@ -211,7 +199,7 @@ pub fn read_named(paths: &[PathBuf]) -> Result<Log> {
     if paths.is_empty() {
         return Ok(Log::default());
     }
-    let mut reading = Reading::new()?;
+    let mut reading = Reading::default();
     for path in paths {
         reading.path(path).with_context(|| format!("cannot read {}", path.display()))?;
     }
@@ -219,19 +207,19 @@ pub fn read_named(paths: &[PathBuf]) -> Result<Log> {
 }
 
 /// It has read nothing if the device shows this caller none of its logs.
-pub fn read_device() -> Result<Log> {
-    let mut reading = Reading::new()?;
+pub fn read_device() -> Log {
+    let mut reading = Reading::default();
     let logcat = ["logcat", "-d", "-b", "main", "-b", "system", "-b", "crash", "-b", "events"];
     let outcomes = [&["dmesg"][..], &logcat].map(|words| reading.command(words));
-    Ok(match outcomes.contains(&Some(true)) {
+    match outcomes.contains(&Some(true)) {
         true => Log::new(reading.files, Vec::new(), Origin::Device),
         false => Log::default(),
-    })
+    }
 }
 
 /// For fuzzing.
 pub fn read_text(mut text: &[u8]) -> Result<Log> {
-    let mut reading = Reading::new()?;
+    let mut reading = Reading::default();
     reading.stream("log", &mut text, Choice::Named)?;
     Ok(Log::new(reading.files, reading.others, Origin::Saved))
 }

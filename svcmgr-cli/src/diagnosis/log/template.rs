@@ -11,8 +11,8 @@ use super::wording::WORDINGS;
 use aho_corasick::{AhoCorasick, AhoCorasickKind};
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
-use anyhow::Result;
 use memchr::memmem::Finder;
+use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Field {
@@ -137,15 +137,14 @@ pub struct Templates {
     rows: Vec<Template>,
 }
 
-impl Templates {
-    pub fn new() -> Result<Templates> {
-        let rows = Vec::from_iter(WORDINGS.iter().map(|wording| Template::new(wording.1)));
-        let mut builder = AhoCorasick::builder();
-        let marks =
-            builder.kind(Some(AhoCorasickKind::DFA)).build(rows.iter().map(Template::mark))?;
-        Ok(Templates { marks, rows })
-    }
+pub static TEMPLATES: LazyLock<Templates> = LazyLock::new(|| {
+    let rows = Vec::from_iter(WORDINGS.iter().map(|wording| Template::new(wording.1)));
+    let mut builder = AhoCorasick::builder();
+    let marks = builder.kind(Some(AhoCorasickKind::DFA)).build(rows.iter().map(Template::mark));
+    Templates { marks: marks.expect("the table is far too small to overflow an automaton"), rows }
+});
 
+impl Templates {
     /// Fills `rows` with those that the line may fit, in order. Most lines have none.
     pub fn sift(&self, text: &str, rows: &mut Vec<usize>) {
         rows.clear();
@@ -198,7 +197,7 @@ mod tests {
     /// The snapshot shows what is taken from each.
     #[test]
     fn each_sample_is_read_by_its_own_row() {
-        let templates = Templates::new().unwrap();
+        let templates = &*TEMPLATES;
         let mut table = String::new();
         for (row, wording) in WORDINGS.iter().enumerate() {
             let (sample, text) = (wording.2, format!("{} ", wording.2));
