@@ -90,6 +90,9 @@ fn a_bugreport_is_judged_by_its_present_logs() {
     let healthy = report(&[("SYSTEM LOG", &calm), ("LAST LOGCAT", &stuck), ("DUMPSYS", &stuck)]);
     let files = [("all/report", &healthy[..]), ("all/FS/old", &stuck)];
     assert_eq!(svcmgr("why --log all", &files).code, 0);
+    assert_eq!(why(&report(&[("LAST LOGCAT", &calm), ("DUMPSYS", &calm)])).code, 2);
+    let tombstone = "*** *** *** ***\npid: 650, tid: 650, name: fand  >>> /vendor/bin/fand <<<\n";
+    assert_eq!(why(tombstone).code, 2);
     let panic = "[   50.000000] Kernel panic - not syncing: SError\n";
     assert_causes(&report(&[("SYSTEM LOG", &calm), ("LAST KMSG", panic)]), &["SError"]);
 }

@@ -98,6 +98,8 @@ fn zygote_and_system_server_die_of_one_cause() {
 I init: Service 'zygote' (pid 1PID) received signal 9";
     let log = Sketch::booting(20).anew([10, 15, 20], deaths);
     assert_causes(&log.logcat(), &["system_server died 3 times"]);
+    let late = booted(60).anew([50], deaths).waits(51..=60, 700, "activity");
+    assert_causes(&late.logcat(), &["system_server died once"]);
     let log = log.anew([9, 14, 19], &crash("/system/bin/surfaceflinger"));
     assert_causes(&log.logcat(), &["surfaceflinger"]);
 }

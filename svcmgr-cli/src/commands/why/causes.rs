@@ -54,7 +54,7 @@ pub fn print(survey: &Survey, log: &Log, extent: Extent, out: &mut Output) {
         Verdict::Unknown if log.doubts.is_empty() => out.line(format!(
             "Its {lines} show no harm so far. A log that goes on for longer would tell."
         )),
-        Verdict::Unknown => out.line("The log could not be read whole, so it may hide some harm."),
+        Verdict::Unknown => out.line("The log is not whole, so it may hide some harm."),
         Verdict::No => {}
     }
     print_remarks(survey, extent, out);

@@ -263,9 +263,9 @@ impl LoggedActors {
         const MAX_GUESSES: usize = 16;
         let is_guesswork = servers.iter().all(|it| it.certainty == Certainty::Guess);
         if is_system_servers(name) && is_guesswork {
-            // After a boot has completed, what else happens to them says nothing of one name.
+            // While they are up, what else happens to them says nothing of one name.
             let framework = [SYSTEM_SERVER, ZYGOTE].into_iter();
-            return framework.filter(|_| !log.has_completed()).collect();
+            return framework.filter(|_| !log.is_framework_up()).collect();
         }
         let mut actors = BTreeSet::new();
         for Server { service, .. } in servers {

@@ -221,9 +221,9 @@ impl<'a> ServiceFacts<'a> {
         incidents
     }
 
-    /// Whether it is system_server's, and no boot in the logs has completed.
+    /// Whether it is system_server's, and the logs do not show system_server to be up.
     pub fn awaits_the_framework(&self) -> bool {
-        servers::is_system_servers(self.name) && !self.system.log.has_completed()
+        servers::is_system_servers(self.name) && !self.system.log.is_framework_up()
     }
 
     pub fn deaths_of_its_servers(&self) -> Vec<&'a Deaths> {

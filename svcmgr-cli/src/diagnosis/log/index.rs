@@ -5,9 +5,10 @@
 
 use super::boot::Boot;
 use super::deaths::Deaths;
-use super::file::LogFile;
+use super::file::{Kind, LogFile};
 use super::incident::{Incident, MAX_INCIDENTS};
 use super::meaning::{Logged, Weight};
+use super::processes::{SYSTEM_SERVER, ZYGOTE};
 use super::waits::Wait;
 use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
@@ -79,6 +80,12 @@ impl Log {
             is_read: true,
             ..Log::default()
         };
+        let is_present =
+            |file: &LogFile| file.kind != Kind::Tombstone && file.boots.iter().any(|it| it.is_last);
+        if origin == Origin::Saved && !files.iter().any(is_present) {
+            log.doubts
+                .push("there are only tombstones or dumps, and no log of what followed".into());
+        }
         let mut boots = Vec::from_iter(files.into_iter().flat_map(|file| file.boots));
         let services = services_by_pid(&boots);
         for boot in &mut boots {
@@ -199,8 +206,14 @@ impl Log {
         is_short && !self.has_completed()
     }
 
-    pub fn has_completed(&self) -> bool {
+    fn has_completed(&self) -> bool {
         self.boots.iter().any(|boot| boot.has_completed() && boot.is_last)
+    }
+
+    /// Whether a boot has completed, and system_server has not gone down since.
+    pub fn is_framework_up(&self) -> bool {
+        self.has_completed()
+            && !self.deaths_of([SYSTEM_SERVER, ZYGOTE]).into_iter().any(Deaths::is_harm)
     }
 }
 

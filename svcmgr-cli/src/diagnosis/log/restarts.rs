@@ -1,6 +1,6 @@
 //! What follows from a program's next start: the death of the one before, or that a fault did not
-//! stop it. Logcat's main buffer has none of init's lines, so a program that
-//! exits with a status shows there only by starting again.
+//! stop it. Logcat's main buffer has none of init's lines, so a program that exits with a status
+//! shows there only by starting again.
 
 use super::clock::Moment;
 use super::incident::{Incident, Quote};
