@@ -3,7 +3,7 @@
 use super::one_service::Diagnosis;
 use crate::diagnosis::checks::Loading;
 use crate::diagnosis::facts::{Refusal, Registry, ServiceFacts, SystemFacts, Witness};
-use crate::diagnosis::log::{Boot, Logged};
+use crate::diagnosis::log::{Boot, Logged, Origin};
 use android_image::tools::ServiceName;
 use anyhow::Result;
 use binder_ipc::report::{Event, Permission};
@@ -102,18 +102,20 @@ fn is_not_due(facts: &ServiceFacts) -> bool {
         && facts.wait.is_some_and(|it| it.seconds < USUAL_WAIT)
 }
 
-/// A whole log shows what a refusal has led to, and is judged by that.
+/// A whole saved log shows what a refusal has led to, and is judged by that. On a device, the log
+/// stands in for what our own daemon would tell.
 fn is_denied(facts: &ServiceFacts) -> bool {
     let is_excerpt = facts.system.log.is_excerpt();
+    let is_on_a_device = facts.system.log.origin == Origin::Device;
     // Every phone's log has apps that try for services that are not theirs.
     let is_an_apps_try = |it: &Refusal| it.permission == Permission::Find && it.actor.is_app();
     let counts = |refusal: &Refusal| match refusal.witness {
         Witness::Daemon { .. } => true,
-        Witness::Log(_) => is_excerpt && !is_an_apps_try(refusal),
+        Witness::Log(_) => is_on_a_device || is_excerpt && !is_an_apps_try(refusal),
     };
     let complaints = [Logged::Refused, Logged::MustBeDeclared, Logged::SuperclassUndeclared];
     let has_complaint = complaints.into_iter().any(|it| facts.logged(it).is_some());
-    is_excerpt && has_complaint || facts.refusals().any(counts)
+    (is_excerpt || is_on_a_device) && has_complaint || facts.refusals().any(counts)
 }
 
 fn is_lazy(facts: &ServiceFacts) -> bool {
