@@ -88,8 +88,13 @@ fn a_bugreport_is_judged_by_its_present_logs() {
     };
     assert_eq!(why(&report(&[("SYSTEM LOG", &stuck), ("EVENT LOG", &calm)])).code, 1);
     let healthy = report(&[("SYSTEM LOG", &calm), ("LAST LOGCAT", &stuck), ("DUMPSYS", &stuck)]);
-    let files = [("all/report", &healthy[..]), ("all/FS/old", &stuck)];
-    assert_eq!(svcmgr("why --log all", &files).code, 0);
+    let beside_it = |path| svcmgr("why --log all", &[("all/one/report", &healthy), (path, &stuck)]);
+    for attachment in ["all/one/FS/data/logcat", "all/one/dumpstate_board.txt"] {
+        assert_eq!(beside_it(attachment).code, 0, "{attachment}");
+    }
+    for later in ["all/one/logcat", "all/one/FSCK", "all/FS/logcat", "all/other/FS/logcat"] {
+        assert_eq!(beside_it(later).code, 1, "{later}");
+    }
     assert_eq!(why(&report(&[("LAST LOGCAT", &calm), ("DUMPSYS", &calm)])).code, 2);
     let tombstone = "*** *** *** ***\npid: 650, tid: 650, name: fand  >>> /vendor/bin/fand <<<\n";
     assert_eq!(why(tombstone).code, 2);

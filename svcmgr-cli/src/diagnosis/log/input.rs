@@ -4,6 +4,7 @@ use super::boot::Boot;
 use super::file::{self, Kind, LogFile};
 use super::index::{Log, Origin};
 use anyhow::{bail, ensure, Context, Result};
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -50,6 +51,22 @@ fn is_text(start: &[u8]) -> bool {
     plain * 3 > start.len() && plain * 4 > (start.len() - nuls) * 3
 }
 
+/// A device keeps its old crashes and logs, and they are packed with the present ones.
+fn leave_old_files_behind(files: &mut [LogFile]) {
+    /// What dumpstate puts beside its report. Any other log there may be newer than the report.
+    const ATTACHMENTS: [&str; 2] = ["FS", "dumpstate_board.txt"];
+    let bugreports = files.iter().filter(|it| it.kind == Kind::Bugreport);
+    let beside = |report: &LogFile| ATTACHMENTS.map(|it| Path::new(&report.name).with_file_name(it));
+    let attachments = HashSet::<PathBuf>::from_iter(bugreports.flat_map(beside));
+    let has_a_log = files.iter().any(|it| it.kind != Kind::Tombstone);
+    let is_old = |file: &&mut LogFile| match file.kind {
+        Kind::Bugreport => false,
+        Kind::Log => Path::new(&file.name).ancestors().any(|it| attachments.contains(it)),
+        Kind::Tombstone => has_a_log,
+    };
+    files.iter_mut().filter(is_old).flat_map(|it| &mut it.boots).for_each(Boot::leave_behind);
+}
+
 impl Reading {
     fn path(&mut self, path: &Path) -> Result<()> {
         let first = self.files.len();
@@ -63,15 +80,7 @@ impl Reading {
             !files.is_empty(),
             "it is no Android log: it has no line of logcat's, of init's or of a service manager's"
         );
-        // A bugreport comes with the device's old crashes and logs, and so may other logs.
-        let has_bugreport = files.iter().any(|it| it.kind == Kind::Bugreport);
-        let has_log = files.iter().any(|it| it.kind == Kind::Log);
-        let is_old = |file: &&mut LogFile| match file.kind {
-            Kind::Bugreport => false,
-            Kind::Log => has_bugreport,
-            Kind::Tombstone => has_bugreport || has_log,
-        };
-        files.iter_mut().filter(is_old).flat_map(|it| &mut it.boots).for_each(Boot::leave_behind);
+        leave_old_files_behind(files);
         Ok(())
     }
 
