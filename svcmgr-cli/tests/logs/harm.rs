@@ -194,8 +194,23 @@ fn a_dead_manager_explains_every_wait_even_with_no_pids() {
     let log =
         Sketch::booting(15).anew([5, 10, 15], &format!("{check}\n{death}")).at(15, 1, critical);
     assert_causes(&log.dmesg(), &["cannot load its contexts"]);
-    let log = Sketch::lasting(20).each(3..=20, 700, wait).logcat();
-    assert_eq!(svcmgr("why kettle --log log", &[("log", &log)]).code, 2);
+}
+
+#[test]
+fn one_name_gets_no_all_clear_when_every_service_is_in_trouble() {
+    let codes = |log: Sketch| {
+        ["why --log log", "why kettle --log log"]
+            .map(|arguments| svcmgr(arguments, &[("log", &log.logcat())]).code)
+    };
+    for text in [
+        "E client: Waited for servicemanager.ready for a second, waiting another...",
+        "E ProcessState: Binder driver protocol(8) does not match user space protocol(7)! ioctl() return value: 0",
+        "F a: Kernel panic - not syncing: SError",
+        &crash("/system/bin/surfaceflinger"),
+    ] {
+        assert_eq!(codes(booted(60).anew(50..=60, text)), [1, 2], "{text}");
+    }
+    assert_eq!(codes(booted(60).anew([50, 55, 60], EXIT).waits(50..=60, 700, FAN)), [1, 0]);
 }
 
 #[test]

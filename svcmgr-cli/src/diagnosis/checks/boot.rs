@@ -7,7 +7,7 @@ use super::starts::or_remove_it;
 use super::table::Kind;
 use crate::diagnosis::facts::ServiceFacts;
 use crate::diagnosis::fixes::Fix;
-use crate::diagnosis::log::{Boot, Ending, Step, MANAGERS};
+use crate::diagnosis::log::{Boot, Ending, Step};
 use crate::terminal::words::counted;
 
 const SHOW_INITS_LINES: &str =
@@ -194,7 +194,7 @@ impl Problem for Blocked<'_> {
     }
 
     fn fix(&self) -> Option<Fix> {
-        if MANAGERS.contains(&self.0.name.as_str()) {
+        if self.0.is_a_manager() {
             return Some(Fix::advice("run `svcmgr doctor` there, or collect dmesg, where a manager and init say why it stops"));
         }
         let image = if self.0.image().is_none() { ", and --root with the image" } else { "" };

@@ -4,7 +4,7 @@ use super::actor::Actor;
 use super::image::{Declaration, ParsedImage, Registry};
 use super::servers::{self, Server, ServerSearch};
 use super::system::SystemFacts;
-use crate::diagnosis::log::{Deaths, Fate, Incident, Logged, Quote, Wait, Waiting};
+use crate::diagnosis::log::{Deaths, Fate, Incident, Logged, Quote, Wait, Waiting, MANAGERS};
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
 use android_image::Place;
@@ -224,6 +224,11 @@ impl<'a> ServiceFacts<'a> {
     /// Whether it is system_server's, and the logs do not show system_server to be up.
     pub fn awaits_the_framework(&self) -> bool {
         servers::is_system_servers(self.name) && !self.system.log.is_framework_up()
+    }
+
+    /// A client that waits for a manager itself is logged under that manager's name.
+    pub fn is_a_manager(&self) -> bool {
+        MANAGERS.contains(&self.name.as_str())
     }
 
     pub fn deaths_of_its_servers(&self) -> Vec<&'a Deaths> {

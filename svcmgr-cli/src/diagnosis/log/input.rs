@@ -56,7 +56,8 @@ fn leave_old_files_behind(files: &mut [LogFile]) {
     /// What dumpstate puts beside its report. Any other log there may be newer than the report.
     const ATTACHMENTS: [&str; 2] = ["FS", "dumpstate_board.txt"];
     let bugreports = files.iter().filter(|it| it.kind == Kind::Bugreport);
-    let beside = |report: &LogFile| ATTACHMENTS.map(|it| Path::new(&report.name).with_file_name(it));
+    let beside =
+        |report: &LogFile| ATTACHMENTS.map(|it| Path::new(&report.name).with_file_name(it));
     let attachments = HashSet::<PathBuf>::from_iter(bugreports.flat_map(beside));
     let has_a_log = files.iter().any(|it| it.kind != Kind::Tombstone);
     let is_old = |file: &&mut LogFile| match file.kind {

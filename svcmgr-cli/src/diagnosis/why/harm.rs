@@ -3,7 +3,7 @@
 
 use super::names::{Name, Trouble};
 use crate::diagnosis::checks::Finding;
-use crate::diagnosis::log::{Boot, Deaths, Fate, Incident, Log, Logged, Progress, MANAGERS};
+use crate::diagnosis::log::{Boot, Deaths, Fate, Incident, Log, Logged, Progress};
 
 #[derive(Clone, Copy)]
 pub(super) enum Harm<'a> {
@@ -38,6 +38,12 @@ pub(super) enum Urgency {
     Past,
 }
 
+impl Urgency {
+    pub fn concerns_every_service(self) -> bool {
+        self < Urgency::BlocksTheBoot
+    }
+}
+
 impl Harm<'_> {
     pub fn urgency(self, log: &Log) -> Urgency {
         match self {
@@ -60,15 +66,14 @@ impl Harm<'_> {
 fn urgency_of(name: &Name, log: &Log) -> Urgency {
     /// Init and system_server go no further while one of these is blocked.
     const HOLD_THE_BOOT: [&str; 4] = ["system_server", "surfaceflinger", "vold", "keystore2"];
-    let name_itself = name.facts.name;
     if name.trouble != Some(Trouble::Awaited) {
         Urgency::Other
-    } else if MANAGERS.contains(&name_itself.as_str()) {
+    } else if name.facts.is_a_manager() {
         Urgency::StopsAManager
     } else if name.facts.awaits_the_framework() {
         Urgency::Symptom
     } else if log
-        .waiters(name_itself)
+        .waiters(name.facts.name)
         .iter()
         .any(|it| HOLD_THE_BOOT.iter().any(|one| it.contains(one)))
     {

@@ -8,6 +8,7 @@
 //! `root_causes` joins and orders those. All else that the log refuses is a remark.
 
 mod course;
+mod diagnosis;
 mod harm;
 mod names;
 mod one_service;
@@ -17,7 +18,8 @@ mod survey;
 mod trail;
 
 pub use course::Course;
+pub use diagnosis::Diagnosis;
 pub use names::Trouble;
-pub use one_service::{diagnose, Diagnosis};
+pub use one_service::diagnose;
 pub use root_causes::RootCause;
 pub use survey::{survey, Survey, Troubled};

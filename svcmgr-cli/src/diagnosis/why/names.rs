@@ -1,6 +1,6 @@
 //! Each name that the daemon or a log knows of, and the trouble that it is in.
 
-use super::one_service::Diagnosis;
+use super::diagnosis::Diagnosis;
 use crate::diagnosis::checks::Loading;
 use crate::diagnosis::facts::{Refusal, Registry, ServiceFacts, SystemFacts, Witness};
 use crate::diagnosis::log::{Boot, Logged, Origin};

@@ -1,8 +1,8 @@
 //! Everything that is in trouble.
 
 use super::course::Course;
+use super::diagnosis::Diagnosis;
 use super::names::{self, Name, Trouble};
-use super::one_service::Diagnosis;
 use super::root_causes::{self, RootCause};
 use super::trail::Tracker;
 use super::{harm, remarks};

@@ -8,8 +8,8 @@ use super::harm::Harm;
 use super::names::{Name, Trouble};
 use crate::diagnosis::checks::{self, boot, Cause, Finding, Link, Loading};
 use crate::diagnosis::facts::is_system_servers;
+use crate::diagnosis::log::SYSTEM_SERVER;
 use crate::diagnosis::log::{Boot, Deaths, Ending, Incident, Log, Logged, Manner};
-use crate::diagnosis::log::{MANAGERS, SYSTEM_SERVER};
 use android_image::tools::ServiceName;
 use std::collections::HashMap;
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -159,7 +159,7 @@ impl<'a> Tracker<'a> {
         if let Some(step) = candidates.find(|it| is_new(*it, steps)) {
             return Continue(step);
         }
-        let is_a_manager = MANAGERS.contains(&name.facts.name.as_str());
+        let is_a_manager = name.facts.is_a_manager();
         let fault =
             is_a_manager.then(|| self.faults_of_any_manager().find_map(|it| self.explain(it)));
         Break(fault.flatten().or(root.cloned()).unwrap_or_else(|| boot::blocked(&name.facts)))
@@ -228,8 +228,7 @@ impl<'a> Tracker<'a> {
 }
 
 fn is_its_manager(deaths: &Deaths, name: &Name) -> bool {
-    let is_a_manager = MANAGERS.contains(&name.facts.name.as_str());
-    deaths.names.contains(&name.facts.registry.manager()) && !is_a_manager
+    deaths.names.contains(&name.facts.registry.manager()) && !name.facts.is_a_manager()
 }
 
 fn is_new(step: Step, steps: &[Step]) -> bool {
