@@ -44,6 +44,15 @@ fn a_wait_is_harm_only_if_it_lasts_to_the_end() {
 }
 
 #[test]
+fn a_hidl_clients_two_lines_are_one_wait() {
+    let name = "example.fan@1.0::IFan/default";
+    let again = format!("I HidlServiceManagement: getService: Trying again for {name}...");
+    let log = booted(60).each(51..=60, 700, &again);
+    assert_causes(&log.logcat(), &["in vain (10 times)"]);
+    assert_causes(&log.waits(51..=60, 700, name).logcat(), &["in vain (10 times)"]);
+}
+
+#[test]
 fn what_fails_in_a_shutdown_is_no_harm() {
     let request = "I init: Received sys.powerctl='reboot,' from pid: 900 (system_server)";
     let failure = "E init: Service with 'reboot_on_failure' option failed, shutting down system.";

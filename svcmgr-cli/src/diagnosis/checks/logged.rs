@@ -64,6 +64,7 @@ pub fn explain(incident: &Incident) -> Option<Finding> {
         }
         // These say how starts and waits have gone.
         Logged::Waited
+        | Logged::Retried
         | Logged::GaveUp
         | Logged::Asked
         | Logged::StartedOnDemand

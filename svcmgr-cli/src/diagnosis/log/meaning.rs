@@ -110,6 +110,8 @@ impl Manner {
 pub enum Logged {
     /// A client is blocked on the name.
     Waited,
+    /// A HIDL client asks again. It may log this beside each second of a wait.
+    Retried,
     /// A client has stopped waiting, without it.
     GaveUp,
     /// A manager was asked for it, and did not have it.
@@ -186,7 +188,7 @@ impl Logged {
     fn traits(self) -> (Side, Author, Weight) {
         use {Author::*, Logged::*, Side::*, Weight::*};
         match self {
-            Waited | GaveUp => (Client, Actor, Wait),
+            Waited | Retried | GaveUp => (Client, Actor, Wait),
             Asked | NoInterface => (Client, Other, Wait),
             Arrived => (Client, Other, News),
             FindDenied | Undeclared | Unlabelled => (Client, Other, Attempt),

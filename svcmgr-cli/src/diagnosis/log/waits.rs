@@ -2,7 +2,7 @@
 
 use super::clock::Moment;
 use super::incident::{Incident, Quote, LONGEST_PAUSE};
-use super::meaning::{Logged, Weight};
+use super::meaning::{Author, Logged, Weight};
 use std::collections::BTreeMap;
 
 /// A boot has many shorter waits.
@@ -62,7 +62,7 @@ fn judge(incidents: &[&Incident], end: Moment) -> Option<Wait> {
 /// every second.
 fn seconds_blocked(incident: &Incident) -> u64 {
     let streak = incident.streak;
-    let is_clients_word = matches!(incident.kind, Logged::Waited | Logged::GaveUp);
+    let is_clients_word = incident.kind.author() == Author::Actor;
     let is_steady = streak.last.seconds_since(streak.since) < 2 * streak.seconds;
     if is_clients_word || is_steady {
         streak.seconds

@@ -273,7 +273,7 @@ pub const WORDINGS: &[Wording] = &[
         "ServiceManager: Waiting for vendor service fan..."),
     Wording(Tells(Waited), "Waited one second for <name> ",
         "ServiceManagement: Waited one second for example.fan@1.0::IFan/default. Waiting another..."),
-    Wording(Tells(Waited), "getService: Trying again for <name>...",
+    Wording(Tells(Retried), "getService: Trying again for <name>...",
         "HidlServiceManagement: getService: Trying again for example.fan@1.0::IFan/default..."),
     Wording(Tells(GaveUp), "Service <name> didn't start. Returning NULL",
         "ServiceManager: Service fan didn't start. Returning NULL"),
