@@ -43,6 +43,8 @@ pub fn state_of(service: &Troubled) -> &'static str {
     match service.trouble {
         Trouble::Awaited => "is awaited",
         Trouble::Denied => "is denied",
+        // With no manager to ask, all that is known is that its server has failed.
+        Trouble::Died if service.diagnosis.found.is_none() => "is not served",
         Trouble::Died => "has died",
         Trouble::Absent => "is declared, but absent",
         Trouble::Asked => "was asked for, and is absent",
