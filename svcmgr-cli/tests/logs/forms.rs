@@ -71,6 +71,24 @@ fn a_wrapped_log_is_no_all_clear() {
 }
 
 #[test]
+fn logs_beyond_a_limit_are_no_all_clear() {
+    let run = format!("--------- beginning of main\n{}", Sketch::lasting(9).logcat());
+    assert_eq!([8, 9].map(|boots| why(&run.repeat(boots)).code), [0, 2]);
+
+    let section = format!("------ SYSTEM LOG (logcat) ------\n{run}");
+    let report = |boots| format!("== dumpstate: 2026-01-02\n{}", section.repeat(boots));
+    assert_eq!([64, 65].map(|boots| why(&report(boots)).code), [0, 2]);
+
+    let start = |number| format!("[    1.000000] init: starting service 'job{number}'...\n");
+    let starts = String::from_iter((0..4000).map(start));
+    let code = |copies| {
+        let arguments = format!("why --log{}", " log".repeat(copies));
+        svcmgr(&arguments, &[("log", &starts)]).code
+    };
+    assert_eq!([24, 25].map(code), [0, 2]);
+}
+
+#[test]
 fn the_words_after_a_log_are_more_logs_or_a_name() {
     let (calm, stuck) = (Sketch::lasting(9).logcat(), stuck().logcat());
     let files = [("a.txt", &calm[..]), ("b.txt", &stuck), ("thermal/x", "")];

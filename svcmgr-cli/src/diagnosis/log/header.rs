@@ -292,6 +292,7 @@ mod tests {
             ("[ 01-02 03:04:05.100 700:12701 E/Tag ]", Format::LongHeading, "700", Some(false)),
             ("[    1.000000] usb 1-1: new device", Format::Stamped, "", Some(true)),
             ("[    1.000000s][pid:1,cpu0,init]text", Format::Stamped, "", Some(true)),
+            ("daemon:notice: [    1.000000] init: text", Format::Stamped, "", Some(true)),
             ("6,2,1000000,-;text [a]", Format::Stamped, "", Some(true)),
             ("[Fri Jan  2 03:04:05 2026] init: text", Format::Stamped, "", Some(false)),
             ("Jan  2 03:04:05 host kernel: I/O error", Format::Stamped, "", Some(false)),
