@@ -177,7 +177,8 @@ fn print_hints(survey: &Survey, out: &Output) {
     if survey.is_cut {
         out.note("there are more than the daemon tells at once");
     }
-    if !survey.services.is_empty() && (survey.boot.is_none() || !survey.is_clean()) {
+    // The report on a log leaves out the names that were only asked for.
+    if survey.services.iter().any(|it| survey.boot.is_none() || it.trouble != Trouble::Asked) {
         out.note("`svcmgr why NAME` says more of one");
     }
 }
