@@ -53,8 +53,9 @@ lint-fuzz:
 		$(CARGO) clippy --locked --manifest-path tests/fuzz/Cargo.toml -- -D warnings
 
 # The unit tests go first: they replace the programs that the others run.
+# On a busy host, a guest's two processors would spend most of their time waiting for each other.
 test: test-unit
-	$(MAKE) -j3 --output-sync=target test-kernel test-selinux test-shipping test-shim
+	VM_CPUS=1 $(MAKE) -j3 --output-sync=target test-kernel test-selinux test-shipping test-shim
 
 test-unit: packages
 	$(CARGO) test $(CHECKED) $(EVERYTHING)
@@ -113,8 +114,9 @@ target/tools-measured/bin/rsb_hub:
 	$(CARGO) install --root target/tools-measured $(RSBINDER_TOOLS)
 
 # The guests also need a daemon without SELinux, and one that reaches it as on Android.
+# With --workspace, all three take the same build of their libraries.
 build-checked: packages target/tools/bin/rsb_hub
-	$(CARGO) build $(CHECKED) -p servicemanager
+	$(CARGO) build $(CHECKED) --workspace --bin servicemanager
 	install -D target/checked/servicemanager target/plain/servicemanager
 	$(CARGO) build $(CHECKED) --workspace --bin servicemanager --features servicemanager/_selinuxfs
 	install -D target/checked/servicemanager target/selinuxfs/servicemanager
