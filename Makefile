@@ -114,9 +114,8 @@ target/tools-measured/bin/rsb_hub:
 	$(CARGO) install --root target/tools-measured $(RSBINDER_TOOLS)
 
 # The guests also need a daemon without SELinux, and one that reaches it as on Android.
-# With --workspace, all three take the same build of their libraries.
 build-checked: packages target/tools/bin/rsb_hub
-	$(CARGO) build $(CHECKED) --workspace --bin servicemanager
+	$(CARGO) build $(CHECKED) -p servicemanager
 	install -D target/checked/servicemanager target/plain/servicemanager
 	$(CARGO) build $(CHECKED) --workspace --bin servicemanager --features servicemanager/_selinuxfs
 	install -D target/checked/servicemanager target/selinuxfs/servicemanager
