@@ -15,6 +15,8 @@ use zip::{CompressionMethod, ZipArchive};
 /// The zip's directory is kept in memory, at several times its size.
 const MAX_DIRECTORY: u64 = 48 << 20;
 
+const WRONG_CHECKSUM: &str = "its checksum in the zip is wrong: download or copy it again";
+
 /// Gives out no more than its allowance.
 struct Rationed {
     reader: BufReader<Reader>,
@@ -95,7 +97,11 @@ impl Archive {
         let member = self.member(name)?;
         let size = member.size();
         match member.compression() {
-            CompressionMethod::Stored => whole.join([(size, Origin::At(member.data_start()))]),
+            CompressionMethod::Stored => {
+                let bytes = whole.join([(size, Origin::At(member.data_start()))])?;
+                ensure!(checksum(&bytes, job)? == member.crc32(), WRONG_CHECKSUM);
+                Ok(bytes)
+            }
             _ => job.spill(member, size),
         }
     }
@@ -127,4 +133,17 @@ impl Archive {
             Ok(())
         }
     }
+}
+
+fn checksum(bytes: &Bytes, job: &mut Job) -> Result<u32> {
+    const BLOCK: u64 = 128 << 10;
+    // Members can share their bytes, so even reading them is limited.
+    job.budget.spend(0, bytes.length)?;
+    let mut checksum = crc32fast::Hasher::new();
+    for offset in (0..bytes.length).step_by(BLOCK as usize) {
+        let size = BLOCK.min(bytes.length - offset);
+        checksum.update(&bytes.read(offset, size)?);
+        job.progress.advance(size);
+    }
+    Ok(checksum.finalize())
 }

@@ -106,6 +106,13 @@ impl Bytes {
         Ok(array)
     }
 
+    /// The caller limits `size`.
+    pub fn read(&self, offset: u64, size: u64) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; size as usize];
+        self.fill(&mut bytes, offset)?;
+        Ok(bytes)
+    }
+
     pub fn reader(&self) -> Reader {
         Reader { bytes: self.clone(), position: 0 }
     }

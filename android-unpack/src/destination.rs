@@ -56,6 +56,14 @@ impl Job {
         Bytes::of(file)
     }
 
+    /// Makes a new file, and never through a link at its end.
+    pub fn write(&mut self, place: &Path, stream: impl Read, size: u64) -> Result<()> {
+        limits::ensure_size(size, limits::FILE_SIZE)?;
+        self.budget.spend(0, size)?;
+        let file = File::options().write(true).create_new(true).mode(0o755).open(place)?;
+        self.copy(stream, size, &file)
+    }
+
     /// Zeros become holes. It reads to the end, where a zip's checksum is tested.
     fn copy(&mut self, mut stream: impl Read, size: u64, file: &File) -> Result<()> {
         static ZEROS: [u8; BLOCK] = [0; BLOCK];
@@ -101,14 +109,8 @@ impl Destination {
     }
 
     pub fn file(&mut self, job: &mut Job, path: &Path, stream: impl Read, size: u64) -> Result<()> {
-        let mut write = |stream| {
-            limits::ensure_size(size, limits::FILE_SIZE)?;
-            job.budget.spend(0, size)?;
-            let file =
-                File::options().write(true).create_new(true).mode(0o755).open(self.place(path)?)?;
-            job.copy(stream, size, &file)
-        };
-        write(stream).with_context(|| path.display().to_string())
+        let place = self.place(path)?;
+        job.write(&place, stream, size).with_context(|| path.display().to_string())
     }
 
     fn place(&mut self, path: &Path) -> Result<PathBuf> {

@@ -2,7 +2,6 @@
 //!
 //! This crate serves `android-image` on Linux hosts, and is no interface for other programs.
 //! `docs/images.md` has the forms that it takes, and its limits.
-#![forbid(unsafe_code)]
 
 mod apex;
 mod archive;
@@ -20,6 +19,9 @@ mod partitions;
 mod progress;
 mod sparse;
 mod super_image;
+#[allow(unsafe_code)]
+mod sys;
+mod tree_in_zip;
 mod unpack;
 
 pub use apex::{apex_manifest, unpack_apex};
@@ -27,4 +29,4 @@ pub use apex::{apex_manifest, unpack_apex};
 pub use cache::without_cache_paths;
 pub use cache::{cache_directory, device_path, Unpacked};
 pub use contents::Contents;
-pub use unpack::{fuzz_layouts, is_packed, unpack};
+pub use unpack::{fuzz_layouts, is_packed, partition_images, unpack};

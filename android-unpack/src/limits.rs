@@ -10,9 +10,13 @@ pub const FILE_SIZE: u64 = 2 * GIB;
 const TOTAL_SIZE: u64 = 64 * GIB;
 pub const ENTRIES: u64 = 200_000;
 pub const DEPTH: usize = 64;
-/// A factory image is a zip in a zip, with a sparse super image in that.
+pub const DIRECTORY_SIZE: u64 = 64 << 20;
+/// Of zips and sparse images. A factory image is a zip in a zip, with a sparse image in that.
 pub const NESTING: usize = 5;
-pub const SPARSE_CHUNKS: u32 = 1 << 20;
+/// Of a sparse image, or of one file.
+pub const PIECES: u32 = 1 << 20;
+/// Of the blocks that say where one file's pieces are.
+pub const MAP_BLOCKS: u32 = 1 << 14;
 /// Partition images in one zip or directory.
 pub const MEMBERS: usize = 256;
 

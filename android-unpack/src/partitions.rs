@@ -23,7 +23,7 @@ const OTHERS: [&str; 9] = [
 
 /// `IMAGES/Vendor_a.raw.img` gives `vendor`.
 pub fn stem(name: &str) -> String {
-    let name = name.rsplit('/').next().unwrap_or(name).to_ascii_lowercase();
+    let name = name.rsplit(['/', '\\']).next().unwrap_or(name).to_ascii_lowercase();
     let stem = name.split('.').next().unwrap_or_default();
     stem.strip_suffix("_a").or(stem.strip_suffix("_b")).unwrap_or(stem).into()
 }
@@ -35,6 +35,14 @@ pub fn by_name(name: &str) -> Option<&'static str> {
 
 pub fn is_of_no_use(name: &str) -> bool {
     OTHERS.contains(&stem(name).as_str())
+}
+
+/// Whether the name says that the image is not whole without this file.
+pub fn is_vital(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    let is_image = [".img", ".dat", ".bin"].iter().any(|ending| name.contains(ending));
+    let stem = stem(&name);
+    is_image && (by_name(&name).is_some() || stem == "super" || stem == "payload")
 }
 
 fn text(root: &Path, file: &str) -> String {

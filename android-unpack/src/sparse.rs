@@ -12,7 +12,7 @@ pub fn expand(bytes: &Bytes) -> Result<Bytes> {
     let header = FileHeader::from_bytes(&bytes.array(0)?).context(DAMAGED)?;
     let size_of = |blocks: u32| u64::from(blocks) * u64::from(header.block_size);
     limits::ensure_size(size_of(header.blocks), limits::IMAGE_SIZE)?;
-    let most = limits::SPARSE_CHUNKS;
+    let most = limits::PIECES;
     ensure!(header.chunks <= most, "the sparse image has more than {most} chunks");
 
     let mut parts = Vec::new();

@@ -4,10 +4,12 @@ use crate::archive::Archive;
 use crate::bytes::Bytes;
 use crate::cache::{Cache, Unpacked};
 use crate::destination::{holds, Job};
+use crate::partitions::is_vital;
+use crate::tree_in_zip::TreeInZip;
 use crate::kind::Kind;
 use crate::super_image::{self, LogicalPartition};
 use crate::{file_system, limits, partitions, sparse, Contents};
-use anyhow::{anyhow, bail, ensure, Context, Result};
+use anyhow::{bail, ensure, Context, Result};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -16,22 +18,24 @@ const SLOT_VARIABLE: &str = "SERVICEMANAGER_SLOT";
 
 /// Whether this is a file of some packed kind, read or not, or a directory with an image in it.
 pub fn is_packed(path: &Path) -> bool {
-    let kind = |file: &Path| Bytes::open(file).and_then(|bytes| Kind::of(&bytes));
-    if !path.is_dir() {
-        return kind(path).is_ok_and(|kind| kind != Kind::Unknown);
+    match path.is_dir() {
+        true => images_in(path).is_ok_and(|images| !images.is_empty()),
+        false => kind_of(path).is_ok_and(|kind| kind != Kind::Unknown),
     }
-    let is_image = |file: &PathBuf| {
-        let name = name_of(file);
-        is_vital(&name)
-            || kind(file).is_ok_and(|kind| kind.is_read() && is_worth_opening(&name, kind))
-    };
-    files_in(path).is_ok_and(|files| files.iter().any(is_image))
+}
+
+/// The files of a directory that are named as partitions' images, and the partition of each. One
+/// that holds several, as a super image does, has none.
+pub fn partition_images(directory: &Path) -> Vec<(PathBuf, Option<&'static str>)> {
+    let files = files_in(directory).into_iter().flatten();
+    let images = files.filter(|file| is_vital(&name_of(file)));
+    images.map(|file| (file.clone(), partitions::by_name(&name_of(&file)))).collect()
 }
 
 pub fn unpack(path: &Path, contents: Contents) -> Result<Unpacked> {
     let slot = std::env::var(SLOT_VARIABLE).unwrap_or_default();
     ensure!(["", "a", "b"].contains(&slot.as_str()), "{SLOT_VARIABLE} is a or b, not {slot}");
-    let files = if path.is_dir() { files_in(path)? } else { vec![path.into()] };
+    let files = if path.is_dir() { images_in(path)? } else { vec![path.into()] };
     Cache::of_user()?.get(&files, &slot, contents, |job, root| {
         let mut device =
             Device { job, root, slot: &slot, found: BTreeMap::new(), notes: Vec::new() };
@@ -39,9 +43,9 @@ pub fn unpack(path: &Path, contents: Contents) -> Result<Unpacked> {
             true => device.take_members(
                 &mut Directory(path),
                 files.iter().map(|it| name_of(it)).collect(),
-                0,
+                Packing::ALONE,
             )?,
-            false => device.take(&Bytes::open(path)?, &name_of(path), 0)?,
+            false => device.take(&Bytes::open(path)?, &name_of(path), Packing::ALONE)?,
         }
         ensure!(
             !device.found.is_empty(),
@@ -67,19 +71,27 @@ fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+fn kind_of(file: &Path) -> Result<Kind> {
+    Kind::of(&Bytes::open(file)?)
+}
+
+/// The files that will be read, and so all that the result depends on.
+fn images_in(directory: &Path) -> Result<Vec<PathBuf>> {
+    let is_image = |file: &PathBuf| {
+        let name = name_of(file);
+        let is_of_use = |kind: Kind| kind.is_read() && is_worth_opening(&name, kind);
+        let is_named_as_one = name.ends_with(".img") || name.ends_with(".zip");
+        is_vital(&name) || kind_of(file).map_or(is_named_as_one, is_of_use)
+    };
+    Ok(files_in(directory)?.into_iter().filter(is_image).collect())
+}
+
 fn files_in(directory: &Path) -> Result<Vec<PathBuf>> {
     let entries = directory.read_dir()?.collect::<Result<Vec<_>, _>>()?;
     let mut files =
         Vec::from_iter(entries.iter().map(|entry| entry.path()).filter(|it| it.is_file()));
     files.sort();
     Ok(files)
-}
-
-/// Whether the name says that the image is not whole without this member.
-fn is_vital(name: &str) -> bool {
-    let is_image = [".img", ".dat", ".bin"].iter().any(|ending| name.contains(ending));
-    let stem = partitions::stem(name);
-    is_image && (partitions::by_name(name).is_some() || stem == "super" || stem == "payload")
 }
 
 /// Apps and APEXes are zips too.
@@ -100,7 +112,7 @@ struct Directory<'a>(&'a Path);
 
 impl Members for Directory<'_> {
     fn kind(&mut self, name: &str) -> Result<Kind> {
-        Kind::of(&Bytes::open(&self.0.join(name))?)
+        kind_of(&self.0.join(name))
     }
 
     fn bytes(&mut self, name: &str, _: &mut Job) -> Result<Bytes> {
@@ -118,6 +130,24 @@ impl Members for Archive {
     }
 }
 
+/// What is around some bytes.
+#[derive(Clone, Copy)]
+struct Packing {
+    /// How many zips and sparse images.
+    depth: usize,
+    /// Whether they are all that the user has named.
+    is_alone: bool,
+}
+
+impl Packing {
+    const ALONE: Packing = Packing { depth: 0, is_alone: true };
+
+    fn deeper(self) -> Result<Packing> {
+        ensure!(self.depth < limits::NESTING, "it is packed more than {} deep", limits::NESTING);
+        Ok(Packing { depth: self.depth + 1, ..self })
+    }
+}
+
 /// The root directory that is being put together.
 struct Device<'a> {
     job: &'a mut Job,
@@ -129,21 +159,20 @@ struct Device<'a> {
 }
 
 impl Device<'_> {
-    fn take(&mut self, bytes: &Bytes, name: &str, nesting: usize) -> Result<()> {
-        ensure!(nesting <= limits::NESTING, "it is packed more than {} deep", limits::NESTING);
+    fn take(&mut self, bytes: &Bytes, name: &str, packing: Packing) -> Result<()> {
         ensure!(
             !name.contains("sparsechunk"),
             "it is one part of an image: join the parts with `simg2img PART… super.img`"
         );
         self.job.progress.begin(name);
         match Kind::of(bytes)? {
-            Kind::Zip => self.take_zip(&mut Archive::open(bytes)?, nesting + 1),
-            Kind::Sparse => self.take(&sparse::expand(bytes)?, name, nesting + 1),
+            Kind::Zip => self.take_zip(&mut Archive::open(bytes)?, packing.deeper()?),
+            Kind::Sparse => self.take(&sparse::expand(bytes)?, name, packing.deeper()?),
             Kind::Super => self.take_super(bytes),
             _ => {
                 let files = file_system::extract(bytes, self.job)?;
                 let partition = partitions::by_content(&files).or(partitions::by_name(name));
-                let is_alone = nesting <= 1 && self.found.is_empty();
+                let is_alone = packing.is_alone && self.found.is_empty();
                 let guess = || partitions::by_manifest(&files).filter(|_| is_alone);
                 partition.or_else(guess).map_or(Ok(()), |it| self.mount(it, &files, name))
             }
@@ -159,89 +188,74 @@ impl Device<'_> {
         partitions::mount(partition, files, self.root)
     }
 
-    /// A fault matters unless another member has given what this one would have.
+    fn has(&self, name: &str) -> bool {
+        partitions::by_name(name).is_some_and(|partition| self.found.contains_key(partition))
+    }
+
+    /// Any member that we cannot read may be a partition, so it fails the whole. One in a form that
+    /// we never read does so unless another has given its partition.
     fn take_members(
         &mut self,
         members: &mut dyn Members,
         mut names: Vec<String>,
-        nesting: usize,
+        packing: Packing,
     ) -> Result<()> {
         let other_slot = if self.slot == "b" { "_a." } else { "_b." };
         names.sort_by_key(|name| {
             (partitions::stem(name) != "super", name.contains(other_slot), !is_vital(name))
         });
-        let mut faults = Vec::new();
+        let packing = Packing { is_alone: packing.depth == 0, ..packing };
+        let mut refused = Vec::new();
         let mut opened = 0;
         for name in names {
-            if partitions::by_name(&name)
-                .is_some_and(|partition| self.found.contains_key(partition))
-            {
+            if self.has(&name) {
                 continue;
             }
-            let outcome = match members.kind(&name) {
-                Ok(kind) if !is_worth_opening(&name, kind) => continue,
-                Ok(kind) if kind.is_read() => {
-                    opened += 1;
-                    ensure!(opened <= limits::MEMBERS, "it has more than {} images", limits::MEMBERS);
-                    self.job.progress.begin(&name);
-                    let bytes = members.bytes(&name, self.job);
-                    bytes.and_then(|bytes| self.take(&bytes, &name, nesting + 1))
-                }
-                Ok(_) if !is_vital(&name) => continue,
-                Ok(_) if name.contains(".new.dat") => Err(anyhow!(
-                    "it is a block update, which is not read: `brotli -d` and `sdat2img` make an image of it"
-                )),
-                Ok(kind) => Err(kind.refusal()),
-                Err(fault) => Err(fault),
-            };
-            faults.extend(outcome.err().map(|fault| (name, fault)));
-        }
-        for (name, fault) in faults {
-            let is_made_up_for = match partitions::by_name(&name) {
-                Some(partition) => self.found.contains_key(partition),
-                None if is_vital(&name) => false,
-                None => !self.found.is_empty(),
-            };
-            let fault = fault.context(name);
-            if !is_made_up_for {
-                return Err(fault);
+            let kind = members.kind(&name).with_context(|| name.clone())?;
+            if kind.is_read() && is_worth_opening(&name, kind) {
+                opened += 1;
+                ensure!(opened <= limits::MEMBERS, "it has more than {} images", limits::MEMBERS);
+                self.job.progress.begin(&name);
+                let bytes = members.bytes(&name, self.job);
+                bytes.and_then(|bytes| self.take(&bytes, &name, packing)).context(name)?;
+            } else if is_vital(&name) {
+                refused.push((name, kind));
             }
-            self.notes.push(format!("not read: {fault:#}"));
         }
-        Ok(())
+        match refused.into_iter().find(|(name, _)| !self.has(name)) {
+            Some((name, _)) if name.contains(".new.dat") => bail!(
+                "{name}: it is a block update, which is not read: `brotli -d` and `sdat2img` make an image of it"
+            ),
+            Some((name, kind)) => Err(kind.refusal().context(name)),
+            None => Ok(()),
+        }
     }
 
-    fn take_zip(&mut self, archive: &mut Archive, nesting: usize) -> Result<()> {
+    /// A target-files zip has each partition twice, and its tree is the quicker to read. A zip for
+    /// flashing has images, and a few loose files that are no partition.
+    fn take_zip(&mut self, archive: &mut Archive, packing: Packing) -> Result<()> {
         ensure!(!archive.has("apex_manifest.pb"), "it is an APEX: name the image that holds it");
         let mut names = archive.names();
-        match names.iter().filter_map(|name| tree_prefix(name)).min_by_key(|prefix| prefix.len()) {
-            Some(prefix) => self.take_tree(archive, &names, prefix),
-            None => {
-                names.retain(|name| !name.ends_with('/'));
-                self.take_members(archive, names, nesting)
-            }
+        let tree = TreeInZip::find(&names);
+        names.retain(|name| !name.ends_with(['/', '\\']));
+        let Some(tree) = tree else { return self.take_members(archive, names, packing) };
+        names.retain(|name| !tree.holds(name));
+        if tree.is_whole {
+            self.take_tree(archive, &tree)?;
+            let is_lacking = !self.has("system") || !self.has("vendor");
+            names.retain(|it| is_vital(it) && (is_lacking || partitions::by_name(it).is_some()));
+            return self.take_members(archive, names, packing);
+        }
+        let before = self.found.len();
+        self.take_members(archive, names, packing)?;
+        match self.found.len() == before {
+            true => self.take_tree(archive, &tree),
+            false => Ok(()),
         }
     }
 
-    /// A target-files zip, or an unpacked image that was zipped.
-    fn take_tree(&mut self, archive: &mut Archive, names: &[String], prefix: &str) -> Result<()> {
-        let mut destination = self.job.destination()?;
-        for name in names {
-            let Some(path) = name.strip_prefix(prefix) else { continue };
-            let (top, rest) = path.split_once('/').unwrap_or((path, ""));
-            let is_directory = path.contains('/');
-            let top =
-                match partitions::by_name(top).filter(|_| is_directory && !top.ends_with("_b")) {
-                    Some(partition) => partition,
-                    None if !is_directory || ["ROOT", "root", "apex"].contains(&top) => top,
-                    None => continue,
-                };
-            let path = Path::new(top).join(rest).components().collect::<PathBuf>();
-            if !top.is_empty() && !top.ends_with(".img") {
-                archive.extract(name, &path, self.job, &mut destination)?;
-            }
-        }
-        let tree = destination.root;
+    fn take_tree(&mut self, archive: &mut Archive, tree: &TreeInZip) -> Result<()> {
+        let tree = tree.extract(archive, self.job)?;
         for partition in partitions::PARTITIONS {
             let files = tree.join(partition);
             if holds(&tree, partition) && files.read_dir().is_ok_and(|mut it| it.next().is_some()) {
@@ -291,18 +305,4 @@ fn slot_partitions(image: &Bytes, slot: u64, other_suffix: &str) -> Result<Vec<L
     logical
         .retain(|it| !it.name.ends_with(other_suffix) && partitions::by_name(&it.name).is_some());
     Ok(logical)
-}
-
-/// What comes before the partition, in a name such as `dump/vendor/etc/…` or `SYSTEM/build.prop`.
-fn tree_prefix(name: &str) -> Option<&str> {
-    let parts = Vec::from_iter(name.splitn(4, '/'));
-    let starts_partition = |at: &usize| match parts[*at..] {
-        [top, next, ..] => {
-            partitions::by_name(top).is_some()
-                && ["etc", "bin", "build.prop", "system"].contains(&next)
-        }
-        _ => false,
-    };
-    let at = (0..parts.len().min(2)).find(starts_partition)?;
-    Some(&name[..parts[..at].iter().map(|part| part.len() + 1).sum()])
 }

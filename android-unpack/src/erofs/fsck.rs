@@ -1,11 +1,12 @@
-//! The files of an erofs image, by way of `fsck.erofs`, which can only extract the whole.
+//! Runs `fsck.erofs`, which can only extract the whole.
 
 use crate::bytes::{number, Bytes, CUT_SHORT};
 use crate::destination::Job;
 use crate::limits::{self, Budget};
 use crate::progress::Progress;
-use crate::{confined, Contents};
+use crate::{confined, sys, Contents};
 use anyhow::{bail, ensure, Context, Result};
+use nix::sys::statvfs::{statvfs, Statvfs};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Seek};
@@ -38,6 +39,9 @@ pub fn extract(bytes: &Bytes, job: &mut Job, directory: &Path) -> Result<()> {
         let _ = child.kill().and_then(|()| child.wait());
         outcome
     })?;
+    // It takes a failed write for damage, and a short one for success.
+    let cache = directory.display();
+    ensure!(has_room(directory), "cannot write to the cache in {cache}: No space left on device");
     if !status.success() {
         let mut complaint = Vec::new();
         log.rewind().and_then(|()| log.take(400).read_to_end(&mut complaint))?;
@@ -53,12 +57,23 @@ pub fn extract(bytes: &Bytes, job: &mut Job, directory: &Path) -> Result<()> {
     prune(directory, Path::new(""), job.contents)
 }
 
+fn has_room(directory: &Path) -> bool {
+    /// A file system refuses writes a little before its last block is taken.
+    const FEW_BLOCKS: libc::fsblkcnt_t = 16;
+    let is_full = |room: Statvfs| {
+        let lacks_blocks = room.blocks() > 0 && room.blocks_available() < FEW_BLOCKS;
+        lacks_blocks || room.files() > 0 && room.files_available() == 0
+    };
+    !statvfs(directory).is_ok_and(is_full)
+}
+
 fn start(image: &File, directory: &Path, log: &File) -> Result<Child> {
     let mut extract = OsString::from("--extract=");
     extract.push(directory);
     let mut command = Command::new("fsck.erofs");
     command.arg(extract).args(["--no-preserve", "/proc/self/fd/0"]);
     command.stdin(image.try_clone()?).stdout(log.try_clone()?).stderr(log.try_clone()?);
+    sys::end_with_this_thread(&mut command);
     match command.spawn() {
         Err(error) if error.kind() == ErrorKind::NotFound => {
             bail!(
