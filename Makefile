@@ -18,7 +18,7 @@ unexport OUT
 endif
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
-.PHONY: android test-android bench-android bench-images bench-exec test-compilers packages build-checked build-measured
+.PHONY: android test-android test-init test-linker bench-android bench-images bench-exec test-compilers packages build-checked build-measured
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -73,10 +73,17 @@ test-selinux: build-checked
 test-shipping: build-checked
 	tests/shipping/run
 
-# These two are not part of `test`: one needs an image, the other rustup or micromamba.
+# These are not part of `test`: three need an image, and the last rustup or micromamba.
 test-android:
 	@tests/android/run "$(ROOT)" $(PROPS)
+	@tests/android/init "$(ROOT)" $(PROPS)
 	@$(if $(CHAIN),tests/android/chain "$(ROOT)")
+
+test-init:
+	@tests/android/init "$(ROOT)" $(PROPS)
+
+test-linker:
+	@tests/android/linker "$(ROOT)" $(PROPS)
 
 test-compilers:
 	tests/compilers

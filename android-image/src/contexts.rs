@@ -67,16 +67,27 @@ impl Contexts {
     /// Reads `files`, or if there are none, the dialect's own under `root`. A table with
     /// [`errors`](Self::errors) must not be used for decisions.
     pub fn load(files: &[PathBuf], root: &Path, dialect: Dialect) -> Contexts {
+        Contexts::of(files, &Image::at(root), dialect)
+    }
+
+    /// As [`Self::load`], and then the files of the image's overlay.
+    #[doc(hidden)]
+    pub fn of(files: &[PathBuf], image: &Image, dialect: Dialect) -> Contexts {
         let matches_prefixes = dialect.release <= Release::V7;
         let mut contexts = Contexts { matches_prefixes, ..Contexts::default() };
-        let image = Image::at(root);
-        let files = if files.is_empty() { &default_files(&image, dialect) } else { files };
+        let mut files = if files.is_empty() { default_files(image, dialect) } else { files.into() };
+        files.extend(image.additions(|name| match dialect.partition {
+            Partition::Vendor => name.ends_with("vndservice_contexts"),
+            Partition::System | Partition::Recovery => {
+                name == "service_contexts" || name.ends_with("_service_contexts")
+            }
+        }));
         if files.is_empty() {
-            let first = image.path(&candidates(&image, dialect)[0][0]);
+            let first = image.path(&candidates(image, dialect)[0][0]);
             let message = "cannot be read, nor can any other of the release's contexts files";
             contexts.errors.push(FileError::whole(&first, message));
         }
-        for file in files {
+        for file in &files {
             match text_file::read(file) {
                 Ok(bytes) => contexts.add(file, &bytes),
                 Err(error) => contexts.errors.push(error),
@@ -90,11 +101,13 @@ impl Contexts {
         let prefixes = ["plat", "system_ext", "product", "vendor", "nonplat", "odm"];
         let partitions = ["system", "system_ext", "product", "vendor", "vendor", "odm"];
         let mut contexts = Contexts::default();
-        for (partition, prefix) in partitions.into_iter().zip(prefixes) {
-            let file = image.path(format!("{partition}/etc/selinux/{prefix}_hwservice_contexts"));
+        let own = partitions.into_iter().zip(prefixes).map(|(partition, prefix)| {
+            image.path(format!("{partition}/etc/selinux/{prefix}_hwservice_contexts"))
+        });
+        for file in own.chain(image.additions(|name| name.ends_with("hwservice_contexts"))) {
             match text_file::read(&file) {
                 Ok(bytes) => contexts.add(&file, &bytes),
-                Err(error) => contexts.errors.extend(file.exists().then_some(error)),
+                Err(error) => contexts.errors.extend(text_file::may_exist(&file).then_some(error)),
             }
         }
         contexts

@@ -1,5 +1,7 @@
 //! Where an image keeps each partition: beside the others, inside one, or as the image itself.
 
+use crate::text_file::is_absent;
+use crate::FileError;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -26,6 +28,21 @@ impl Layout {
             }
         }
         layout
+    }
+
+    /// The device's root directory comes with its system.
+    pub fn replaced_by(self, mut later: Layout) -> Layout {
+        let mut partitions = self.partitions.clone();
+        for (name, place) in std::mem::take(&mut later.partitions) {
+            let is_new = self.partition(name).is_none();
+            if is_new || is_more_than_links(&place) {
+                partitions.retain(|(known, _)| *known != name);
+                partitions.push((name, place));
+            }
+        }
+        let system = partitions.iter().find(|(name, _)| *name == "system");
+        let has_later_system = system.map(|it| it.1.as_path()) != self.partition("system");
+        Layout { partitions, ..if has_later_system { later } else { self } }
     }
 
     fn search(&self, name: &str) -> Option<PathBuf> {
@@ -83,4 +100,24 @@ fn spellings(root: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
 /// A mount point is an empty directory, and says nothing of where its partition is.
 pub fn holds_files(path: &Path) -> bool {
     !path.is_symlink() && path.read_dir().is_ok_and(|mut entries| entries.next().is_some())
+}
+
+/// A dump that was kept in Git has small files in place of links, so only a directory shows it.
+fn is_more_than_links(place: &Path) -> bool {
+    let mut entries = place.read_dir().into_iter().flatten().flatten();
+    entries
+        .any(|it| it.file_type().is_ok_and(|kind| kind.is_dir()) || it.file_name() == "build.prop")
+}
+
+/// A partition that we may not list would otherwise seem to be absent.
+pub fn ensure_readable(root: &Path) -> Result<(), FileError> {
+    let holders = ["", "system", "system/system", "vendor"].map(|it| root.join(it));
+    let places = holders.iter().flat_map(|holder| PARTITIONS.map(|name| spellings(holder, name)));
+    for place in places.flatten().filter(|place| !place.is_symlink()) {
+        match place.read_dir() {
+            Err(error) if !is_absent(&error) => return Err(FileError::unread(&place, error)),
+            _ => {}
+        }
+    }
+    Ok(())
 }

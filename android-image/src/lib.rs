@@ -14,8 +14,10 @@ mod image;
 pub mod init;
 mod layout;
 mod libbinder;
+mod overlay;
 mod packed;
 mod properties;
+mod recipe;
 pub mod sepolicy;
 #[allow(unsafe_code)]
 mod sys;
@@ -39,4 +41,6 @@ pub use libbinder::count_methods;
 #[allow(deprecated)]
 pub use packed::without_cache_paths;
 pub use packed::{is_packed, Contents};
+#[doc(hidden)]
+pub use recipe::Recipe;
 pub use text_file::read_text;

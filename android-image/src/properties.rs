@@ -5,14 +5,16 @@ use foldhash::HashMap;
 use std::path::PathBuf;
 
 /// In the order in which init loads them. A later file overrides an earlier one.
-pub const FILES: [&str; 10] = [
+pub const FILES: [&str; 12] = [
     "default.prop",
     "prop.default",
     "system/etc/prop.default",
     "system/build.prop",
+    "system_ext/build.prop",
     "system_ext/etc/build.prop",
     "vendor/default.prop",
     "vendor/build.prop",
+    "odm/build.prop",
     "odm/etc/build.prop",
     "product/build.prop",
     "product/etc/build.prop",

@@ -20,6 +20,11 @@ pub fn is_absent(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::ENOENT | libc::ENOTDIR))
 }
 
+/// A file that cannot be examined counts as there, so that reading it reports why.
+pub fn may_exist(path: &Path) -> bool {
+    !path.metadata().is_err_and(|error| is_absent(&error))
+}
+
 /// C's `isspace`, by which stock splits these files.
 pub fn is_space(c: char) -> bool {
     matches!(c, ' ' | '\t'..='\r')

@@ -166,6 +166,12 @@ answers! {
         root: String,
         /// The device and inode by which another process can tell if it sees the same files.
         root_identity: Option<[u64; 2]>,
+        /// The images that replace some of the root's partitions, and the directories laid over all.
+        later_roots: Vec<String>,
+        overlays: Vec<String>,
+        /// Those that its options have named.
+        sku: Option<String>,
+        odm_sku: Option<String>,
         rules: Option<String>,
         /// Why the last reload of the rules failed, so that older ones are in force.
         rules_error: Option<String>,

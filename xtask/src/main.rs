@@ -8,6 +8,7 @@ mod compiler;
 mod host;
 mod lay_out;
 mod linker;
+mod models;
 mod out;
 mod processor;
 mod product_mk;
@@ -28,7 +29,7 @@ use std::process::ExitCode;
 use target::Target;
 
 const USAGE: &str = "the commands are `android`, `programs DIR NAME...`, `check DIR`, \
-    `cc ARGUMENT...` and `lay-out IMAGE DIR`";
+    `cc ARGUMENT...`, `lay-out IMAGE DIR`, `add-boot-files IMAGE DIR`, `services IMAGE` and `links IMAGE`";
 
 fn main() -> ExitCode {
     let arguments = Vec::from_iter(std::env::args_os().skip(1));
@@ -48,6 +49,17 @@ fn run(arguments: &[OsString]) -> Result<()> {
         (Some("check"), [directory]) => check::directory(&target()?, directory.as_ref()),
         (Some("cc"), _) => Linker::new(&target()?)?.compile_c(arguments),
         (Some("lay-out"), [image, directory]) => lay_out::run(image.as_ref(), directory.as_ref()),
+        (Some("add-boot-files"), [image, copy, properties @ ..]) => models::add_boot_files(
+            &models::open(image.as_ref(), properties)?,
+            copy.as_ref(),
+            properties,
+        ),
+        (Some("services"), [image, properties @ ..]) => {
+            models::print_services(&models::open(image.as_ref(), properties)?)
+        }
+        (Some("links"), [image, properties @ ..]) => {
+            models::print_links(&models::open(image.as_ref(), properties)?)
+        }
         _ => bail!(USAGE),
     }
 }

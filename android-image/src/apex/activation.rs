@@ -44,6 +44,34 @@ pub struct UnreadApex {
     pub fault: FileError,
 }
 
+impl UnreadApex {
+    /// A line for each, but one for all the stubs, which it names if there are at most so many.
+    #[doc(hidden)]
+    pub fn notes(unread: &[UnreadApex], most_named: usize) -> Vec<String> {
+        let (stubs, others): (Vec<_>, Vec<_>) =
+            unread.iter().partition(|it| it.why == Unread::Stub);
+        let mut notes =
+            Vec::from_iter(others.iter().map(|it| format!("an APEX is not read: {}", it.fault)));
+        let mut names = Vec::from_iter(stubs.iter().map(|stub| stem(&stub.fault.file)));
+        names.dedup();
+        notes.extend(match names.len() {
+            0 => None,
+            count if count <= most_named => {
+                Some(format!("these APEXes are stubs, and are not read: {}", names.join(", ")))
+            }
+            count => Some(format!("{count} APEXes are stubs, and are not read")),
+        });
+        notes
+    }
+}
+
+/// The image that they are looked for in. Each path is one on the device.
+pub struct Files<'a> {
+    pub locate: &'a dyn Fn(&Path) -> PathBuf,
+    pub list: &'a dyn Fn(&Path) -> Vec<String>,
+    pub property: &'a dyn Fn(&str) -> Option<String>,
+}
+
 #[derive(Debug, Default)]
 pub struct Apexes {
     active: BTreeMap<String, Apex>,
@@ -100,25 +128,21 @@ fn stem(path: &Path) -> String {
 }
 
 impl Apexes {
-    /// `locate` gives the place of a path on the device.
-    pub fn find(
-        locate: &dyn Fn(&Path) -> PathBuf,
-        property: &dyn Fn(&str) -> Option<String>,
-        contents: Contents,
-    ) -> Apexes {
+    pub fn find(files: &Files, contents: Contents) -> Apexes {
         let mut apexes = Apexes { contents, ..Apexes::default() };
         let mut by_name = BTreeMap::<String, Vec<Apex>>::new();
         for partition in PARTITIONS {
-            for apex in apexes.scan(Some(partition), locate) {
+            for apex in apexes.scan(Some(partition), files) {
                 by_name.entry(apex.name.clone()).or_default().push(apex);
             }
         }
         for (name, candidates) in by_name {
-            let chosen =
-                CHOOSING_PROPERTIES.iter().find_map(|prefix| property(&format!("{prefix}{name}")));
+            let chosen = CHOOSING_PROPERTIES
+                .iter()
+                .find_map(|prefix| (files.property)(&format!("{prefix}{name}")));
             apexes.activate(candidates, chosen);
         }
-        for apex in apexes.scan(None, locate) {
+        for apex in apexes.scan(None, files) {
             apexes.take_mounted(apex);
         }
         let Apexes { active, unread, .. } = &mut apexes;
@@ -126,15 +150,10 @@ impl Apexes {
         apexes
     }
 
-    fn scan(
-        &mut self,
-        partition: Option<&'static str>,
-        locate: &dyn Fn(&Path) -> PathBuf,
-    ) -> Vec<Apex> {
+    fn scan(&mut self, partition: Option<&'static str>, files: &Files) -> Vec<Apex> {
+        let Files { locate, list, .. } = files;
         let directory = Path::new(partition.unwrap_or_default()).join("apex");
-        let Ok(entries) = locate(&directory).read_dir() else { return Vec::new() };
-        let mut names = Vec::from_iter(entries.flatten().map(|entry| entry.file_name()));
-        names.sort();
+        let names = list(&directory);
         if names.len() > MAX_APEXES {
             let fault = FileError::whole(
                 &locate(&directory),
@@ -146,7 +165,6 @@ impl Apexes {
         let mut found = Vec::new();
         for name in names {
             let path = directory.join(&name);
-            let name = name.to_string_lossy();
             let is_packed =
                 partition.is_some() && (name.contains(".apex") || name.contains(".capex"));
             let is_unpacked =

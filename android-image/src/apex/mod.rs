@@ -3,5 +3,5 @@
 mod activation;
 mod manifest;
 
-pub use activation::{Apex, Apexes, Unread, UnreadApex};
+pub use activation::{Apex, Apexes, Files, Unread, UnreadApex};
 pub use manifest::name as apex_name;

@@ -12,6 +12,8 @@ use std::os::unix::fs::FileExt;
 /// The most that is read of any one table. Those of libbinder are under 200 KiB.
 const MAX_TABLE: u64 = 4 << 20;
 
+const STB_WEAK: u64 = 2;
+
 const PT_LOAD: u64 = 1;
 const PT_DYNAMIC: u64 = 2;
 
@@ -20,6 +22,7 @@ const DT_HASH: u64 = 4;
 const DT_STRTAB: u64 = 5;
 const DT_SYMTAB: u64 = 6;
 const DT_STRSZ: u64 = 10;
+const DT_SONAME: u64 = 14;
 const DT_RUNPATH: u64 = 29;
 const DT_GNU_HASH: u64 = 0x6fff_fef5;
 
@@ -86,6 +89,7 @@ pub struct Symbol<'a> {
     /// None for an import.
     pub address: Option<u64>,
     pub size: u64,
+    pub is_weak: bool,
 }
 
 /// What a word holds once the library is loaded.
@@ -196,6 +200,7 @@ impl<'s> Library<'s> {
             name: std::ffi::CStr::from_bytes_until_nul(name).map_or(name, |name| name.to_bytes()),
             address: is_defined.then(|| number(entry, address_at, self.word)),
             size: number(entry, address_at + self.word, self.word),
+            is_weak: number(entry, section_at - 2, 1) >> 4 == STB_WEAK,
         }
     }
 
@@ -242,6 +247,9 @@ pub struct Needs {
     pub libraries: Vec<String>,
     /// Directories that it adds to the search.
     pub run_path: Vec<String>,
+    /// The name by which a library is known once it is loaded.
+    #[doc(hidden)]
+    pub soname: Option<String>,
 }
 
 impl Needs {
@@ -272,6 +280,7 @@ impl Needs {
         Some(Needs {
             is_64_bit: library.word == 8,
             libraries: library.tags(DT_NEEDED).take(MOST).map(text).collect::<Option<_>>()?,
+            soname: library.tag(DT_SONAME).and_then(text),
             run_path: run_path.split_terminator(':').map(String::from).collect(),
         })
     }

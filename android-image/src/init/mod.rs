@@ -1,7 +1,18 @@
 //! Init's rc files: their services, and what their commands set up for them.
+//!
+//! `words` splits a file, and `script` makes services of its statements. `scripts` reads the files in
+//! init's order, with their `imports`, and keeps a service unless `refusal` has a reason why init
+//! would not. `make test-init` compares the result with an image's own init.
 
+mod imports;
+mod refusal;
 mod script;
 mod scripts;
+#[cfg(test)]
+mod tests;
+mod words;
 
+#[doc(hidden)]
+pub use script::Refusal;
 pub use script::{parse, Service};
 pub use scripts::{environment, services, Scripts};

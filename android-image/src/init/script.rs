@@ -1,6 +1,26 @@
 //! One rc file.
 
+use super::words::{split, Quotes, Statement};
+use crate::{text_file, Place};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+
+/// Why init throws a service away. A place is that of the earlier service of its name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// It is inside a quotation that begins on this line.
+    Quoted(u32),
+    /// The file's encoding, its line ends or a NUL byte hide it.
+    Misread,
+    /// Its file is a symbolic link.
+    Linked,
+    InvalidName,
+    NoUser,
+    CriticalOneshot,
+    NameTaken(Place),
+    NotUpdatable(Place),
+    AcrossTreble(Place),
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -16,7 +36,7 @@ pub struct Service {
     pub hidl_interfaces: Vec<(String, u32)>,
     pub seclabel: Option<String>,
     pub is_disabled: bool,
-    /// Whether its file is under `hw/`, which init reads only if another file imports it.
+    /// Whether init reads its file only if the bootloader's properties lead to it.
     pub is_optional: bool,
     pub is_override: bool,
     /// Whether an APEX may override it.
@@ -25,6 +45,13 @@ pub struct Service {
     pub sets_library_path: bool,
     /// The APEX that its file is in.
     pub apex: Option<String>,
+    /// Only those of [`Scripts::refused`](super::Scripts::refused) have one.
+    #[doc(hidden)]
+    pub refusal: Option<Refusal>,
+    pub(super) is_vendors: bool,
+    pub(super) has_user: bool,
+    pub(super) is_critical: bool,
+    pub(super) is_oneshot: bool,
 }
 
 #[derive(Debug, Default)]
@@ -45,9 +72,29 @@ pub fn parse(file: &Path, text: &str) -> Vec<Service> {
 
 impl Script {
     pub fn parse(file: &Path, text: &str) -> Script {
+        Script::of(file, split(text, Quotes::SpanLines).all)
+    }
+
+    /// What init makes of the file, and with a refusal, the services that only an editor shows.
+    pub fn of_bytes(file: &Path, bytes: &[u8]) -> Script {
+        let as_read = split(&String::from_utf8_lossy(bytes), Quotes::SpanLines);
+        let mut script = Script::of(file, as_read.all);
+        let as_meant = split(&text_file::decode(bytes).replace('\0', ""), Quotes::EndWithTheLine);
+        let seen = HashSet::<_>::from_iter(script.services.iter().map(|it| it.name.clone()));
+        for hidden in Script::of(file, as_meant.all).services {
+            if !seen.contains(&hidden.name) {
+                let quote = as_read.open_quotes.first().filter(|&&line| line <= hidden.line);
+                let refusal = Some(quote.map_or(Refusal::Misread, |&line| Refusal::Quoted(line)));
+                script.services.push(Service { refusal, ..hidden });
+            }
+        }
+        script
+    }
+
+    fn of(file: &Path, statements: Vec<Statement>) -> Script {
         let mut script = Script::default();
         let mut is_in_service = false;
-        for (line, words) in statements(text) {
+        for (line, words) in statements {
             let words = Vec::from_iter(words.iter().map(String::as_str));
             let current = script.services.last_mut().filter(|_| is_in_service);
             match (&words[..], current) {
@@ -95,34 +142,15 @@ impl Service {
             }
             ["seclabel", label] => self.seclabel = Some(label.to_string()),
             ["setenv", "LD_LIBRARY_PATH" | "LD_PRELOAD", _] => self.sets_library_path = true,
+            ["user", _] => self.has_user = true,
+            ["critical", ..] => self.is_critical = true,
+            ["oneshot"] => self.is_oneshot = true,
             ["disabled"] => self.is_disabled = true,
             ["override"] => self.is_override = true,
             ["updatable"] => self.is_updatable = true,
             _ => {}
         }
     }
-}
-
-/// The first line and the words of each statement. A backslash joins the next line to it.
-fn statements(text: &str) -> Vec<(u32, Vec<String>)> {
-    let mut statements: Vec<(u32, Vec<String>)> = Vec::new();
-    let mut is_continued = false;
-    for (number, line) in (1..).zip(text.lines()) {
-        let words = line.split_whitespace().take_while(|word| !word.starts_with('#'));
-        let mut words = Vec::from_iter(words.map(|word| word.replace('"', "")));
-        let continues = words.last().is_some_and(|word| word.ends_with('\\'));
-        if continues {
-            words.last_mut().and_then(String::pop);
-            words.retain(|word| !word.is_empty());
-        }
-        match statements.last_mut().filter(|_| is_continued) {
-            Some((_, earlier)) => earlier.append(&mut words),
-            None if words.is_empty() && !continues => {}
-            None => statements.push((number, words)),
-        }
-        is_continued = continues;
-    }
-    statements
 }
 
 #[cfg(test)]

@@ -1,14 +1,21 @@
 //! All of an image's rc files, in the order in which init reads them.
 
-use super::script::{Script, Service};
-use crate::text_file::is_absent;
+use super::imports::{self, Imported};
+use super::refusal::Rules;
+use super::script::{Refusal, Script, Service};
+use crate::text_file::{self, is_absent};
 use crate::{read_text, FileError, Image};
+use binder_ipc::dialect::Partition;
+use binder_ipc::Release;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 const PARTITIONS: [&str; 5] = ["system", "system_ext", "vendor", "odm", "product"];
-const MAIN_FILES: [&str; 2] = ["init.rc", "system/etc/init/hw/init.rc"];
+const PARTITIONS_BEFORE_12: [&str; 5] = ["system", "system_ext", "product", "odm", "vendor"];
+const MAIN_FILES: [&str; 2] = ["/init.rc", "/system/etc/init/hw/init.rc"];
+/// Of files that import each other. A phone has four or five.
+const MAX_DEPTH: usize = 32;
 
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -17,6 +24,9 @@ pub struct Scripts {
     pub services: Vec<Service>,
     /// Each service that init ignores, since an earlier one has its name.
     pub repeats: Vec<Service>,
+    /// Each service that init throws away for any reason, with that reason.
+    #[doc(hidden)]
+    pub refused: Vec<Service>,
     /// The services that some command starts by name.
     pub started: HashSet<String>,
     /// The directories that some command makes.
@@ -38,46 +48,47 @@ pub fn environment(image: &Image) -> Vec<(String, String)> {
 }
 
 /// Where a file stands in init's reading.
-#[derive(Clone, Copy)]
-enum Origin<'a> {
-    Always,
-    /// Read only if a file that is chosen by a property imports it.
-    Optional,
-    Apex(&'a str),
+#[derive(Clone, Copy, Default)]
+struct Origin<'a> {
+    /// Whether it is read only if the bootloader's properties lead to it.
+    is_optional: bool,
+    apex: Option<&'a str>,
+    depth: usize,
 }
 
 struct Reader<'a> {
     image: &'a Image,
+    rules: Rules,
     scripts: Scripts,
     seen: HashSet<PathBuf>,
-    imports: Vec<String>,
-    /// For each name, the place in `services` of the first that has it.
+    /// For each name, the place in `services` of the one that holds it.
     places: HashMap<String, usize>,
 }
 
 impl Scripts {
     pub fn of(image: &Image) -> Scripts {
+        let detected = crate::detect(image, Partition::System);
+        Scripts::as_of(image, detected.map_or(Release::V16, |it| it.protocol.dialect().release))
+    }
+
+    #[doc(hidden)]
+    pub fn as_of(image: &Image, release: Release) -> Scripts {
         let mut reader = Reader {
             image,
+            rules: Rules::of(image, release),
             scripts: Scripts::default(),
             seen: HashSet::new(),
-            imports: Vec::new(),
             places: HashMap::new(),
         };
-        for file in MAIN_FILES {
-            reader.file(file.as_ref(), Origin::Always);
+        let has_main_file = MAIN_FILES.map(|file| reader.file(file.as_ref(), Origin::default()));
+        let partitions = if release >= Release::V12 { PARTITIONS } else { PARTITIONS_BEFORE_12 };
+        for partition in partitions {
+            reader.directory(format!("/{partition}/etc/init").as_ref(), Origin::default());
         }
-        for partition in PARTITIONS {
-            reader.directory(&Path::new(partition).join("etc/init"), Origin::Always);
-        }
-        for partition in PARTITIONS {
-            reader.directory(&Path::new(partition).join("etc/init/hw"), Origin::Optional);
-        }
-        while let Some(import) = reader.imports.pop() {
-            match image.path(&import).is_dir() {
-                true => reader.directory(import.as_ref(), Origin::Optional),
-                false => reader.file(import.as_ref(), Origin::Optional),
-            }
+        // Without the file that imports them, any of these may be read.
+        for partition in partitions.iter().filter(|_| !has_main_file.contains(&true)) {
+            let optional = Origin { is_optional: true, ..Origin::default() };
+            reader.directory(format!("/{partition}/etc/init/hw").as_ref(), optional);
         }
         for apex in reader.apex_names() {
             reader.apex(&apex);
@@ -88,15 +99,15 @@ impl Scripts {
 
 impl Reader<'_> {
     fn entries(&mut self, directory: &Path) -> Vec<OsString> {
-        let place = self.image.path(directory);
-        match place.read_dir() {
-            Ok(entries) => {
-                let mut names = Vec::from_iter(entries.flatten().map(|entry| entry.file_name()));
+        match self.image.read_directory(directory) {
+            Ok(mut names) => {
                 names.sort();
                 return names;
             }
             Err(error) if is_absent(&error) => {}
-            Err(error) => self.scripts.unread.push(FileError::unread(&place, error)),
+            Err(error) => {
+                self.scripts.unread.push(FileError::unread(&self.image.path(directory), error))
+            }
         }
         Vec::new()
     }
@@ -121,7 +132,7 @@ impl Reader<'_> {
             self.image.property("ro.build.version.codename").is_some_and(|it| it != "REL");
         let sdk = self.image.property("ro.build.version.sdk").and_then(|it| it.parse().ok());
         let sdk = sdk.filter(|_| !is_preview).unwrap_or(u32::MAX);
-        let directory = Path::new("apex").join(apex).join("etc");
+        let directory = Path::new("/apex").join(apex).join("etc");
         let mut newest = BTreeMap::<String, (u32, String)>::new();
         for name in self.entries(&directory).into_iter().flat_map(OsString::into_string) {
             let Some((base, version)) = name.strip_suffix("rc").and_then(|it| it.rsplit_once('.'))
@@ -135,48 +146,88 @@ impl Reader<'_> {
             }
         }
         for (_, name) in newest.into_values() {
-            self.file(&directory.join(name), Origin::Apex(apex));
+            self.file(&directory.join(name), Origin { apex: Some(apex), ..Origin::default() });
         }
     }
 
-    fn file(&mut self, device_path: &Path, origin: Origin) {
+    /// Says whether it is there. What it imports is read after it, before any other file.
+    fn file(&mut self, device_path: &Path, origin: Origin) -> bool {
         let file = self.image.path(device_path);
-        let is_no_file = file.metadata().map_or_else(|error| is_absent(&error), |it| !it.is_file());
-        if is_no_file || !self.seen.insert(file.clone()) {
-            return;
+        if file.metadata().map_or_else(|error| is_absent(&error), |it| !it.is_file()) {
+            return false;
         }
-        let script = match read_text(&file) {
-            Ok(text) => Script::parse(&file, &text),
-            Err(fault) => return self.scripts.unread.push(fault),
-        };
-        self.imports.extend(script.imports);
+        if self.seen.contains(&file) || origin.depth > MAX_DEPTH {
+            return true;
+        }
+        let script = text_file::read(&file).map(|bytes| Script::of_bytes(&file, &bytes));
+        let script = script.map_err(|fault| self.scripts.unread.push(fault)).unwrap_or_default();
+        if self.is_link(device_path) {
+            let refusal = Some(Refusal::Linked);
+            let refused =
+                script.services.into_iter().map(|it| Service { refusal: refusal.clone(), ..it });
+            self.scripts.refused.extend(refused);
+            return true;
+        }
+        self.seen.insert(file);
         self.scripts.started.extend(script.started);
         self.scripts.directories.extend(script.directories);
-        for mut service in script.services {
-            match origin {
-                Origin::Always => {}
-                Origin::Optional => service.is_optional = true,
-                Origin::Apex(apex) => service.apex = Some(apex.into()),
+        let is_vendors = self.is_vendors(device_path, origin);
+        for service in script.services {
+            let apex = origin.apex.map(String::from);
+            self.add(Service { is_optional: origin.is_optional, apex, is_vendors, ..service });
+        }
+        for import in script.imports.iter().filter(|_| origin.apex.is_none()) {
+            self.import(import, Origin { depth: origin.depth + 1, ..origin });
+        }
+        true
+    }
+
+    fn is_link(&self, device_path: &Path) -> bool {
+        let directory = device_path.parent().and_then(|it| self.image.real_path(it));
+        let unfollowed = directory.zip(device_path.file_name()).map(|(it, name)| it.join(name));
+        unfollowed != self.image.real_path(device_path)
+    }
+
+    /// Before Android 13, init takes every APEX for the system's.
+    fn is_vendors(&self, device_path: &Path, origin: Origin) -> bool {
+        let apex = self.image.apexes().into_iter().find(|it| Some(it.name.as_str()) == origin.apex);
+        let is_in_a_vendors_apex =
+            apex.is_some_and(|it| matches!(it.partition, Some("vendor" | "odm")));
+        is_in_a_vendors_apex && self.rules.release >= Release::V13
+            || device_path.starts_with("/vendor")
+            || device_path.starts_with("/odm")
+    }
+
+    fn import(&mut self, pattern: &str, origin: Origin) {
+        let (paths, origin) = match imports::resolve(self.image, pattern) {
+            Imported::Certainly(path) => (vec![path], origin),
+            Imported::OneOf(paths) => (paths, Origin { is_optional: true, ..origin }),
+        };
+        for path in paths.iter().map(|path| Path::new("/").join(path)) {
+            match self.image.path(&path).is_dir() {
+                true => self.directory(&path, origin),
+                false => _ = self.file(&path, origin),
             }
-            self.add(service);
         }
     }
 
-    fn add(&mut self, service: Service) {
-        let services = &mut self.scripts.services;
-        let earlier = self.places.get(&service.name).map(|&place| (place, &services[place]));
-        match earlier {
-            Some((place, old))
-                if service.is_override && (service.apex.is_none() || old.is_updatable) =>
-            {
-                services[place] = service
+    fn add(&mut self, mut service: Service) {
+        let Scripts { services, repeats, refused, .. } = &mut self.scripts;
+        let place = self.places.get(&service.name).copied();
+        // A file that may not be read at all keeps no other from the name.
+        let holder = place.filter(|&place| !services[place].is_optional || service.is_override);
+        let conflict = || self.rules.conflict(&service, &services[holder?]);
+        service.refusal =
+            service.refusal.clone().or_else(|| self.rules.refusal(&service)).or_else(conflict);
+        match (&service.refusal, holder) {
+            (Some(Refusal::NameTaken(_)), _) => {
+                repeats.push(Service { refusal: None, ..service.clone() });
+                refused.push(service);
             }
-            // Of two optional files, a device may well import only one.
-            Some((_, old)) if !old.is_optional && !service.is_optional => {
-                self.scripts.repeats.push(service)
-            }
-            _ => {
-                self.places.entry(service.name.clone()).or_insert(services.len());
+            (Some(_), _) => refused.push(service),
+            (None, Some(place)) => services[place] = service,
+            (None, None) => {
+                self.places.insert(service.name.clone(), services.len());
                 services.push(service);
             }
         }

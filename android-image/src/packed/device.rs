@@ -25,6 +25,10 @@ pub fn is_packed(_: &Path) -> bool {
     false
 }
 
+pub fn partition_images(_: &Path) -> Vec<(PathBuf, Option<&'static str>)> {
+    Vec::new()
+}
+
 pub fn device_path(_: &Path) -> Option<PathBuf> {
     None
 }

@@ -2,7 +2,7 @@
 
 #[allow(deprecated)]
 pub use android_unpack::without_cache_paths;
-pub use android_unpack::{device_path, is_packed, Contents, Unpacked};
+pub use android_unpack::{device_path, is_packed, partition_images, Contents, Unpacked};
 use std::path::Path;
 
 pub const IS_READ: bool = true;

@@ -1,12 +1,13 @@
 //! The start of a compiled policy: its version, its types, and which of them are permissive.
 //! libsepol reads the rest, but does not tell these.
 
-use super::locations::MAX_MEBIBYTES;
 use crate::{text_file, FileError};
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
+/// A whole policy is larger than any other file that we read.
+pub const MAX_MEBIBYTES: u64 = 64;
 pub const MAGIC: [u8; 4] = 0xf97c_ff8c_u32.to_le_bytes();
 /// Older than any Android's.
 const OLDEST_VERSION: u32 = 24;

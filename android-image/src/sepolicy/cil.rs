@@ -1,8 +1,9 @@
 //! What a policy's CIL text says about services, without compiling it.
 
+use super::binary::MAX_MEBIBYTES;
 use super::expression::{self, Expression, Statement};
-use super::locations::MAX_MEBIBYTES;
 use super::sets::{Name, Set, Symbols};
+use super::vocabulary::Vocabulary;
 use crate::{text_file, FileError, Place};
 use binder_ipc::report::Permission;
 use foldhash::HashMap;
@@ -69,7 +70,7 @@ pub struct Cil {
     symbols: Symbols,
     /// Permissions have names of their own.
     permissions: Symbols,
-    classes: Vec<Class>,
+    vocabulary: Vocabulary,
     allows: [Vec<Rule>; Class::ALL.len()],
     neverallows: [Vec<Rule>; Class::ALL.len()],
     /// The source, the program's type and the new domain of each process transition.
@@ -114,7 +115,6 @@ impl Cil {
                 symbol.is_declared = true;
                 symbol.is_type |= *kind == "type";
             }
-            [Word("class"), Word(name), ..] => self.classes.extend(Class::named(name)),
             [Word("typepermissive"), Word(name)] => self.symbols.edit(name).is_permissive = true,
             [Word("typealiasactual"), Word(alias), Word(name)] => {
                 self.symbols.edit(alias).alias_of = Some(self.mention(name, line));
@@ -148,7 +148,7 @@ impl Cil {
                 }
             }
             [Word(keyword), ..] if CONTAINERS.contains(keyword) => self.has_containers = true,
-            _ => {}
+            other => self.vocabulary.take(other),
         }
     }
 
@@ -176,7 +176,22 @@ impl Cil {
     }
 
     pub fn has_class(&self, class: Class) -> bool {
-        self.classes.contains(&class)
+        self.vocabulary.has_class(class.name())
+    }
+
+    #[doc(hidden)]
+    pub fn vocabulary(&self) -> &Vocabulary {
+        &self.vocabulary
+    }
+
+    /// What the rules between two types, and no attribute, allow.
+    #[cfg(not(target_os = "android"))]
+    pub(super) fn plain_grants(&self, access: Access) -> impl Iterator<Item = [&str; 2]> {
+        let parties = self
+            .about(&self.allows, access)
+            .map(|it| [it.source, it.target].map(|it| self.symbols.get(it)));
+        let plain = parties.filter(|parties| parties.iter().all(|it| it.is_type));
+        plain.map(|parties| parties.map(|it| it.text.as_str()))
     }
 
     pub fn has_type(&self, name: &str) -> bool {

@@ -1,10 +1,10 @@
 //! Decisions from a compiled policy, made in user space by the host's libsepol.
 
-use super::binary::{Types, MAGIC};
-use super::locations::{cil_files, compiled_file, missing_mapping, type_of, MAX_MEBIBYTES};
+use super::binary::{Types, MAGIC, MAX_MEBIBYTES};
+use super::locations::{cil_files, compiled_file, missing_mapping, type_of, Source};
 use super::newer::leave_out_unknown;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
-use crate::{is_packed, text_file, Contents, FileError, Image, Place};
+use crate::{text_file, FileError, Image, Place};
 use binder_ipc::report::Permission;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -56,10 +56,16 @@ impl Compiled {
     /// Takes one compiled policy, or CIL files, or an image.
     pub fn load(paths: &[PathBuf]) -> Result<Compiled, FileError> {
         match paths {
-            [image] if image.is_dir() || is_packed(image) => {
-                Compiled::of(&Image::open(image, Contents::Configuration)?)
-            }
-            files => Compiled::from_files(files),
+            [] => Compiled::from_files(&[]),
+            _ => Compiled::from_source(&Source::named(paths, &Image::at("/".as_ref()))?),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn from_source(source: &Source) -> Result<Compiled, FileError> {
+        match source {
+            Source::Image(image) => Compiled::of(image),
+            Source::Files(files) => Compiled::from_files(files),
         }
     }
 
@@ -136,6 +142,23 @@ impl Compiled {
             }
         };
         Ok(act(&mut library, slot.insert(loaded)))
+    }
+
+    /// Whether a rule allows this between two types. None if the policy has no such question.
+    pub(super) fn has_rule(
+        &self,
+        [source, target]: [&str; 2],
+        class: &str,
+        permission: &str,
+    ) -> Option<bool> {
+        let ask = |library: &mut Libsepol, _: &mut Loaded| {
+            let source = library.sid(&format!("u:r:{source}:s0"))?;
+            let target = library.sid(&format!("u:object_r:{target}:s0"))?;
+            let (class, bit) = library.permission(class, permission)?;
+            let answer = library.compute_bit(source, target, class, bit)?;
+            Some(answer.is_granted || answer.is_constrained)
+        };
+        self.with_loaded(ask).ok()?
     }
 
     pub fn decide(

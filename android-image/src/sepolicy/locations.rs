@@ -1,10 +1,9 @@
 //! Which files make up an image's policy.
 
-use crate::{read_text, FileError, Image};
+use super::binary::is_compiled;
+use crate::text_file::may_exist;
+use crate::{is_packed, read_text, Contents, FileError, Image, Recipe};
 use std::path::PathBuf;
-
-/// A whole policy is larger than any other file that we read.
-pub const MAX_MEBIBYTES: u64 = 64;
 
 /// The type in `user:role:type:level`.
 pub fn type_of(context: &str) -> Option<&str> {
@@ -14,7 +13,7 @@ pub fn type_of(context: &str) -> Option<&str> {
 /// Those that init compiles, in its order. None without the platform's own.
 pub fn cil_files(image: &Image) -> Vec<PathBuf> {
     let path = |partition: &str, file: &str| image.path(format!("{partition}/etc/selinux/{file}"));
-    if !path("system", "plat_sepolicy.cil").is_file() {
+    if !may_exist(&path("system", "plat_sepolicy.cil")) {
         return Vec::new();
     }
     let version = read_text(&path("vendor", "plat_sepolicy_vers.txt")).unwrap_or_default();
@@ -30,8 +29,53 @@ pub fn cil_files(image: &Image) -> Vec<PathBuf> {
         files.push(path("vendor", file));
     }
     files.push(path("odm", "odm_sepolicy.cil"));
-    files.retain(|file| file.is_file());
+    files.retain(|file| may_exist(file) && !file.is_dir());
+    files.extend(added_cil(image));
     files
+}
+
+fn added_cil(image: &Image) -> Vec<PathBuf> {
+    image.additions(|name| name.ends_with(".cil"))
+}
+
+/// Where a policy comes from. This is no promise.
+#[derive(Clone, Debug)]
+pub enum Source {
+    Image(Box<Image>),
+    /// A compiled policy, or CIL files.
+    Files(Vec<PathBuf>),
+}
+
+impl Source {
+    /// `paths` are files or images. With none it is `image`'s, whose overlay counts in any case.
+    pub fn named(paths: &[PathBuf], image: &Image) -> Result<Source, FileError> {
+        let are_images = paths.iter().all(|path| path.is_dir() || is_packed(path));
+        let overlays = image.overlay_directories().into();
+        let source = match paths {
+            [] => Source::Image(image.clone().into()),
+            _ if are_images => {
+                let recipe = Recipe { images: paths.into(), overlays, ..Recipe::default() };
+                Source::Image(recipe.open(Contents::Configuration)?.into())
+            }
+            _ => {
+                let added = added_cil(image).into_iter().filter(|file| !paths.contains(file));
+                Source::Files(paths.iter().cloned().chain(added).collect())
+            }
+        };
+        let is_only_compiled = match &source {
+            Source::Image(image) => {
+                cil_files(image).is_empty() && precompiled_file(image).is_some()
+            }
+            Source::Files(files) => is_compiled(&files[0]),
+        };
+        match added_cil(image).first().filter(|_| is_only_compiled) {
+            Some(file) => Err(FileError::unread(
+                file,
+                "it cannot be added, as the policy is there only in its compiled form",
+            )),
+            None => Ok(source),
+        }
+    }
 }
 
 /// The vendor's policy is written against one version of the platform's, and this file translates.
@@ -50,7 +94,12 @@ pub fn missing_mapping(image: &Image) -> Option<FileError> {
 }
 
 /// The compiled policy that init would load: one made from the very CIL files that the image has.
+/// None has what an overlay adds.
 pub fn compiled_file(image: &Image) -> Option<PathBuf> {
+    precompiled_file(image).filter(|_| added_cil(image).is_empty())
+}
+
+fn precompiled_file(image: &Image) -> Option<PathBuf> {
     let is_current = |policy: &&str| {
         [("system", "plat"), ("system_ext", "system_ext"), ("product", "product")].iter().all(
             |(partition, prefix)| {

@@ -144,20 +144,28 @@ impl Libsepol {
     }
 
     fn class(&self) -> Option<Class> {
+        let mut class = Class { number: 0, bits: [0; 3] };
+        for (bit, permission) in class.bits.iter_mut().zip(Permission::ALL) {
+            (class.number, *bit) = self.permission("service_manager", permission.name())?;
+        }
+        Some(class)
+    }
+
+    /// The number of the class, and the bit of its permission.
+    pub fn permission(&self, class: &str, permission: &str) -> Option<(u16, u32)> {
         let Functions {
             sepol_string_to_security_class: find_class,
             sepol_string_to_av_perm: find_bit,
             ..
         } = self.functions;
-        let mut class = Class { number: 0, bits: [0; 3] };
+        let class = CString::new(class).ok().filter(|_| *self.has_policy)?;
+        let permission = CString::new(permission).ok()?;
+        let (mut number, mut bit) = (0, 0);
         // SAFETY: a policy is loaded, the name is a C string, and one number is written.
-        succeeded(unsafe { find_class(c"service_manager".as_ptr(), &mut class.number) })?;
-        for (bit, permission) in class.bits.iter_mut().zip(Permission::ALL) {
-            let name = CString::new(permission.name()).ok()?;
-            // SAFETY: as above.
-            succeeded(unsafe { find_bit(class.number, name.as_ptr(), bit) })?;
-        }
-        Some(class)
+        succeeded(unsafe { find_class(class.as_ptr(), &mut number) })?;
+        // SAFETY: as above.
+        succeeded(unsafe { find_bit(number, permission.as_ptr(), &mut bit) })?;
+        Some((number, bit))
     }
 
     pub fn sid(&mut self, label: &str) -> Option<Sid> {
@@ -179,17 +187,18 @@ impl Libsepol {
         class: Class,
         what: Permission,
     ) -> Option<Answer> {
+        self.compute_bit(source, target, class.number, class.bits[what as usize])
+    }
+
+    pub fn compute_bit(&self, source: Sid, target: Sid, class: u16, bit: u32) -> Option<Answer> {
         if !*self.has_policy {
             return None;
         }
         let compute = self.functions.sepol_compute_av_reason;
-        let bit = class.bits[what as usize];
         let mut vectors = Vectors::default();
         let mut reason = 0;
         // SAFETY: a policy is loaded. The library checks the numbers, and writes the two results.
-        succeeded(unsafe {
-            compute(source.0, target.0, class.number, bit, &mut vectors, &mut reason)
-        })?;
+        succeeded(unsafe { compute(source.0, target.0, class, bit, &mut vectors, &mut reason) })?;
         let is_granted = vectors.allowed & bit != 0;
         let audited = if is_granted { vectors.audit_if_allowed } else { vectors.audit_if_denied };
         Some(Answer {

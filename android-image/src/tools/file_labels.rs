@@ -1,10 +1,12 @@
-//! The SELinux type of each program, from `file_contexts`.
+//! The SELinux label of each program, from `file_contexts`.
 
 use crate::sepolicy::type_of;
+use crate::text_file::may_exist;
 use crate::{read_text, FileError, Image};
 use regex_lite::Regex;
 use std::cell::OnceCell;
 use std::collections::HashMap;
+use std::path::Path;
 
 const SPECIAL: [char; 11] = ['.', '^', '$', '?', '*', '+', '|', '[', '(', '{', '\\'];
 
@@ -14,7 +16,7 @@ struct Pattern {
     /// Text that every path which matches must hold. Compiling is slow, and this rules most out.
     required: String,
     compiled: OnceCell<Option<Regex>>,
-    kind: String,
+    context: String,
 }
 
 impl Pattern {
@@ -71,16 +73,27 @@ impl FileLabels {
             let prefix = if partition == "system" { "plat" } else { partition };
             let name = format!("{prefix}_file_contexts");
             let places = [format!("{partition}/etc/selinux/{name}"), name].map(|it| image.path(it));
-            match places.iter().find(|file| file.exists()).map(|file| read_text(file)) {
-                Some(Ok(text)) => {
-                    labels.partitions.push(partition);
-                    text.lines().for_each(|line| _ = labels.add(line));
-                }
-                Some(Err(fault)) => labels.unread.push(fault),
-                None => {}
+            if let Some(file) = places.iter().find(|file| may_exist(file)) {
+                let is_read = labels.add_file(file);
+                labels.partitions.extend(is_read.then_some(partition));
             }
         }
+        for file in image.additions(|name| name.ends_with("file_contexts")) {
+            labels.add_file(&file);
+        }
         labels
+    }
+
+    /// Says whether it could be read.
+    fn add_file(&mut self, file: &Path) -> bool {
+        match read_text(file) {
+            Ok(text) => text.lines().for_each(|line| _ = self.add(line)),
+            Err(fault) => {
+                self.unread.push(fault);
+                return false;
+            }
+        }
+        true
     }
 
     fn add(&mut self, line: &str) -> Option<()> {
@@ -89,23 +102,24 @@ impl FileLabels {
             [pattern, context, ..] if !pattern.starts_with('#') => (pattern, context),
             _ => return None,
         };
-        let kind = type_of(context)?.to_owned();
+        let context = type_of(context).map(|_| context.to_owned())?;
         if pattern.replace("\\.", "").contains(SPECIAL) {
             let required = required_text(pattern);
             self.patterns.push(Pattern {
                 text: pattern.into(),
                 required,
                 compiled: OnceCell::new(),
-                kind,
+                context,
             });
         } else {
-            self.paths.insert(pattern.replace("\\.", "."), kind);
+            self.paths.insert(pattern.replace("\\.", "."), context);
         }
         Some(())
     }
 
+    /// The whole context.
     pub fn of(&self, path: &str) -> Option<&str> {
-        let by_pattern = || self.patterns.iter().rfind(|it| it.matches(path)).map(|it| &it.kind);
+        let by_pattern = || self.patterns.iter().rfind(|it| it.matches(path)).map(|it| &it.context);
         self.paths.get(path).or_else(by_pattern).map(String::as_str)
     }
 }

@@ -5,13 +5,16 @@
 //! take the linker's search from here, and `exec` widens it where a dump may lack libraries.
 
 mod file_labels;
-mod library_search;
 mod linker;
 mod programs;
+mod property_area;
 mod service_name;
 
 pub use file_labels::FileLabels;
-pub use library_search::{LinkerConfig, Search, Width};
-pub use linker::{AbsentLibrary, Linker, Linking};
+pub use linker::{
+    absent_vndk, bionic_directories, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking,
+    Section, Width,
+};
 pub use programs::{is_in_vendor, Presence};
+pub use property_area::{property_area, PROPERTY_VALUE_ROOM};
 pub use service_name::{is_identifier, Hal, ServiceName};

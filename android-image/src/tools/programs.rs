@@ -3,6 +3,9 @@
 use crate::Image;
 use std::path::Path;
 
+/// A dump may hold `libfoo.so.xz`, or pieces from `libfoo.so.aa` on, in place of a large file.
+pub const ENDINGS_OF_PIECES: [&str; 4] = ["xz", "gz", "zst", "aa"];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Presence {
     Present,
@@ -36,7 +39,7 @@ impl Presence {
         let is_pointer = || std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(POINTER));
         let has_pieces = || {
             let with = |ending| Path::new(&format!("{}.{ending}", file.display())).exists();
-            ["xz", "gz", "zst", "aa"].into_iter().any(with)
+            ENDINGS_OF_PIECES.into_iter().any(with)
         };
         match file.metadata() {
             Ok(it) if it.len() == 0 => Presence::Stub,

@@ -7,7 +7,7 @@ use super::hal::{declared, major_versions, parse_version, Format};
 use super::instance::Side;
 use super::sources;
 use super::xml::{self, Element};
-use crate::Image;
+use crate::{Image, Place};
 use binder_ipc::dialect::Dialect;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -56,6 +56,9 @@ pub struct Entry {
     pub is_passthrough: bool,
     /// Reached through an accessor, a socket or a virtual machine, and not by its name.
     pub is_remote: bool,
+    /// Its `exclusive-to`, which is empty for most.
+    #[doc(hidden)]
+    pub exclusive_to: String,
 }
 
 impl Entry {
@@ -76,6 +79,17 @@ pub struct Entries {
     pub entries: Vec<Entry>,
     /// The device manifest's `target-level`.
     pub level: Option<u32>,
+    /// Where that is stated.
+    #[doc(hidden)]
+    pub level_place: Option<Place>,
+    /// The version of the platform's policy that the device's manifest names, and where.
+    #[doc(hidden)]
+    pub sepolicy_version: Option<(HalVersion, Place)>,
+    /// What the framework's manifest offers to vendors.
+    #[doc(hidden)]
+    pub vndk_versions: Vec<String>,
+    #[doc(hidden)]
+    pub system_sdks: Vec<String>,
 }
 
 impl Entries {
@@ -102,8 +116,7 @@ impl Entries {
             } else {
                 Side::Device
             };
-            self.level =
-                self.level.or(level(&root, "target-level").filter(|_| side == Side::Device));
+            self.add_versions(&root, side, file);
             for hal in root
                 .children("hal")
                 .filter(|hal| side == Side::Device || self.is_for_the_level(hal))
@@ -124,6 +137,23 @@ impl Entries {
         self.entries.extend(packages.into_values().flatten());
     }
 
+    fn add_versions(&mut self, root: &Element, side: Side, file: &Path) {
+        let texts = |name| versions_in(root, name).map(|it| it.text().to_owned());
+        if side == Side::Framework {
+            self.vndk_versions.extend(texts("vendor-ndk"));
+            self.system_sdks.extend(texts("system-sdk"));
+            return;
+        }
+        if self.level.is_none() {
+            self.level = level(root, "target-level");
+            self.level_place = self.level.map(|_| Place::at(file, root.line));
+        }
+        let stated = versions_in(root, "sepolicy").next();
+        let stated =
+            stated.and_then(|it| Some((sepolicy_version(it.text())?, Place::at(file, it.line))));
+        self.sepolicy_version = self.sepolicy_version.take().or(stated);
+    }
+
     fn is_for_the_level(&self, hal: &Element) -> bool {
         let [least, most] = ["min-level", "max-level"].map(|name| level(hal, name));
         match self.level {
@@ -131,6 +161,16 @@ impl Entries {
             None => least.is_none(),
         }
     }
+}
+
+/// The `<version>` elements in each child of that name.
+pub fn versions_in<'a>(root: &'a Element, name: &'a str) -> impl Iterator<Item = &'a Element> {
+    root.children(name).flat_map(|child| child.children("version"))
+}
+
+/// From Android 15 it is a date, with no minor number.
+pub fn sepolicy_version(text: &str) -> Option<HalVersion> {
+    HalVersion::parse(&if text.contains('.') { text.into() } else { format!("{text}.0") })
 }
 
 pub fn level(element: &Element, attribute: &str) -> Option<u32> {
@@ -150,9 +190,10 @@ fn entries_of(hal: &Element, package: &str, side: Side, file: &Path) -> Vec<Entr
         versions = vec![versions.into_iter().max().unwrap_or(HalVersion::FIRST_AIDL)];
     }
     let transport = hal.children("transport").next().map_or("", Element::text);
+    let exclusive_to = hal.attribute("exclusive-to").unwrap_or_default();
     let is_remote = transport == "inet"
         || hal.children("accessor").next().is_some()
-        || hal.attribute("exclusive-to").is_some_and(|it| !it.is_empty());
+        || !exclusive_to.is_empty();
     let mut entries = Vec::new();
     for (element, interface, instance) in declared(hal) {
         // As in `@1.0::IFoo`, or for a native HAL, `@1.0`.
@@ -172,6 +213,7 @@ fn entries_of(hal: &Element, package: &str, side: Side, file: &Path) -> Vec<Entr
                 line: element.line,
                 is_passthrough: format == Format::Hidl && transport == "passthrough",
                 is_remote,
+                exclusive_to: exclusive_to.into(),
             });
         }
     }

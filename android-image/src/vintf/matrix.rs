@@ -1,12 +1,14 @@
 //! The compatibility matrices: which HALs one side accepts of the other, and at which versions.
 
-use super::entries::{level, HalVersion};
+use super::entries::{level, sepolicy_version, versions_in, HalVersion};
 use super::hal::Format;
 use super::instance::Side;
 use super::xml::{self, Element};
-use crate::{FileError, Image};
+use crate::text_file::may_exist;
+use crate::{FileError, Image, Place};
 use binder_ipc::Release;
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -29,6 +31,12 @@ impl VersionRange {
 
     pub fn contains(self, version: HalVersion) -> bool {
         (self.lowest..=self.highest).contains(&version)
+    }
+
+    /// A later minor version can do all that an earlier one can, so it meets a requirement.
+    #[doc(hidden)]
+    pub fn is_met_by(self, version: HalVersion) -> bool {
+        version.major == self.lowest.major && version >= self.lowest
     }
 }
 
@@ -53,6 +61,12 @@ pub struct Accepted {
     pub is_required: bool,
     pub file: PathBuf,
     pub line: u32,
+    /// Its `exclusive-to`, which is empty for most.
+    #[doc(hidden)]
+    pub exclusive_to: String,
+    /// That of its matrix. A device's own addition has none.
+    #[doc(hidden)]
+    pub level: Option<u32>,
 }
 
 /// The matrices that apply to one manifest, combined.
@@ -65,6 +79,23 @@ pub struct Matrix {
     /// Whether `checkvintf` rejects an instance that they do not name.
     pub is_exhaustive: bool,
     pub faults: Vec<FileError>,
+    /// Whether there is any matrix, at whatever level.
+    #[doc(hidden)]
+    pub is_there: bool,
+    /// Those that the system has a matrix for.
+    #[doc(hidden)]
+    pub levels: BTreeSet<u32>,
+    /// What the matrices of earlier levels name. It is deprecated unless the device's own names it too.
+    #[doc(hidden)]
+    pub earlier: BTreeMap<String, Vec<Accepted>>,
+    /// What the system's matrix for the device's level takes as the vendor's policy.
+    #[doc(hidden)]
+    pub sepolicy_versions: Vec<VersionRange>,
+    /// What the vendor's matrix asks of the system.
+    #[doc(hidden)]
+    pub vndk_version: Option<String>,
+    #[doc(hidden)]
+    pub system_sdks: Vec<(String, Place)>,
 }
 
 impl Matrix {
@@ -85,55 +116,71 @@ impl Matrix {
                 }
             };
             let own_level = level(&root, "level").filter(|_| side == Side::Device);
+            matrix.is_there = true;
+            matrix.levels.extend(own_level);
+            matrix.is_exhaustive |=
+                is_extension || own_level.is_none() && root.children("hal").next().is_some();
             // Those of later levels add what a device may have, but not what it must.
-            let is_later = match (own_level, device_level) {
-                (Some(own), Some(device)) if own < device => continue,
-                (Some(own), device) => device != Some(own),
-                (None, _) => false,
-            };
-            matrix.has_the_level |= own_level.is_some() && !is_later;
-            matrix.is_exhaustive |= is_extension && root.children("hal").next().is_some();
+            let age = own_level.map_or(Ordering::Equal, |own| Some(own).cmp(&device_level));
+            let packages = if age.is_lt() { &mut matrix.earlier } else { &mut matrix.packages };
             for hal in root.children("hal") {
-                matrix.add(hal, &path, !is_later && is_required(hal, release));
+                let is_required = age.is_eq() && is_required(hal, release);
+                let accepted = accepted_by(hal, &path, is_required, own_level);
+                packages.entry(name_of(hal)).or_default().extend(accepted);
+            }
+            if age.is_eq() {
+                matrix.add_versions(&root, &path);
             }
         }
+        matrix.has_the_level = device_level.is_some_and(|level| matrix.levels.contains(&level));
         matrix.is_exhaustive |= device_level.is_some_and(|level| level >= 5);
         matrix.is_exhaustive &= matrix.has_the_level;
         matrix
     }
 
-    fn add(&mut self, hal: &Element, file: &Path, is_required: bool) {
-        const MAX_VERSIONS: usize = 64;
-        let format = Format::of(hal);
-        let stated = hal.children("version").filter_map(|it| VersionRange::parse(it.text()));
-        let mut versions = Vec::from_iter(stated.take(MAX_VERSIONS));
-        if versions.is_empty() {
-            versions.push(VersionRange {
-                lowest: HalVersion::FIRST_AIDL,
-                highest: HalVersion::FIRST_AIDL,
+    fn add_versions(&mut self, root: &Element, file: &Path) {
+        let ranges = root.children("sepolicy").flat_map(|it| it.children("sepolicy-version"));
+        let range = |element: &Element| {
+            let lowest = sepolicy_version(element.text().split('-').next()?)?;
+            Some(VersionRange { lowest, highest: lowest })
+        };
+        self.sepolicy_versions.extend(ranges.filter_map(range));
+        self.vndk_version = versions_in(root, "vendor-ndk").next().map(|it| it.text().into());
+        let sdks = versions_in(root, "system-sdk");
+        self.system_sdks.extend(sdks.map(|it| (it.text().into(), Place::at(file, it.line))));
+    }
+}
+
+fn name_of(element: &Element) -> String {
+    element.children("name").next().map_or("", Element::text).into()
+}
+
+fn accepted_by(hal: &Element, file: &Path, is_required: bool, level: Option<u32>) -> Vec<Accepted> {
+    const MAX_VERSIONS: usize = 64;
+    let stated = hal.children("version").filter_map(|it| VersionRange::parse(it.text()));
+    let mut versions = Vec::from_iter(stated.take(MAX_VERSIONS));
+    if versions.is_empty() {
+        versions
+            .push(VersionRange { lowest: HalVersion::FIRST_AIDL, highest: HalVersion::FIRST_AIDL });
+    }
+    let mut accepted = Vec::new();
+    for interface in hal.children("interface") {
+        for instance in interface.children("instance").chain(interface.children("regex-instance")) {
+            accepted.push(Accepted {
+                format: Format::of(hal),
+                interface: name_of(interface),
+                instance: instance.text().into(),
+                is_pattern: instance.name != "instance",
+                versions: versions.clone(),
+                is_required,
+                file: file.into(),
+                line: hal.line,
+                exclusive_to: hal.attribute("exclusive-to").unwrap_or_default().into(),
+                level,
             });
         }
-        let name = |element: &Element| {
-            element.children("name").next().map_or("", Element::text).to_owned()
-        };
-        let accepted = self.packages.entry(name(hal)).or_default();
-        for interface in hal.children("interface") {
-            for instance in
-                interface.children("instance").chain(interface.children("regex-instance"))
-            {
-                accepted.push(Accepted {
-                    format,
-                    interface: name(interface),
-                    instance: instance.text().into(),
-                    is_pattern: instance.name != "instance",
-                    versions: versions.clone(),
-                    is_required,
-                    file: file.into(),
-                    line: hal.line,
-                });
-            }
-        }
     }
+    accepted
 }
 
 /// Android 14's quarterly releases changed the default, and 16 has no required HALs.
@@ -144,7 +191,7 @@ fn is_required(hal: &Element, release: Release) -> bool {
     }
 }
 
-/// Each file, and whether it is the device's own addition to AOSP's.
+/// Each file, and whether it is outside the system partition.
 fn files(image: &Image, side: Side) -> Vec<(PathBuf, bool)> {
     let mut files = Vec::new();
     if side == Side::Framework {
@@ -154,15 +201,10 @@ fn files(image: &Image, side: Side) -> Vec<(PathBuf, bool)> {
         ["system", "system_ext", "product"].into_iter().filter(|_| side == Side::Device)
     {
         let directory = Path::new(partition).join("etc/vintf");
-        let entries = image.path(&directory).read_dir().into_iter().flatten().flatten();
-        let mut names = Vec::from_iter(entries.flat_map(|entry| entry.file_name().into_string()));
-        names.retain(|name| name.contains("matrix"));
-        names.sort();
-        for name in names {
-            let is_extension = partition != "system" || name.contains(".device.");
-            files.push((image.path(directory.join(name)), is_extension));
+        for name in image.names_in(&directory).into_iter().filter(|name| name.contains("matrix")) {
+            files.push((image.path(directory.join(name)), partition != "system"));
         }
     }
-    files.retain(|(file, _)| file.is_file());
+    files.retain(|(file, _)| may_exist(file) && !file.is_dir());
     files
 }

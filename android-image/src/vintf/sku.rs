@@ -18,6 +18,15 @@ impl Sku {
         }
     }
 
+    /// The option of our programs that chooses.
+    #[doc(hidden)]
+    pub fn option(self) -> &'static str {
+        match self {
+            Sku::Vendor => "--sku",
+            Sku::Odm => "--odm-sku",
+        }
+    }
+
     fn directories(self) -> &'static [&'static str] {
         match self {
             Sku::Vendor => &["vendor/etc/vintf"],
@@ -45,9 +54,7 @@ impl Sku {
     pub fn variants(self, image: &Image) -> Vec<(String, PathBuf)> {
         let mut variants = Vec::new();
         for directory in self.directories() {
-            let Ok(entries) = image.path(directory).read_dir() else { continue };
-            for entry in entries.flatten() {
-                let file_name = entry.file_name().to_string_lossy().into_owned();
+            for file_name in image.names_in(directory) {
                 let Some(rest) = file_name.strip_prefix("manifest_") else { continue };
                 let Some(name) = rest.strip_suffix(".xml") else { continue };
                 variants.push((name.into(), image.path(format!("{directory}/{file_name}"))));

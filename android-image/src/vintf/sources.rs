@@ -4,7 +4,7 @@ use super::instance::Side;
 use super::manifest::{Manifest, Rules};
 use super::sku::Sku;
 use super::xml::{self, Element};
-use crate::text_file::is_absent;
+use crate::text_file::{is_absent, may_exist};
 use crate::{FileError, Image};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::Release;
@@ -149,10 +149,8 @@ impl Sources<'_> {
         merged.filter(|_| self.found.errors.len() == errors_before)
     }
 
-    /// A file that cannot be examined counts as there, so that reading it reports why.
     fn first_existing(&self, candidates: &[String]) -> Option<File> {
-        let exists = |path: &PathBuf| !path.metadata().is_err_and(|error| is_absent(&error));
-        let path = candidates.iter().map(|path| self.image.path(path)).find(exists)?;
+        let path = candidates.iter().map(|path| self.image.path(path)).find(|it| may_exist(it))?;
         Some(File { path, apex: None, is_vital: true })
     }
 
@@ -267,12 +265,10 @@ impl Sources<'_> {
 
     fn fragments(&self, directory: &str, apex: Option<&str>) -> Files {
         let place = self.image.path(directory);
-        let entries = match place.read_dir() {
+        let mut names = match self.image.read_directory(directory) {
             Err(error) if is_absent(&error) && !place.is_file() => return Ok(Vec::new()),
-            entries => entries.and_then(Iterator::collect::<Result<Vec<_>, _>>),
+            names => names.map_err(|error| FileError::unread(&place, error))?,
         };
-        let entries = entries.map_err(|error| FileError::unread(&place, error))?;
-        let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name()).collect();
         // Overrides depend on the order. On a device stock takes the directory's own; a copy on
         // disk has lost that, and the tools that make images sort by name.
         if !self.image.is_running() {

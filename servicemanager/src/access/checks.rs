@@ -38,7 +38,7 @@ impl Access {
     /// Returns the checks, and a phrase for the log that says what was chosen and why.
     #[cfg(not(target_os = "android"))]
     pub fn new(settings: Settings) -> Result<(Access, String), AccessError> {
-        let (rules, policy_file) = settings.files.open(settings.contexts.dialect.partition)?;
+        let (rules, policy_file) = settings.files.open(&settings.contexts)?;
         let (policy, why) = match policy_file {
             Some(file) => (Some(Policy::new(Box::new(file), settings.contexts)?), "--sepolicy"),
             None => selinux_choice::choose(settings.mode, settings.contexts)?,

@@ -1,7 +1,7 @@
 //! What the access checks are made from, and why that can fail.
 
 use android_image::contexts::Contexts;
-use android_image::FileError;
+use android_image::{FileError, Image};
 use binder_ipc::dialect::Dialect;
 use std::path::PathBuf;
 
@@ -21,13 +21,13 @@ pub enum SelinuxMode {
 #[derive(Debug)]
 pub struct ContextsSource {
     pub files: Vec<PathBuf>,
-    pub root: PathBuf,
+    pub image: Image,
     pub dialect: Dialect,
 }
 
 impl ContextsSource {
     pub(super) fn load(&self) -> Result<Contexts, FileError> {
-        let contexts = Contexts::load(&self.files, &self.root, self.dialect);
+        let contexts = Contexts::of(&self.files, &self.image.afresh(), self.dialect);
         for warning in contexts.warnings().iter().take(LOGGED_WARNINGS) {
             log::warn!("{warning}");
         }

@@ -3,7 +3,7 @@
 use crate::runtime::clock::Moment;
 use crate::runtime::logging::{self, Topic};
 use android_image::vintf::{ApexStamp, Declarations};
-use android_image::{FileError, Image};
+use android_image::{FileError, Image, Recipe};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::{Release, Uid};
 use foldhash::HashSet;
@@ -40,6 +40,7 @@ fn stamps(errors: &[FileError]) -> Vec<FileStamp> {
 /// Read at first use, and again when the APEX list changes or a bad file may have been mended.
 #[derive(Debug)]
 pub struct Vintf {
+    pub recipe: Recipe,
     image: Image,
     dialect: Dialect,
     declarations: Declarations,
@@ -49,10 +50,10 @@ pub struct Vintf {
 }
 
 impl Vintf {
-    pub fn new(image: Image, dialect: Dialect) -> Vintf {
+    pub fn new(recipe: Recipe, image: Image, dialect: Dialect) -> Vintf {
         let declarations = Declarations::default();
         let stamp = ApexStamp::new(image.clone(), dialect.release);
-        Vintf { image, dialect, declarations, stamp, checked: None, retry: None }
+        Vintf { recipe, image, dialect, declarations, stamp, checked: None, retry: None }
     }
 
     pub fn image(&self) -> &Image {
@@ -82,7 +83,7 @@ impl Vintf {
 
     fn read(&mut self) {
         let start = Instant::now();
-        let fresh = Declarations::load(self.image.root(), self.dialect);
+        let fresh = Declarations::of(&self.image.afresh(), self.dialect);
         let known = &self.declarations;
         log_news("ignoring a whole VINTF manifest", fresh.errors(), known.errors());
         log_news("VINTF", fresh.warnings(), known.warnings());

@@ -44,9 +44,14 @@ impl Manager<'_> {
         let vintf_error_files = errors.clone().map(|error| error.place().file).collect();
         let vintf_errors = errors.map(ToString::to_string).collect();
 
+        let recipe = &self.vintf.recipe;
         answer!(Overview {
             root: text(self.vintf.image().source()),
             root_identity: self.vintf.image().identity(),
+            later_roots: recipe.images.iter().skip(1).map(|it| text(it)).collect(),
+            overlays: recipe.overlays.iter().map(|it| text(it)).collect(),
+            sku: recipe.vendor_sku.clone(),
+            odm_sku: recipe.odm_sku.clone(),
             rules: self.access.rules_file().map(text),
             rules_error: self.access.rules_reload_failure(),
             sepolicy: self.access.policy_files().iter().map(|file| text(file)).collect(),

@@ -24,7 +24,7 @@ const CLAIM_PAUSE: Duration = Duration::from_millis(10);
 
 /// Runs the daemon. But for `--check`, it returns only if it cannot start or its device fails.
 pub fn run(options: &Options) -> ExitCode {
-    let image = Image::open(&options.root, Contents::Configuration);
+    let image = options.recipe().open(Contents::Configuration);
     let partition = options.partition(image.as_ref().ok());
     logging::init(partition);
     std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
@@ -40,7 +40,7 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
         return Ok(options.files.check()?);
     }
     #[cfg(not(target_os = "android"))]
-    for note in image.all_notes() {
+    for note in image.all_notes().into_iter().chain(unchosen_sku(&image)) {
         log::warn!("{note}");
     }
     let served = &choose_protocol(options, &image, partition)?;
@@ -50,12 +50,12 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     let files = options.service_contexts.clone();
     let (mut access, choice) = Access::new(Settings {
         mode: options.selinux,
-        contexts: ContextsSource { files, root: image.root().into(), dialect },
+        contexts: ContextsSource { files, image: image.clone(), dialect },
         #[cfg(not(target_os = "android"))]
         files: options.files.clone(),
     })?;
     claim_handle_zero(options, &device, &mut access)?;
-    let vintf = Vintf::new(image, dialect);
+    let vintf = Vintf::new(options.recipe(), image, dialect);
     let starter = Starter::new(options.start_command.clone());
     let mut manager = Manager::new(Driver::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
@@ -69,6 +69,16 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     }
     let errno = Server::new(manager, served).run();
     Err(Fatal::Device(options.device.clone(), errno))
+}
+
+#[cfg(not(target_os = "android"))]
+fn unchosen_sku(image: &Image) -> Option<String> {
+    use android_image::vintf::Sku;
+    let names = Vec::from_iter(Sku::Vendor.variants(image).into_iter().map(|(name, _)| name));
+    let is_needed = !names.is_empty() && !Sku::Vendor.has_manifest(image);
+    is_needed.then(|| {
+        format!("no HAL of the vendor is declared until --sku names one of {}", names.join(", "))
+    })
 }
 
 /// The release that this partition's clients speak: the one that the build names, else the

@@ -1,7 +1,7 @@
 //! The file that tells the image's linker where to look. On a device, `linkerconfig` writes it.
 
 use super::program::{Program, HOST_DIRECTORY};
-use android_image::tools::{LinkerConfig, Width};
+use android_image::tools::{bionic_directories, LinkerConfig, Width};
 use android_image::Image;
 use binder_ipc::dialect::Partition;
 use binder_ipc::Release;
@@ -13,21 +13,27 @@ pub fn text(image: &Image, program: &Program) -> String {
     let detected = android_image::detect(image, Partition::System);
     let release = detected.map_or(Release::V16, |it| it.protocol.dialect().release);
     let config = LinkerConfig::of(image, release);
-    let search = config.search(&program.real_path.to_string_lossy(), WIDTH);
-    let system = config.system_directories(WIDTH);
+    let section_of = |program: &str| config.section(image, program, WIDTH);
+    let section = section_of(&program.real_path.to_string_lossy());
+    // Bionic goes with the linker, and the copies in /system are links into its APEX.
+    let mut system = Vec::from(bionic_directories(WIDTH));
+    system.extend(section_of("/system/bin/any").directories());
     let has_libbinder = |directory: &String| image.path(directory).join("libbinder.so").is_file();
-    let is_kept_apart = !search.sees_system && search.directories.iter().any(has_libbinder);
+    let shared =
+        section.shared_by_the_system().filter(|_| section.directories().iter().any(has_libbinder));
 
     let mut own = Vec::from_iter(program.host_directory.as_ref().map(|_| HOST_DIRECTORY.into()));
-    own.extend(search.directories);
+    let is_the_systems = section.own == section_of("/system/bin/any").own
+        && section.shared_by_the_system().is_none();
+    own.extend(if is_the_systems { system.clone() } else { section.directories() });
     let mut lines = Vec::new();
     for path in [&program.path, &program.real_path] {
         lines.push(format!("dir.guest = {}", path.parent().unwrap_or(path).display()));
     }
     lines.push("[guest]".into());
-    if is_kept_apart {
+    if let Some(shared) = shared {
         // The libraries that it shares with the system need the system's own libbinder.
-        let shared = Vec::from_iter(config.shared).join(":");
+        let shared = Vec::from_iter(shared).join(":");
         lines.push("additional.namespaces = system".into());
         lines.push("namespace.default.links = system".into());
         lines.push(format!("namespace.default.link.system.shared_libs = {shared}"));
@@ -36,7 +42,7 @@ pub fn text(image: &Image, program: &Program) -> String {
         // Each side stands in for what the other would have on a device: a dump may lack the VNDK,
         // and there is no namespace here for the vendor's libraries that the system loads.
         own.extend(system);
-        own.extend(config.vendor_directories(WIDTH));
+        own.extend(section_of("/vendor/bin/any").directories());
     }
     lines.push(search_paths(image, "default", own));
     lines.join("\n") + "\n"

@@ -2,9 +2,9 @@
 
 mod environment;
 mod linker_config;
+mod overlay;
 mod preload;
 mod program;
-mod properties;
 mod root;
 mod run;
 

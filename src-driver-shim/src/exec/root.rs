@@ -23,6 +23,8 @@ pub enum Entry {
     File(Vec<u8>),
     /// Hides a file of the image under the one at this path.
     Cover(&'static str),
+    /// Lays the directory at this path, which earlier entries have filled, over what is there.
+    Over(PathBuf),
     Directory,
     Link(&'static str),
 }
@@ -99,6 +101,12 @@ fn place(path: &Path, entry: &Entry, tree: Option<OwnedFd>) -> Result<()> {
             fs::set_permissions(path, Permissions::from_mode(0o755))?;
         }
         (Entry::Cover(source), _) => mounts::attach(&read_only(source.as_ref())?, path)?,
+        (Entry::Over(upper), _) => {
+            let layers = format!("lowerdir={}:{}", upper.display(), path.display());
+            fs::create_dir_all(path)?;
+            mount(Some("overlay"), path, Some("overlay"), MsFlags::MS_RDONLY, Some(&*layers))
+                .context("--overlay needs a kernel with overlayfs")?;
+        }
         (Entry::Link(target), _) => symlink(target, path)?,
         _ => fs::create_dir_all(path)?,
     }

@@ -2,10 +2,11 @@
 
 use super::program::{Program, HOST_DIRECTORY};
 use super::root::{self, Entry};
-use super::{environment, linker_config, preload, properties};
+use super::{environment, linker_config, overlay, preload};
 use crate::messages::warn;
 use android_image::init::Scripts;
-use android_image::{Contents, Image};
+use android_image::tools::{property_area, PROPERTY_VALUE_ROOM};
+use android_image::{Contents, Image, Recipe};
 use anyhow::{ensure, Context, Result};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -44,9 +45,12 @@ const AFTER_BOOT: [(&str, &str); 6] = [
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// The Android image: a directory, an .img or a zip
-    #[arg(long)]
-    image: PathBuf,
+    /// The Android image: a directory, an .img or a zip. A later one replaces the partitions that it has
+    #[arg(long, required = true)]
+    image: Vec<PathBuf>,
+    /// Lay DIR's files over the image, by their paths on the device; repeatable
+    #[arg(long, value_name = "DIR")]
+    overlay: Vec<PathBuf>,
     /// Set a system property; repeatable
     #[arg(long, value_name = "NAME=VALUE", value_parser = property)]
     property: Vec<(String, String)>,
@@ -65,7 +69,7 @@ fn variable(text: &str) -> Result<(String, String), &'static str> {
 
 fn property(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("a property is written NAME=VALUE")?;
-    (value.len() < properties::VALUE_ROOM)
+    (value.len() < PROPERTY_VALUE_ROOM)
         .then(|| (name.into(), value.into()))
         .ok_or("a value has at most 91 bytes")
 }
@@ -74,9 +78,13 @@ fn property(text: &str) -> Result<(String, String), &'static str> {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let is_in_shim = std::env::var_os("BINDER_SHIM").is_some();
     ensure!(is_in_shim, "`exec` works only inside a shim: put `binder-shim run --` before it");
-    let image = Image::open(&arguments.image, Contents::Programs)?;
-    let image =
-        arguments.property.iter().fold(image, |image, (name, value)| image.assuming(name, value));
+    let recipe = Recipe {
+        images: arguments.image.clone(),
+        overlays: arguments.overlay.clone(),
+        properties: arguments.property.clone(),
+        ..Recipe::default()
+    };
+    let image = recipe.open(Contents::Programs)?;
     let name = Path::new(&arguments.command[0]);
     let cannot_run = |error: anyhow::Error, status| -> ! {
         warn(format_args!("cannot run {}: {error:#}", name.display()));
@@ -90,6 +98,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let emulator = program.machine.is_emulated().then(|| program.machine.emulator()).transpose()?;
 
     let mut entries = of_the_image(&image);
+    entries.extend(overlay::entries(&image)?);
     entries.extend(of_the_host(&program, emulator.as_deref()));
     let mut all = BTreeMap::from_iter(image.properties());
     all.extend(AFTER_BOOT.map(|(name, value)| (name.into(), value.into())));
@@ -97,7 +106,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let files = [
         (&LINKER[1..], std::fs::read(&linker).with_context(|| linker.display().to_string())?),
         (&PRELOAD[1..], preload::library(program.machine)?),
-        ("dev/__properties__", properties::area(&all)),
+        ("dev/__properties__", property_area(&all)),
         (LINKER_CONFIG, linker_config::text(&image, &program).into()),
     ];
     entries.extend(files.map(|(path, bytes)| (path.into(), Entry::File(bytes))));

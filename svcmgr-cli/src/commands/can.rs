@@ -1,5 +1,6 @@
 //! `can`: what an image's policy would answer.
 
+use super::image_options::Overlays;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::Output;
 use crate::verdict::Verdict;
@@ -18,9 +19,12 @@ pub struct Arguments {
     #[arg(value_parser = ["add", "find", "list"])]
     permission: Option<String>,
     name: Option<String>,
-    /// A directory that holds system/, vendor/ and so on, or an .img or a zip
+    /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
+    /// the partitions that it has
     #[arg(long, value_name = "IMAGE", default_value = "/")]
-    root: PathBuf,
+    root: Vec<PathBuf>,
+    #[command(flatten)]
+    overlays: Overlays,
     /// A compiled policy, or a CIL file; repeatable [default: the image's]
     #[arg(long, value_name = "FILE")]
     sepolicy: Vec<PathBuf>,
@@ -41,22 +45,23 @@ pub fn run(_: &Arguments, _: &GlobalOptions, _: &mut Output) -> Result<Verdict> 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     use crate::diagnosis::can::AccessQuery;
     use crate::diagnosis::facts::ParsedImage;
+    use crate::diagnosis::fixes::CIL_HEADING;
     use android_image::Contents;
     use anyhow::Context;
     use binder_ipc::dialect::Partition;
 
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
-    let image = ParsedImage::open(&arguments.root, Contents::Configuration, partition, global)?;
+    let recipe = arguments.overlays.over(&arguments.root);
+    let image = ParsedImage::open(&recipe, Contents::Configuration, partition, global)?;
     image.files.notes().iter().for_each(|note| out.note(note));
     let query = AccessQuery::new(&image, &arguments.sepolicy, &arguments.service_contexts)?;
-    if let Some(left_out) = query.left_out() {
-        out.note(left_out);
-    }
+    query.notes().iter().for_each(|note| out.note(note));
     let answer = |words: &[&str], out: &mut Output| {
         let answer = query.ask(words)?;
         out.either(&answer, |out| {
             out.line(&answer.text);
             answer.fixes.iter().for_each(|fix| out.line(format!("    fix: {fix}")));
+            answer.cil.iter().for_each(|cil| out.line(format!("    {CIL_HEADING} {cil}")));
         });
         anyhow::Ok(Verdict::from(answer.allowed))
     };

@@ -1,7 +1,7 @@
 //! `declared`.
 
 use super::file_errors::describe;
-use super::skus::Skus;
+use super::image_options::ImageOptions;
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
 use crate::pattern::matches;
@@ -25,11 +25,12 @@ pub struct Arguments {
     /// Read this manifest on its own; repeatable
     #[arg(long, value_name = "FILE")]
     manifest: Vec<PathBuf>,
-    /// A directory that holds system/, vendor/ and so on, or an .img or a zip
+    /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
+    /// the partitions that it has
     #[arg(long, value_name = "IMAGE", default_value = "/", conflicts_with = "manifest")]
-    root: PathBuf,
+    root: Vec<PathBuf>,
     #[command(flatten)]
-    skus: Skus,
+    image: ImageOptions,
 }
 
 /// Without its vendor manifest, none of an image's vendor fragments are read either.
@@ -45,9 +46,8 @@ fn check_skus(image: &ParsedImage, out: &Output) -> Result<()> {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let image =
-        ParsedImage::open(&arguments.root, Contents::Configuration, Partition::System, global)?
-            .with_choices(&arguments.skus.choices())?;
+    let recipe = arguments.image.recipe(&arguments.root);
+    let image = ParsedImage::open(&recipe, Contents::Configuration, Partition::System, global)?;
     let release = image.dialect.release;
     let reads_image = arguments.manifest.is_empty();
     let mut sets = Vec::new();

@@ -1,6 +1,7 @@
 //! `label`.
 
 use super::file_errors::describe;
+use super::image_options::Overlays;
 use crate::client::manager::Manager;
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
@@ -11,7 +12,7 @@ use android_image::Contents;
 use anyhow::Result;
 use binder_ipc::dialect::Partition;
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Show which service_contexts line labels a name, and any errors in those files
 #[derive(Debug, clap::Args)]
@@ -21,39 +22,39 @@ pub struct Arguments {
     /// Read FILE; repeatable [default: ask the daemon, else read the release's files]
     #[arg(long, value_name = "FILE")]
     service_contexts: Vec<PathBuf>,
-    /// Read the release's files from this image: a directory, an .img or a zip
+    /// Read the release's files from this image: a directory, an .img or a zip. A later one
+    /// replaces the partitions that it has
     #[arg(long, value_name = "IMAGE", conflicts_with = "service_contexts")]
-    root: Option<PathBuf>,
+    root: Vec<PathBuf>,
+    #[command(flatten)]
+    overlays: Overlays,
     /// Read the vendor daemon's file
     #[arg(long)]
     vendor: bool,
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let Arguments { name, service_contexts: files, root, vendor } = arguments;
-    let is_offline = !files.is_empty() || root.is_some() || *vendor;
+    let Arguments { name, service_contexts: files, root, overlays, vendor } = arguments;
+    let names_an_image = !root.is_empty();
+    let is_offline = !files.is_empty() || names_an_image || *vendor;
     let ask = || Manager::connect(global).ok()?.explain(name).ok();
     let known = if is_offline { None } else { ask() };
     let known = known.filter(|known| known.selinux != "off");
     let partition = if *vendor { Partition::Vendor } else { Partition::System };
-    let image = ParsedImage::open(
-        root.as_deref().unwrap_or(Path::new("/")),
-        Contents::Configuration,
-        partition,
-        global,
-    )?;
+    let image =
+        ParsedImage::open(&overlays.over(root), Contents::Configuration, partition, global)?;
     let contexts = match known {
         Some(_) => Contexts::default(),
-        None => Contexts::load(files, image.files.root(), image.dialect),
+        None => Contexts::of(files, &image.files, image.dialect),
     };
     let label = known.map_or_else(|| contexts.label(name), |known| known.label);
     let errors = contexts.errors();
     let warnings = contexts.warnings();
     let value = json!({
         "name": name, "label": label, "errors": describe(errors), "warnings": describe(warnings),
-        "tree": root.is_some().then(|| image.summary()),
+        "tree": names_an_image.then(|| image.summary()),
     });
-    if root.is_some() && !out.is_json {
+    if names_an_image && !out.is_json {
         out.note(image.summary().to_string());
     }
     image.files.notes().iter().for_each(|note| out.note(note));

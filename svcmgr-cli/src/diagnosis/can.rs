@@ -4,7 +4,7 @@ use super::facts::{ParsedImage, Policy, Registry, Type};
 use super::fixes::{sepolicy, Fix, LabelFix};
 use crate::terminal::words::nearest;
 use android_image::contexts::Contexts;
-use android_image::sepolicy::{type_of, Compiled, Undecided};
+use android_image::sepolicy::{type_of, Compiled, Source, Undecided};
 use android_image::tools::ServiceName;
 use anyhow::{bail, Context, Result};
 use binder_ipc::report::Permission;
@@ -25,9 +25,15 @@ pub struct Answer {
     audited: bool,
     pub text: String,
     pub fixes: Vec<Fix>,
+    /// With an overlay, those fixes that are for the policy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cil: Option<String>,
 }
 
-pub struct AccessQuery {
+pub struct AccessQuery<'a> {
+    image: &'a ParsedImage,
+    /// Whether the policy is the image's own, and no other was named.
+    is_the_images: bool,
     compiled: Compiled,
     /// For the `neverallow` rules.
     text: Policy,
@@ -37,31 +43,32 @@ pub struct AccessQuery {
     doubt: Option<String>,
 }
 
-impl AccessQuery {
+impl<'a> AccessQuery<'a> {
     pub fn new(
-        image: &ParsedImage,
+        image: &'a ParsedImage,
         policy_files: &[PathBuf],
         contexts_files: &[PathBuf],
-    ) -> Result<AccessQuery> {
-        let compiled = match policy_files {
-            [] => Compiled::of(&image.files)?,
-            files => Compiled::load(files)?,
-        };
+    ) -> Result<AccessQuery<'a>> {
+        let compiled = Compiled::from_source(&Source::named(policy_files, &image.files)?)?;
         let registry = image.dialect.partition.into();
         let unread = Contexts::unread(&image.files, image.dialect).first().map(ToString::to_string);
         let is_partial = !image.has_main_contexts(registry);
         let doubt = unread.or(is_partial.then(|| "there is no plat_service_contexts".into()));
         Ok(AccessQuery {
+            image,
+            is_the_images: policy_files.is_empty(),
             text: Policy::read(&image.files, compiled.files()).with_text_of(&image.files),
             compiled,
-            contexts: Contexts::load(contexts_files, image.files.root(), image.dialect),
+            contexts: Contexts::of(contexts_files, &image.files, image.dialect),
             registry,
             doubt: doubt.filter(|_| contexts_files.is_empty()),
         })
     }
 
-    pub fn left_out(&self) -> Option<String> {
-        self.compiled.left_out()
+    /// What the reader must know of the policy.
+    pub fn notes(&self) -> Vec<String> {
+        let stale = self.is_the_images.then(|| self.text.staleness(&self.image.files)).flatten();
+        self.compiled.left_out().into_iter().chain(stale.map(|it| it.fault.to_string())).collect()
     }
 
     /// `words` are a domain, a permission, and but for `list` a name.
@@ -83,6 +90,13 @@ impl AccessQuery {
         };
         let mut reason = self.decide(&mut answer)?;
         reason.extend(self.check_calls(&mut answer));
+        let suited =
+            Vec::from_iter(answer.fixes.iter().map(|fix| fix.clone().suited_to(self.image)));
+        answer.cil = suited
+            .iter()
+            .filter_map(Fix::cil)
+            .map(String::from)
+            .reduce(|all, more| all + " " + &more);
         let may = if answer.allowed { "may" } else { "may not" };
         answer.text = format!("{domain} {may} {}: {reason}", words[1..].join(" "));
         Ok(answer)
@@ -117,6 +131,13 @@ impl AccessQuery {
         let kind = type_of(&target).unwrap_or(&target);
         let decision = match self.compiled.decide(&answer.source, &target, answer.permission) {
             Err(fault @ Undecided::Target(_)) => {
+                if let Some(objection) = self.text.objection(&target) {
+                    let label = name.and_then(|name| self.contexts.label(name.as_str()));
+                    let advice =
+                        label.map(|it| format!("correct the label at {}:{}", it.file, it.line));
+                    answer.fixes.extend(advice.map(Fix::Advice));
+                    return Ok(format!("the policy rejects the label {target}, as {objection}"));
+                }
                 let new_type = |name| {
                     sepolicy::service_type(kind, name, self.registry, Some(&domain), &self.text)
                 };
@@ -161,7 +182,8 @@ impl AccessQuery {
         // Only a binder that is passed needs `transfer`.
         (lacking == "call" || answer.permission == Permission::Add).then_some(())?;
         answer.fixes.extend(sepolicy::binder_use(domain, self.registry).map(Fix::from));
-        Some(format!("; and it lacks the binder permission `{lacking}` on {manager} itself"))
+        let joint = if std::mem::take(&mut answer.allowed) { ", but" } else { "; and" };
+        Some(format!("{joint} it lacks the binder permission `{lacking}` on {manager} itself"))
     }
 
     fn check_source(&self, source: &str, domain: &str) -> Result<()> {

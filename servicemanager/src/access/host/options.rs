@@ -4,8 +4,7 @@ use super::policy_file::PolicyFile;
 use super::reload::Reloader;
 use super::rules::Rules;
 use super::rules_format;
-use crate::access::settings::AccessError;
-use binder_ipc::dialect::Partition;
+use crate::access::settings::{AccessError, ContextsSource};
 use std::path::PathBuf;
 
 #[derive(Clone, Debug, clap::Args)]
@@ -15,7 +14,7 @@ pub struct HostOptions {
     rules: Option<PathBuf>,
 
     /// Decide from this Android policy, with labels from `binder-shim as`: a compiled policy, a CIL
-    /// file (repeatable), or an image; SIGHUP reads it again
+    /// file or an image, both repeatable; SIGHUP reads it again
     #[arg(long, value_name = "FILE", value_parser = absolute, conflicts_with = "selinux")]
     sepolicy: Vec<PathBuf>,
 }
@@ -36,13 +35,13 @@ impl HostOptions {
     /// To be called before any thread is started.
     pub(in crate::access) fn open(
         &self,
-        partition: Partition,
+        contexts: &ContextsSource,
     ) -> Result<(Option<Rules>, Option<PolicyFile>), AccessError> {
         let mut reloader = Reloader::default();
         let rules = self.rules.as_ref().map(|file| Rules::open(file, &mut reloader));
         let rules = rules.transpose().map_err(AccessError::Rules)?;
         let has_policy = !self.sepolicy.is_empty();
-        let policy = has_policy.then(|| PolicyFile::open(&self.sepolicy, partition, &mut reloader));
+        let policy = has_policy.then(|| PolicyFile::open(&self.sepolicy, contexts, &mut reloader));
         let policy = policy.transpose().map_err(AccessError::PolicyFile)?;
         if let Err(error) = reloader.start() {
             log::error!("SIGHUP will reload nothing: {error}");

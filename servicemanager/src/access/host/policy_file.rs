@@ -2,7 +2,8 @@
 
 use super::reload::{Reloaded, Reloader};
 use crate::access::authority::{Answer, Answers, Authority, Status, Undecided};
-use android_image::sepolicy::{self, Compiled};
+use crate::access::settings::ContextsSource;
+use android_image::sepolicy::{self, Cil, Compiled, Source};
 use android_image::FileError;
 use binder_ipc::dialect::Partition;
 use binder_ipc::report::{Permission, Rule};
@@ -12,24 +13,28 @@ use std::path::PathBuf;
 pub struct PolicyFile {
     policy: Reloaded<Compiled>,
     own_label: &'static str,
-    /// The packed image that it came from, which others can open as they cannot our cache.
-    packed: Option<PathBuf>,
+    /// The images that it came from if one is packed, which others can open as they cannot our cache.
+    packed: Option<Vec<PathBuf>>,
 }
 
 impl PolicyFile {
     pub fn open(
         paths: &[PathBuf],
-        partition: Partition,
+        contexts: &ContextsSource,
         reloader: &mut Reloader,
     ) -> Result<PolicyFile, FileError> {
-        let own_label = match partition {
+        let own_label = match contexts.dialect.partition {
             Partition::Vendor => "u:r:vndservicemanager:s0",
             Partition::System | Partition::Recovery => "u:r:servicemanager:s0",
         };
-        let packed = paths.iter().find(|path| android_image::is_packed(path)).cloned();
+        let packed =
+            paths.iter().any(|path| android_image::is_packed(path)).then(|| paths.to_vec());
+        let image = contexts.image.clone();
         let paths = paths.to_vec();
         let load = move || {
-            let policy = Compiled::load(&paths)?;
+            let source = Source::named(&paths, &image)?;
+            let policy = Compiled::from_source(&source)?;
+            warn_if_stale(&source);
             if let Some(left_out) = policy.left_out() {
                 log::info!("{left_out}");
             }
@@ -67,6 +72,14 @@ impl PolicyFile {
     }
 }
 
+fn warn_if_stale(source: &Source) -> Option<()> {
+    let Source::Image(image) = source else { return None };
+    sepolicy::compiled_file(image)?;
+    let text = Cil::read(&sepolicy::cil_files(image)).ok()?;
+    log::warn!("{}; remove it to decide from the CIL", sepolicy::staleness(image, &text)?.fault);
+    Some(())
+}
+
 impl Authority for PolicyFile {
     fn status(&mut self) -> Status {
         Status { enforcing: true, policy_serial: self.policy.refresh() }
@@ -82,6 +95,6 @@ impl Authority for PolicyFile {
     }
 
     fn files(&self) -> &[PathBuf] {
-        self.packed.as_ref().map_or(self.policy.value().files(), std::slice::from_ref)
+        self.packed.as_deref().unwrap_or(self.policy.value().files())
     }
 }

@@ -3,7 +3,7 @@
 mod causes;
 mod text;
 
-use super::skus::Skus;
+use super::image_options::ImageOptions;
 use crate::diagnosis::checks::Link;
 use crate::diagnosis::facts::{Daemon, LiveDaemon, Sources, SystemFacts};
 use crate::diagnosis::why::{self, Course, Diagnosis, Survey, Trouble};
@@ -27,9 +27,10 @@ pub struct Arguments {
     /// [default: every service that is in trouble, the worst first]
     #[arg(value_name = "NAME")]
     words: Vec<String>,
-    /// The image: a directory, an .img or a zip [default: the daemon's own; on a device, /]
+    /// The image: a directory, an .img or a zip. A later one replaces the partitions that it has
+    /// [default: the daemon's own; on a device, /]
     #[arg(long, value_name = "IMAGE")]
-    root: Option<PathBuf>,
+    root: Vec<PathBuf>,
     /// A saved logcat, dmesg, console, journal or bugreport; a zip, gzip or directory of those; or -
     /// for standard input. More files may follow it [default: on a device, logcat and dmesg]
     #[arg(long, value_name = "FILE")]
@@ -38,7 +39,7 @@ pub struct Arguments {
     #[arg(long)]
     all: bool,
     #[command(flatten)]
-    skus: Skus,
+    image: ImageOptions,
 }
 
 impl Arguments {
@@ -64,7 +65,7 @@ struct Answer<'a, T> {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let has_other_sources = arguments.root.is_some() || !arguments.log.is_empty();
+    let has_other_sources = !arguments.root.is_empty() || !arguments.log.is_empty();
     let daemon = match LiveDaemon::connect(global) {
         Err(_) if has_other_sources => None,
         connected => Some(connected?),
@@ -79,7 +80,7 @@ pub fn answer(
     out: &mut Output,
 ) -> Result<Verdict> {
     let (name, logs) = arguments.name_and_logs()?;
-    let sources = Sources { root: arguments.root.clone(), logs, choices: arguments.skus.choices() };
+    let sources = Sources { recipe: arguments.image.recipe(&arguments.root), logs };
     let system = SystemFacts::gather(daemon, &sources, global)?;
     let caveats = &system.caveats;
     let verdict = match name {

@@ -1,7 +1,7 @@
 //! The lines in which `why` shows a finding.
 
 use crate::diagnosis::checks::Finding;
-use crate::diagnosis::fixes::Fix;
+use crate::diagnosis::fixes::{Fix, CIL_HEADING};
 use crate::diagnosis::why::{Trouble, Troubled};
 use crate::terminal::output::{Colour, Output};
 
@@ -32,6 +32,8 @@ pub fn of_finding(bullet: &str, finding: &Finding) -> Vec<Line> {
         Some(fix) => lines.push(Line::Fix(fix.to_string())),
         None => {}
     }
+    let cil = finding.fix.as_ref().and_then(Fix::cil);
+    lines.extend(cil.map(|cil| Line::Plain(format!("    {CIL_HEADING} {cil}"))));
     lines
 }
 

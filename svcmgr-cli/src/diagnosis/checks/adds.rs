@@ -112,12 +112,12 @@ pub fn examine(
     let policy = image.policy();
     let own_type = image.own_type(facts.registry, facts.name).map(|it| Type::existing(&it));
     let Some(target) = own_type.as_ref().or(new_type) else {
-        return Answer::Unknown("the image does not show its label");
+        return Answer::unread("the image does not show its label");
     };
     let is_known = |kind: &&Type| kind.is_new() || policy.has_type(&kind.name) == Some(true);
     if !is_known(&target) {
         return match policy.knows_types() {
-            true => Answer::Unknown("the policy lacks its label's type"),
+            true => Answer::hidden("the policy lacks its label's type"),
             false => Answer::NO_POLICY,
         };
     }

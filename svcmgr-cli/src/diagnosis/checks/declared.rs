@@ -139,19 +139,19 @@ pub fn examine(facts: &ServiceFacts, scope: &Scope) -> Answer {
         return versions::examine(image.manifests(), &declaration.entry, scope);
     }
     if facts.is_declared() {
-        return Answer::Unknown("there is no image with a compatibility matrix");
+        return Answer::unread("there is no image with a compatibility matrix");
     }
     // The void manifest may declare it already, and a second entry would void it again.
     let system = facts.system;
     let is_void_in_the_log =
         system.log.has(Logged::BadManifest) || system.log.has(Logged::NoManifest);
     if is_void_in_the_log || !system.manifest_errors.is_empty() {
-        return Answer::Unknown("a manifest is void");
+        return Answer::hidden("a manifest is void");
     }
     let logged = complaint.or(facts.logged(Logged::Undeclared));
     let is_witnessed = logged.is_some() || is_denied_by_the_daemon;
     if let Some(why) = why_files_cannot_tell(facts).filter(|_| !is_witnessed) {
-        return Answer::Unknown(why);
+        return Answer::unread(why);
     }
     let mut finding = match facts.name.hal() {
         Some(hal) => undeclared(facts, hal, was_refused, scope),

@@ -2,7 +2,7 @@
 
 use super::severity::{severity, Severity, Use};
 use super::table::{Cause, Kind, Link};
-use crate::diagnosis::facts::Certainty;
+use crate::diagnosis::facts::{Certainty, ParsedImage};
 use crate::diagnosis::fixes::Fix;
 use crate::diagnosis::log::Quote;
 use android_image::init::Service;
@@ -46,6 +46,7 @@ pub enum Culprit {
     /// The reason for which `execv` fails.
     Execv(String),
     SystemServer,
+    Vndk,
     Dead(String),
     AbsentProgram(String),
     ProgramWithoutDomain(String),
@@ -133,6 +134,10 @@ impl Finding {
         Finding { logged: logged.cloned(), ..self }
     }
 
+    pub fn suit_fix_to(&mut self, image: &ParsedImage) {
+        self.fix = self.fix.take().map(|fix| fix.suited_to(image));
+    }
+
     pub fn without_fix(self) -> Finding {
         Finding { fix: None, ..self }
     }
@@ -191,6 +196,9 @@ impl Serialize for Finding {
         fields.serialize_field("cause", &self.cause())?;
         fields.serialize_field("text", &self.message)?;
         fields.serialize_field("fix", &self.fix)?;
+        if let Some(cil) = self.fix.as_ref().and_then(Fix::cil) {
+            fields.serialize_field("cil", cil)?;
+        }
         fields.serialize_field("file", &self.place().map(|place| &place.file))?;
         fields.serialize_field("line", &self.place().and_then(|place| place.line))?;
         fields.serialize_field("logged", &self.logged)?;
@@ -203,8 +211,24 @@ impl Serialize for Finding {
 pub enum Answer {
     Holds,
     Broken(Vec<Finding>),
-    /// Why it cannot be told. The reason names no service, so that like ones can be counted.
-    Unknown(&'static str),
+    Unknown(Doubt),
+}
+
+/// Why a link cannot be told. The reason names no service, so that like ones can be counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Doubt {
+    pub reason: &'static str,
+    pub remedy: Remedy,
+}
+
+/// What it would take to tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Remedy {
+    WholeImage,
+    Device,
+    /// Of another fault.
+    Mending,
 }
 
 impl From<Finding> for Answer {
@@ -214,9 +238,24 @@ impl From<Finding> for Answer {
 }
 
 impl Answer {
-    pub const NO_IMAGE: Answer = Answer::Unknown("there is no image (--root names one)");
-    pub const NO_DOMAIN: Answer = Answer::Unknown("the image does not show its program's domain");
-    pub const NO_POLICY: Answer = Answer::Unknown("the policy's text is not in the image");
+    pub const NO_IMAGE: Answer = Answer::unread("there is no image (--root names one)");
+    pub const NO_DOMAIN: Answer = Answer::unread("the image does not show its program's domain");
+    pub const NO_POLICY: Answer = Answer::unread("the policy's text is not in the image");
+
+    /// A file that would tell is not at hand.
+    pub const fn unread(reason: &'static str) -> Answer {
+        Answer::Unknown(Doubt { reason, remedy: Remedy::WholeImage })
+    }
+
+    /// No file would tell.
+    pub const fn unknowable(reason: &'static str) -> Answer {
+        Answer::Unknown(Doubt { reason, remedy: Remedy::Device })
+    }
+
+    /// Another fault keeps it from being told.
+    pub const fn hidden(reason: &'static str) -> Answer {
+        Answer::Unknown(Doubt { reason, remedy: Remedy::Mending })
+    }
 
     pub fn findings(&self) -> &[Finding] {
         match self {
@@ -225,9 +264,9 @@ impl Answer {
         }
     }
 
-    pub fn why_unknown(&self) -> Option<&'static str> {
+    pub fn doubt(&self) -> Option<Doubt> {
         match self {
-            Answer::Unknown(why) => Some(why),
+            Answer::Unknown(doubt) => Some(*doubt),
             Answer::Holds | Answer::Broken(_) => None,
         }
     }

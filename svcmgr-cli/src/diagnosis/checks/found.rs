@@ -93,7 +93,7 @@ pub fn examine(facts: &ServiceFacts, image: &ParsedImage, scope: &Scope) -> Answ
     let policy = image.policy();
     let has_its_rules = |kind: &String| policy.whole_text().is_some_and(|cil| cil.has_type(kind));
     let Some(target) = &image.own_type(registry, name).filter(has_its_rules) else {
-        return Answer::Unknown("the image does not show its label, or the policy's text");
+        return Answer::unread("the image does not show its label, or the policy's text");
     };
     let adders = image.domains_that_may(Permission::Add, registry, name);
     let is_a_clients = |domain: &&str| !adders.contains(domain);

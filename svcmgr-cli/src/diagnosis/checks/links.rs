@@ -6,7 +6,7 @@ use crate::diagnosis::facts::ParsedImage;
 use crate::diagnosis::fixes::Fix;
 use crate::diagnosis::log::{Incident, Logged};
 use android_image::init::Service;
-use android_image::tools::{AbsentLibrary, Linking, Presence};
+use android_image::tools::{AbsentLibrary, LinkFault, Linking, Presence, Width};
 
 fn install(library: &str) -> Fix {
     Fix::Advice(format!(
@@ -14,22 +14,43 @@ fn install(library: &str) -> Fix {
     ))
 }
 
-/// The program or one of its libraries needs a library that its partition's linker does not see.
-struct LibraryAbsent<'a> {
-    service: &'a str,
-    absent: AbsentLibrary,
+fn rebuild(symbol: &str) -> Fix {
+    Fix::Advice(format!(
+        "rebuild it against this release's libraries, or ship a library that has {symbol}"
+    ))
 }
 
-impl Problem for LibraryAbsent<'_> {
+/// The linker would refuse the program.
+struct CannotLink<'a> {
+    service: &'a str,
+    fault: LinkFault,
+}
+
+impl Problem for CannotLink<'_> {
     fn kind(&self) -> Kind {
-        Kind::LibraryAbsent
+        match self.fault {
+            LinkFault::AbsentLibrary(_) => Kind::LibraryAbsent,
+            LinkFault::OtherWidth { .. } => Kind::LibraryOfOtherWidth,
+            LinkFault::AbsentSymbol { .. } => Kind::SymbolAbsent,
+        }
     }
 
     fn message(&self) -> String {
-        let AbsentLibrary { library, needed_by, home, elsewhere } = &self.absent;
-        let other = elsewhere.as_ref().map(|it| format!("; the one in {it} is out of its reach"));
-        let other = other.unwrap_or_default();
-        format!("{needed_by} needs {library}, which is not in {home} or wherever else its linker looks{other}")
+        match &self.fault {
+            LinkFault::AbsentLibrary(AbsentLibrary { library, needed_by, home, elsewhere }) => {
+                let other =
+                    elsewhere.as_ref().map(|it| format!("; the one in {it} is out of its reach"));
+                let other = other.unwrap_or_default();
+                format!("{needed_by} needs {library}, which is not in {home} or wherever else its linker looks{other}")
+            }
+            LinkFault::OtherWidth { file, needed_by, width } => {
+                let (own, other) = if *width == Width::Bits64 { (64, 32) } else { (32, 64) };
+                format!("{needed_by} is for {own} bits, and its linker finds {file}, which is for {other}")
+            }
+            LinkFault::AbsentSymbol { symbol, needed_by } => {
+                format!("{needed_by} needs the symbol {symbol}, which none of the libraries that it sees has")
+            }
+        }
     }
 
     fn consequence(&self) -> Option<String> {
@@ -37,11 +58,24 @@ impl Problem for LibraryAbsent<'_> {
     }
 
     fn fix(&self) -> Option<Fix> {
-        Some(install(&self.absent.library))
+        Some(match &self.fault {
+            LinkFault::AbsentLibrary(absent) => install(&absent.library),
+            LinkFault::OtherWidth { width, .. } => Fix::Advice(format!(
+                "replace it with the one from its source's {} directory",
+                width.lib()
+            )),
+            LinkFault::AbsentSymbol { symbol, .. } => rebuild(symbol),
+        })
     }
 
     fn culprit(&self) -> Option<Culprit> {
-        Some(Culprit::AbsentLibrary(self.absent.library.clone()))
+        match &self.fault {
+            LinkFault::AbsentLibrary(absent) => {
+                Some(Culprit::AbsentLibrary(absent.library.clone()))
+            }
+            LinkFault::OtherWidth { .. } => None,
+            LinkFault::AbsentSymbol { symbol, .. } => Some(Culprit::AbsentSymbol(symbol.clone())),
+        }
     }
 }
 
@@ -66,11 +100,6 @@ impl Problem for LinkerFailed<'_> {
     }
 
     fn fix(&self) -> Option<Fix> {
-        let rebuild = |symbol| {
-            Fix::Advice(format!(
-                "rebuild it against this release's libraries, or ship a library that has {symbol}"
-            ))
-        };
         self.0.absent_library().map(install).or(self.0.absent_symbol().map(rebuild))
     }
 
@@ -83,20 +112,19 @@ impl Problem for LinkerFailed<'_> {
 pub fn examine(image: &ParsedImage, service: &Service, scope: &Scope) -> Answer {
     match image.presence(service) {
         Presence::Present => {}
-        Presence::Stub => return Answer::Unknown("its program is a stub"),
-        Presence::Absent | Presence::Unknown => {
-            return Answer::Unknown("its program is not in the image")
-        }
+        Presence::Stub => return Answer::unread("its program is a stub"),
+        Presence::Absent => return Answer::hidden("its program is not in the image"),
+        Presence::Unknown => return Answer::unread("the image lacks its program's directory"),
     }
     match image.link(&service.program) {
         Linking::Links => Answer::Holds,
-        Linking::Unknown(why) => Answer::Unknown(why),
-        Linking::Lacks(_) if service.sets_library_path => {
-            Answer::Unknown("its rc file changes where the linker looks")
+        Linking::Unread(why) => Answer::unread(why),
+        Linking::Unknown(why) => Answer::unknowable(why),
+        Linking::Fails(_) if service.sets_library_path => {
+            Answer::unknowable("its rc file changes where the linker looks")
         }
-        Linking::Lacks(absent) => scope
-            .of_service(service)
-            .finding(LibraryAbsent { service: &service.name, absent })
-            .into(),
+        Linking::Fails(fault) => {
+            scope.of_service(service).finding(CannotLink { service: &service.name, fault }).into()
+        }
     }
 }

@@ -164,7 +164,7 @@ fn in_the_policy(
     };
     // A HAL's role brings the calls with it, and a plain rule does not.
     let needs_calls =
-        refusal.permission == Permission::Find && matches!(rules[..], [Edit::Allow(_)]);
+        refusal.permission == Permission::Find && matches!(&rules[..], [rule] if rule.is_a_rule());
     let mut edits = Vec::from_iter(sepolicy::type_declaration(&target).filter(|_| is_undefined));
     edits.extend(rules);
     edits.extend(needs_calls.then(|| calls_to_the_server(facts, &domain)).flatten());

@@ -130,6 +130,42 @@ impl Problem for UnknownSeclabel<'_> {
     }
 }
 
+/// The kernel does not take the context of the program, or the rc file's `seclabel`.
+struct RejectedProgramLabel<'a> {
+    service: &'a Service,
+    context: &'a str,
+    objection: String,
+}
+
+impl Problem for RejectedProgramLabel<'_> {
+    fn kind(&self) -> Kind {
+        Kind::RejectedProgramLabel
+    }
+
+    fn message(&self) -> String {
+        let RejectedProgramLabel { service, context, objection } = self;
+        format!("the policy rejects the label {context} of {}, as {objection}", service.program)
+    }
+
+    fn consequence(&self) -> Option<String> {
+        cannot_start(Some(&self.service.name))
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        let place =
+            if self.service.seclabel.is_some() { "seclabel" } else { "line in file_contexts" };
+        Some(Fix::Advice(format!("correct its {place}")))
+    }
+}
+
+fn rejected_label<'a>(
+    image: &'a ParsedImage,
+    service: &'a Service,
+) -> Option<RejectedProgramLabel<'a>> {
+    let context = image.context_of(service)?;
+    Some(RejectedProgramLabel { service, context, objection: image.policy().objection(context)? })
+}
+
 /// Also gives its domain: the one that it has, or that the fix would give it. `served` is the
 /// name that it serves, if it is known to serve one.
 pub fn examine(
@@ -143,11 +179,15 @@ pub fn examine(
     let domain = image.domain_of(service);
     let is_undefined =
         |domain| image.policy().has_type(domain) == Some(false) && !image.lacks_vendors_policy();
-    let answer = match (image.presence(service), domain) {
+    let presence = image.presence(service);
+    if let Some(problem) = rejected_label(image, service).filter(|_| presence != Presence::Absent) {
+        return (scope.finding(problem).into(), domain.map(Type::existing));
+    }
+    let answer = match (presence, domain) {
         (Presence::Absent, _) => {
             scope.finding(ProgramAbsent { program, service: Some(name) }).into()
         }
-        (Presence::Unknown, _) => Answer::Unknown("the image lacks its program's directory"),
+        (Presence::Unknown, _) => Answer::unread("the image lacks its program's directory"),
         (_, Some(domain)) if is_undefined(domain) => {
             scope.finding(UnknownSeclabel { service: name, domain }).into()
         }
@@ -165,7 +205,7 @@ fn without_a_domain(
 ) -> (Answer, Option<Type>) {
     let Service { name, program, .. } = service;
     if program.starts_with("/apex/") {
-        return (Answer::Unknown("the labels in an APEX are not read"), None);
+        return (Answer::unknowable("the labels in an APEX are not read"), None);
     }
     let has_whole_policy = image.policy().whole_text().is_some() && !image.lacks_vendors_policy();
     let Some(program_type) = image.type_of_program(program).filter(|_| has_whole_policy) else {

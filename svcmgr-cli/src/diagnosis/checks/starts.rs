@@ -1,6 +1,7 @@
 //! Link 2: something starts it, and it stays up.
 
 use super::finding::{Answer, Culprit, Finding, Problem, Scope};
+use super::refused_by_init;
 use super::table::Kind;
 use crate::diagnosis::facts::{
     is_system_servers, Certainty, ParsedImage, Registry, Server, ServiceFacts,
@@ -188,6 +189,9 @@ impl Problem for ServiceDropped<'_> {
 
 pub fn examine(facts: &ServiceFacts, image: &ParsedImage, server: Server, scope: &Scope) -> Answer {
     let Server { service, certainty } = server;
+    if let Some(refusal) = refused_by_init::examine(service, scope) {
+        return refusal.into();
+    }
     let has_interface_line = certainty == Certainty::Stated;
     if has_interface_line || !image.services().is_lazy(service) {
         return Answer::Holds;
@@ -202,13 +206,13 @@ pub fn without_a_server<'a>(
     scope: &Scope,
 ) -> Answer {
     if image.services().all().is_empty() {
-        return Answer::Unknown("there is no rc file with a service");
+        return Answer::unread("there is no rc file with a service");
     }
     let search = facts.search(image);
     let is_zygotes =
         |domain: &&str| *domain == "system_server" || image.policy().is_in(domain, "appdomain");
     if search.adders.iter().any(is_zygotes) {
-        return Answer::Unknown("system_server or an app serves it");
+        return Answer::unknowable("system_server or an app serves it");
     }
     if let Some(program) = search.unstarted_program() {
         let scope = Scope { server: Certainty::Likely, ..scope.clone() };
@@ -218,10 +222,10 @@ pub fn without_a_server<'a>(
     let lacks_an_apex = !image.files.unread_apexes().is_empty() || image.files.apexes().is_empty();
     let may_be_in_a_system_apex = is_frameworks && lacks_an_apex;
     if image.has_unread_vendor_apex() || may_be_in_a_system_apex {
-        return Answer::Unknown("its server may be in an APEX that is not read");
+        return Answer::unread("its server may be in an APEX that is not read");
     }
     if facts.declaration().is_none() || image.policy().whole_text().is_none() {
-        return Answer::Unknown("nothing shows which program serves it");
+        return Answer::unknowable("nothing shows which program serves it");
     }
     scope.finding(NoServer(facts)).into()
 }

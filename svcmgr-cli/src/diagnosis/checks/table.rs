@@ -19,6 +19,8 @@ pub enum Link {
 }
 
 impl Link {
+    pub const COUNT: u64 = Link::Found as u64 + 1;
+
     /// Follows "whether".
     pub fn question(self) -> &'static str {
         match self {
@@ -120,6 +122,29 @@ macro_rules! table {
     };
 }
 
+impl Kind {
+    /// If it shows that the system does not support the vendor, the checks that must then fail too.
+    pub fn undermines(self) -> &'static [Check] {
+        use Check::*;
+        const OF_THE_POLICY: &[Check] = &[
+            Policy,
+            LabelTypes,
+            Transitions,
+            BinderAccess,
+            DeclaredLabels,
+            InterfaceLabels,
+            InterfaceAccess,
+            Clients,
+        ];
+        let foundations: [(Kind, &'static [Check]); 3] = [
+            (Kind::MissingMapping, OF_THE_POLICY),
+            (Kind::NoMatrixForLevel, &[Manifests, InterfaceDeclarations, Versions]),
+            (Kind::NoVndk, &[Libraries]),
+        ];
+        foundations.iter().find(|(kind, _)| *kind == self).map_or(&[], |&(_, checks)| checks)
+    }
+}
+
 // Cause, in the order of rank, and its link { Kind: gravity, and its check; }
 table! {
     HidlName { HidlName: Stops; }
@@ -146,7 +171,9 @@ table! {
         NotContextManager: Stops;
     }
     PolicyError breaks Loads {
+        MissingMapping: Stops, Policy;
         BadPolicy: Stops, Policy;
+        StalePolicy: Stops, Policy;
         BadPolicyText: Risk, Policy;
         PolicyNotLoaded: Stops;
     }
@@ -165,9 +192,13 @@ table! {
         VoidManifest: Stops;
         NoManifest: Stops;
     }
-    UndefinedLabel breaks Loads { UndefinedLabel: Stops, LabelTypes; }
+    UndefinedLabel breaks Loads {
+        UndefinedLabel: Stops, LabelTypes;
+        RejectedLabel: Stops, LabelTypes;
+    }
     NotStarted breaks Starts {
         NoRcFile: Stops, Starting;
+        RefusedByInit: Stops, Starting;
         NeverStarted: Risk, Starting;
         NoServer: Risk, Starting;
         ServiceDropped: Stops;
@@ -179,9 +210,13 @@ table! {
     NoTransition breaks Runs {
         NoTransition: Stops, Transitions;
         UnknownSeclabel: Stops, Transitions;
+        RejectedProgramLabel: Stops, Transitions;
     }
     CannotLink breaks Links {
+        NoVndk: Stops, Libraries;
         LibraryAbsent: Stops, Libraries;
+        LibraryOfOtherWidth: Stops, Libraries;
+        SymbolAbsent: Stops, Libraries;
         LinkerFailed: Stops;
     }
     NoLabel breaks Adds {
@@ -237,9 +272,12 @@ table! {
     Unregistered { Unregistered: Stops; }
     // These fail a build or an update. No manager looks at the matrix.
     WrongVersion breaks Declared {
+        NoMatrixForLevel: Stops, Versions;
         BadMatrix: Stops, Versions;
+        UnmetVersion: Stops, Versions;
         RequiredHalAbsent: Stops, Versions;
         VersionRejected: Stops, Versions;
+        VersionDeprecated: Stops, Versions;
         VersionNotNamed: Risk, Versions;
         NotInMatrix: Risk, Versions;
     }

@@ -1,13 +1,15 @@
 //! The second half of link 7: the compatibility matrix takes what is declared, and needs no more.
 
 use super::finding::{Answer, Finding, Problem, Scope};
+use super::pairing::INCOMPATIBLE;
 use super::table::Kind;
-use crate::diagnosis::facts::{Manifests, ParsedImage};
+use crate::diagnosis::facts::{names_instance, Manifests, ParsedImage};
 use crate::diagnosis::fixes::Fix;
 use android_image::tools::ServiceName;
 use android_image::vintf::{Accepted, Entry, Format, HalVersion, Side, VersionRange};
 use android_image::Place;
-use std::collections::BTreeSet;
+use binder_ipc::Release;
+use std::collections::{BTreeMap, BTreeSet};
 
 const REJECTED: &str = "the build's VINTF check rejects it";
 
@@ -72,10 +74,48 @@ impl Problem for OtherVersion<'_> {
     }
 }
 
-/// Before Android 16, a matrix can require a HAL of the device.
+/// The matrix of an earlier level has the version, and that of the device's own level no longer does.
+struct Deprecated<'a> {
+    entry: &'a Entry,
+    level: u32,
+    /// The least that the device's level takes, if it has the instance at all.
+    least: Option<HalVersion>,
+}
+
+impl Problem for Deprecated<'_> {
+    fn kind(&self) -> Kind {
+        Kind::VersionDeprecated
+    }
+
+    fn message(&self) -> String {
+        let Deprecated { entry, level, .. } = self;
+        format!(
+            "{} is declared at version {}, which is deprecated at the device's level {level}",
+            entry.name(),
+            entry.version
+        )
+    }
+
+    fn consequence(&self) -> Option<String> {
+        Some(REJECTED.into())
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(match self.least {
+            Some(least) => Fix::Advice(format!("serve and declare version {least}")),
+            None => {
+                Fix::advice("serve and declare the HAL that has replaced it, or remove the entry")
+            }
+        })
+    }
+}
+
+/// Before Android 16, each side's matrix can require a HAL of the other.
 struct RequiredHalAbsent<'a> {
     interface: &'a str,
-    instance: &'a str,
+    required: &'a Accepted,
+    /// The side that must serve it.
+    side: Side,
 }
 
 impl Problem for RequiredHalAbsent<'_> {
@@ -84,19 +124,51 @@ impl Problem for RequiredHalAbsent<'_> {
     }
 
     fn message(&self) -> String {
-        let RequiredHalAbsent { interface, instance } = self;
-        format!(
-            "the compatibility matrix requires {interface}/{instance}, and no manifest declares it"
-        )
+        let RequiredHalAbsent { interface, required, side } = self;
+        let versions =
+            Vec::from_iter(required.versions.iter().map(ToString::to_string)).join(" or ");
+        let (instance, side) = (&required.instance, side.name());
+        format!("the compatibility matrix requires {interface}/{instance} at version {versions}, and no {side} manifest declares that")
     }
 
     fn consequence(&self) -> Option<String> {
-        Some("the build's VINTF check fails".into())
+        Some(INCOMPATIBLE.into())
     }
 
     fn fix(&self) -> Option<Fix> {
-        Some(Fix::advice("serve and declare that HAL"))
+        Some(Fix::advice(match self.side {
+            Side::Device => "serve and declare that HAL",
+            Side::Framework => "use a system that has that HAL, or make it optional if the vendor can do without it",
+        }))
     }
+}
+
+/// Whether a matrix's line is about the entry, at whatever version.
+fn is_about(accepted: &Accepted, entry: &Entry) -> bool {
+    (accepted.format, &accepted.interface, &accepted.exclusive_to)
+        == (entry.format, &entry.interface, &entry.exclusive_to)
+        && names_instance(accepted, &entry.instance)
+}
+
+fn about<'a>(packages: &'a BTreeMap<String, Vec<Accepted>>, entry: &Entry) -> Vec<&'a Accepted> {
+    packages.get(&entry.package).into_iter().flatten().filter(|it| is_about(it, entry)).collect()
+}
+
+/// What the device's own additions name does not count.
+fn deprecation<'a>(manifests: &Manifests, entry: &'a Entry) -> Option<Deprecated<'a>> {
+    let matrix = &manifests.framework_matrix;
+    let level = manifests.first.level?;
+    let is_met = |it: &&Accepted| it.versions.iter().any(|range| range.is_met_by(entry.version));
+    let mut current = about(&matrix.packages, entry);
+    current.retain(|it| it.level == Some(level));
+    let is_deprecated =
+        about(&matrix.earlier, entry).iter().any(is_met) && !current.iter().any(is_met);
+    let lowest = current.iter().flat_map(|it| &it.versions).map(|range| range.lowest);
+    is_deprecated.then(|| Deprecated {
+        entry,
+        level,
+        least: lowest.filter(|&it| it > entry.version).min(),
+    })
 }
 
 pub fn examine(manifests: &Manifests, entry: &Entry, scope: &Scope) -> Answer {
@@ -105,20 +177,30 @@ pub fn examine(manifests: &Manifests, entry: &Entry, scope: &Scope) -> Answer {
         return Answer::Holds;
     }
     if !matrix.has_the_level {
-        return Answer::Unknown("there is no compatibility matrix for the device's level");
+        let reason = "there is no compatibility matrix for the device's level";
+        let is_a_fault = matrix.is_there && manifests.first.level.is_some();
+        return if is_a_fault { Answer::hidden(reason) } else { Answer::unread(reason) };
     }
     let name = entry.name();
     let name = ServiceName::new(&name);
     let version = entry.version;
-    let in_the_matrix = name.hal().map(|hal| manifests.accepted(hal)).unwrap_or_default();
+    let in_the_matrix = about(&matrix.packages, entry);
     let accepted =
         BTreeSet::from_iter(in_the_matrix.iter().flat_map(|it| it.versions.iter().copied()));
     // A HIDL interface that a later one extends is judged with that.
     let is_extended = name.is_hidl() && manifests.versions_of(name).any(|it| it.version > version);
-    if is_extended || accepted.iter().any(|range| range.contains(version)) {
+    if is_extended {
         return Answer::Holds;
     }
     let scope = scope.at(Place::at(&entry.file, entry.line));
+    let is_named = accepted.iter().any(|range| range.contains(version));
+    match deprecation(manifests, entry) {
+        Some(problem) if is_named || accepted.is_empty() || !matrix.is_exhaustive => {
+            return scope.finding(problem).into()
+        }
+        None if is_named => return Answer::Holds,
+        Some(_) | None => {}
+    }
     let is_exhaustive = matrix.is_exhaustive;
     match in_the_matrix.first().map(|it| Place::at(&it.file, it.line)) {
         Some(accepted_at) => scope
@@ -131,28 +213,64 @@ pub fn examine(manifests: &Manifests, entry: &Entry, scope: &Scope) -> Answer {
 
 pub fn absent_required_hals(image: &ParsedImage) -> Vec<Finding> {
     let manifests = image.manifests();
-    let is_whole =
-        manifests.has_device_manifest && !manifests.is_void() && !image.has_unread_vendor_apex();
-    if !is_whole {
-        return Vec::new();
-    }
-    // A device may meet the requirement with the HAL's other format, or a later level's version.
-    let declared = BTreeSet::from_iter(manifests.declared.values().map(|it| &it.entry.package));
-    let packages = manifests.framework_matrix.packages.iter();
+    let has_system_ext =
+        image.files.path("system_ext/etc").is_dir() || image.dialect.release < Release::V11;
     let mut findings = Vec::new();
-    for (package, accepted) in packages.filter(|(package, _)| !declared.contains(package)) {
-        let required = accepted.iter().filter(|it| it.is_required);
-        findings.extend(required.filter_map(|it| required_hal_absent(package, it)));
+    for (side, matrix, has_every_manifest, has_every_apex) in [
+        (
+            Side::Device,
+            &manifests.framework_matrix,
+            manifests.has_device_manifest,
+            !image.has_unread_vendor_apex(),
+        ),
+        (
+            Side::Framework,
+            &manifests.device_matrix,
+            manifests.has_framework_manifest && has_system_ext,
+            image.files.unread_apexes().is_empty(),
+        ),
+    ] {
+        for (package, accepted) in
+            matrix.packages.iter().filter(|_| has_every_manifest && !manifests.is_void())
+        {
+            // The system's APEXes have no HIDL services.
+            let can_be_told = |it: &&Accepted| {
+                has_every_apex || side == Side::Framework && it.format == Format::Hidl
+            };
+            for required in accepted.iter().filter(|it| it.is_required).filter(can_be_told) {
+                findings.extend(required_hal_absent(manifests, side, package, required, accepted));
+            }
+        }
     }
     findings
 }
 
-fn required_hal_absent(package: &str, required: &Accepted) -> Option<Finding> {
+/// `accepted` is all that the matrices say of the package. A later level's version will do too.
+fn required_hal_absent(
+    manifests: &Manifests,
+    side: Side,
+    package: &str,
+    required: &Accepted,
+    accepted: &[Accepted],
+) -> Option<Finding> {
     let interface = match required.format {
         Format::Aidl => format!("{package}.{}", required.interface),
         Format::Hidl => format!("{package}::{}", required.interface),
         Format::Native => return None,
     };
+    let is_alternative = |it: &&Accepted| {
+        let is_the_same = (it.format, &it.interface, &it.instance)
+            == (required.format, &required.interface, &required.instance);
+        is_the_same && it.level > manifests.first.level
+    };
+    let alternatives = accepted.iter().filter(is_alternative).chain([required]);
+    let ranges = Vec::from_iter(alternatives.flat_map(|it| &it.versions));
+    let mut entries = manifests.of_interface_named(&interface).map(|it| &it.entry);
+    let is_met = entries.any(|entry| {
+        entry.side == side
+            && is_about(required, entry)
+            && ranges.iter().any(|it| it.is_met_by(entry.version))
+    });
     let scope = Scope::SURE.at(Place::at(&required.file, required.line)).about(&interface);
-    Some(scope.finding(RequiredHalAbsent { interface: &interface, instance: &required.instance }))
+    (!is_met).then(|| scope.finding(RequiredHalAbsent { interface: &interface, required, side }))
 }

@@ -1,13 +1,13 @@
 //! One name, from the first link to the last.
 
 use super::ended::ended;
-use super::finding::{Answer, Finding, Scope, SHOWN};
+use super::finding::{Answer, Doubt, Finding, Scope, SHOWN};
 use super::labels::{self, Labelling};
-use super::loads::Loading;
+use super::loads::{self, Loading};
 use super::logged::explain;
 use super::severity::Use;
 use super::table::Link;
-use super::{adds, calls, declared, found, links, refusals, runs, starts};
+use super::{adds, calls, declared, found, links, refusals, refused_by_init, runs, starts};
 use crate::diagnosis::facts::{ParsedImage, Server, ServiceFacts};
 use android_image::init::Service;
 use android_image::Place;
@@ -31,8 +31,8 @@ impl Walk {
         self.0.values().flat_map(Answer::findings)
     }
 
-    pub fn unknowns(&self) -> impl Iterator<Item = (Link, &'static str)> + '_ {
-        self.answers().filter_map(|(link, answer)| Some((link, answer.why_unknown()?)))
+    pub fn unknowns(&self) -> impl Iterator<Item = (Link, Doubt)> + '_ {
+        self.answers().filter_map(|(link, answer)| Some((link, answer.doubt()?)))
     }
 
     fn set(&mut self, link: Link, answer: Answer) {
@@ -64,6 +64,7 @@ pub fn walk(facts: &ServiceFacts, loading: &Loading, scope: &Scope) -> Walk {
         }
     }
     walk.add(loading.in_the_way(facts));
+    walk.add(facts.image().and_then(|image| loads::rejected_label_of(facts, image, scope)));
     walk.add(labelling.finding);
     walk.add(logged_faults(facts));
     if !walk.findings().any(Finding::is_error) {
@@ -86,6 +87,9 @@ pub fn registered_name(facts: &ServiceFacts) -> Vec<Finding> {
 pub fn program_alone(image: &ParsedImage, service: &Service) -> Vec<Finding> {
     let is_idle = service.is_optional || service.is_disabled;
     let scope = Scope { usage: if is_idle { Use::Idle } else { Use::Nameless }, ..Scope::SURE };
+    if let Some(refusal) = refused_by_init::examine(service, &scope) {
+        return vec![refusal];
+    }
     let (runs, _domain) = runs::examine(image, service, None, &scope);
     [runs.findings(), links::examine(image, service, &scope).findings()].concat()
 }
@@ -101,7 +105,7 @@ fn best_server(facts: &ServiceFacts, scope: &Scope) -> (Walk, Labelling) {
         Some(_) | None => None,
     };
     if let Some(why) = unserved {
-        return (unknown_server(Answer::Unknown(why)), Labelling::default());
+        return (unknown_server(Answer::unknowable(why)), Labelling::default());
     }
     let walks = facts.servers.iter().map(|&server| with_server(facts, image, server, scope));
     let best = walks.min_by_key(|(walk, _)| {
@@ -148,10 +152,13 @@ fn without_a_server<'a>(
 ) -> (Walk, Labelling) {
     let starts = starts::without_a_server(facts, image, scope);
     let labelling = labels::examine(facts, None, scope);
-    let mut walk =
-        unknown_server(Answer::Unknown(starts.why_unknown().unwrap_or("no server was found")));
+    let unknown = starts.doubt().map_or(Answer::hidden("no server was found"), Answer::Unknown);
+    let mut walk = unknown_server(unknown);
     walk.set(Link::Starts, starts);
-    walk.set(Link::Adds, adds::examine(facts, image, None, labelling.new_type.as_ref(), scope));
+    let adds = adds::examine(facts, image, None, labelling.new_type.as_ref(), scope);
+    if adds.doubt() != Answer::NO_DOMAIN.doubt() {
+        walk.set(Link::Adds, adds);
+    }
     (walk, labelling)
 }
 

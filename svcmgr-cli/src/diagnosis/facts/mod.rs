@@ -17,7 +17,8 @@ mod system;
 pub use actor::Actor;
 pub use daemon::{Daemon, LiveDaemon, ManifestError};
 pub use image::{
-    is_vendors, BootChoices, Declaration, Manifests, ParsedImage, Policy, Registry, Summary, Type,
+    is_vendors, names_instance, Declaration, Manifests, ParsedImage, Policy, Registry, Summary,
+    Type,
 };
 pub use servers::{is_system_servers, keyword, Certainty, Server, ServerSearch};
 pub use service::{Refusal, Selinux, ServiceFacts, Witness};

@@ -81,7 +81,19 @@ impl<'a> ServerSearch<'a> {
             .map(|services| (Certainty::Stated, services))
             .or_else(|| Some((Certainty::Likely, self.likely()?)))
             .unwrap_or_else(|| (Certainty::Guess, self.guessed()));
-        services.into_iter().map(|service| Server { service, certainty }).collect()
+        let rivals = services.iter().filter_map(|service| self.rival_of(service));
+        let rivals =
+            rivals.map(|service| Server { service, certainty: certainty.min(Certainty::Likely) });
+        services.iter().map(|service| Server { service, certainty }).chain(rivals).collect()
+    }
+
+    /// The service that init keeps in place of one that it throws away, if it may serve the name too.
+    fn rival_of(&self, refused: &Service) -> Option<&'a Service> {
+        refused.refusal.as_ref()?;
+        let mut all = self.image.services().all().iter();
+        let kept = all.find(|it| it.name == refused.name && it.refusal.is_none())?;
+        let may_add = self.image.domain_of(kept).is_some_and(|it| self.adders.contains(&it));
+        (may_add || self.implements(kept)).then_some(kept)
     }
 
     /// None if neither the policy nor any symbol points to a service.

@@ -1,27 +1,32 @@
 //! What can be seen of the whole system: the daemon, its files and its logs.
 
 use super::daemon::{Daemon, ManifestError};
-use super::image::{BootChoices, ParsedImage, Registry};
+use super::image::{ParsedImage, Registry};
 use super::servers::LoggedActors;
 use crate::diagnosis::log::{self, Log};
 use crate::global_options::GlobalOptions;
 use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
 use android_image::vintf::Format;
-use android_image::{Contents, Image};
+use android_image::{Contents, Image, Recipe};
 use anyhow::Result;
 use binder_ipc::dialect::Partition;
 use binder_ipc::report::Overview;
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// What the user has named.
 #[derive(Debug)]
 pub struct Sources {
-    pub root: Option<PathBuf>,
+    pub recipe: Recipe,
     pub logs: Vec<PathBuf>,
-    pub choices: BootChoices,
+}
+
+impl Sources {
+    pub fn names_an_image(&self) -> bool {
+        !self.recipe.images.is_empty()
+    }
 }
 
 #[derive(Default)]
@@ -61,15 +66,16 @@ impl<'a> SystemFacts<'a> {
         global: &GlobalOptions,
     ) -> Result<Self> {
         let named_logs = log::read_named(&sources.logs)?;
-        let mut system = match (daemon, &sources.root) {
-            (Some(daemon), _) => SystemFacts::beside(daemon, sources)?,
-            (None, Some(root)) => {
-                let image = ParsedImage::open(root, Contents::Programs, Partition::System, global)?;
-                let image = image.with_choices(&sources.choices)?;
+        let Sources { recipe, .. } = sources;
+        let mut system = match daemon {
+            Some(daemon) => SystemFacts::beside(daemon, sources)?,
+            None if sources.names_an_image() || !recipe.overlays.is_empty() => {
+                let image =
+                    ParsedImage::open(recipe, Contents::Programs, Partition::System, global)?;
                 image.ensure_is_image()?;
                 SystemFacts::of_image(image)
             }
-            (None, None) => SystemFacts::default(),
+            None => SystemFacts::default(),
         };
         let is_on_device = system.image.as_ref().is_some_and(|image| image.files.is_running());
         system.log =
@@ -92,10 +98,7 @@ impl<'a> SystemFacts<'a> {
     fn beside(daemon: &'a dyn Daemon, sources: &Sources) -> Result<Self> {
         let overview = daemon.overview();
         let mut system = match visible_image(sources, overview.as_ref())? {
-            Some(image) => {
-                let image = ParsedImage::of_daemon(image, daemon.dialect());
-                SystemFacts::of_image(image.with_choices(&sources.choices)?)
-            }
+            Some(image) => SystemFacts::of_image(ParsedImage::of_daemon(image, daemon.dialect())),
             None => SystemFacts::default(),
         };
         system.daemon = Some(daemon);
@@ -103,7 +106,7 @@ impl<'a> SystemFacts<'a> {
         system.caveats.extend(daemon.caveat().map(String::from));
         let Some(overview) = overview else { return Ok(system) };
         match &mut system.image {
-            Some(image) if sources.root.is_none() => {
+            Some(image) if !sources.names_an_image() => {
                 image.policy_files = overview.sepolicy.iter().map(PathBuf::from).collect()
             }
             Some(_) => {}
@@ -162,13 +165,18 @@ impl<'a> SystemFacts<'a> {
 }
 
 fn visible_image(sources: &Sources, overview: Option<&Overview>) -> Result<Option<Image>> {
-    if let Some(root) = &sources.root {
-        return Ok(Some(Image::open(root, Contents::Programs)?));
-    }
-    let Some(overview) = overview else {
-        return Ok(Some(Image::at("/".as_ref())).filter(Image::is_running));
+    let mut recipe = sources.recipe.clone();
+    let is_visible = match overview {
+        _ if sources.names_an_image() => true,
+        None => Image::at("/".as_ref()).is_running(),
+        Some(overview) => {
+            let roots = [&overview.root].into_iter().chain(&overview.later_roots);
+            recipe.images = roots.map(PathBuf::from).collect();
+            recipe.overlays.splice(..0, overview.overlays.iter().map(PathBuf::from));
+            recipe.vendor_sku = recipe.vendor_sku.or(overview.sku.clone());
+            recipe.odm_sku = recipe.odm_sku.or(overview.odm_sku.clone());
+            Image::at(overview.root.as_ref()).identity() == overview.root_identity
+        }
     };
-    let root = Path::new(&overview.root);
-    let is_the_same = Image::at(root).identity() == overview.root_identity;
-    Ok(is_the_same.then(|| Image::open(root, Contents::Programs)).transpose()?)
+    Ok(is_visible.then(|| recipe.open(Contents::Programs)).transpose()?)
 }

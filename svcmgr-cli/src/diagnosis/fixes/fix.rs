@@ -1,10 +1,14 @@
 //! The kinds of fix, and how each is written.
 
-use crate::diagnosis::facts::Registry;
+use super::statement::{as_cil, Statement};
+use crate::diagnosis::facts::{ParsedImage, Registry};
 use android_image::tools::Hal;
 use android_image::vintf::HalVersion;
 use serde::{Serialize, Serializer};
 use std::fmt;
+
+/// What stands before [`Fix::cil`] in a report.
+pub const CIL_HEADING: &str = "as CIL, for the overlay's vendor/etc/selinux/vendor_sepolicy.cil:";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Fix {
@@ -14,6 +18,8 @@ pub enum Fix {
     Command(String),
     /// Text to add to SELinux's files.
     Sepolicy(Vec<Edit>),
+    /// The same, and its statements as the CIL that an overlay takes.
+    SepolicyWithCil(Vec<Edit>, String),
     /// A `<hal>` element to add to a manifest.
     ManifestEntry(String),
     /// Lines to add to the daemon's rules file.
@@ -22,10 +28,7 @@ pub enum Fix {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Edit {
-    /// An `allow` rule of the policy, which readers know without a heading.
-    Allow(String),
-    /// A declaration or a macro of the policy.
-    Policy(String),
+    Policy(Statement),
     ServiceContexts(Registry, String),
     FileContexts(String),
 }
@@ -33,6 +36,21 @@ pub enum Edit {
 impl Fix {
     pub fn advice(text: impl Into<String>) -> Fix {
         Fix::Advice(text.into())
+    }
+
+    /// An overlay has no build to turn the policy's sources into CIL.
+    pub fn suited_to(self, image: &ParsedImage) -> Fix {
+        let Fix::Sepolicy(edits) = self else { return self };
+        if image.files.overlay().is_none() || !edits.iter().any(Edit::is_of_the_policy) {
+            return Fix::Sepolicy(edits);
+        }
+        let cil = as_cil(edits.iter().filter_map(Edit::statement), image.policy());
+        Fix::SepolicyWithCil(edits, cil)
+    }
+
+    pub fn cil(&self) -> Option<&str> {
+        let Fix::SepolicyWithCil(_, cil) = self else { return None };
+        Some(cil)
     }
 
     /// `aidl_version` is for an AIDL name: a HIDL name has its own.
@@ -61,21 +79,30 @@ impl From<Edit> for Fix {
 }
 
 impl Edit {
-    fn is_of_the_policy(&self) -> bool {
-        matches!(self, Edit::Allow(_) | Edit::Policy(_))
+    fn statement(&self) -> Option<&Statement> {
+        let Edit::Policy(statement) = self else { return None };
+        Some(statement)
     }
 
-    fn text(&self) -> &str {
-        let (Edit::Allow(text)
-        | Edit::Policy(text)
-        | Edit::ServiceContexts(_, text)
-        | Edit::FileContexts(text)) = self;
-        text
+    fn is_of_the_policy(&self) -> bool {
+        self.statement().is_some()
+    }
+
+    pub fn is_a_rule(&self) -> bool {
+        matches!(self, Edit::Policy(Statement::Allow { .. }))
+    }
+
+    fn text(&self) -> String {
+        match self {
+            Edit::Policy(statement) => statement.to_string(),
+            Edit::ServiceContexts(_, text) | Edit::FileContexts(text) => text.clone(),
+        }
     }
 
     fn heading(&self) -> String {
         match self {
-            Edit::Allow(_) => String::new(),
+            // Readers know an `allow` rule without one.
+            Edit::Policy(_) if self.is_a_rule() => String::new(),
             Edit::Policy(_) => "add to the policy: ".into(),
             Edit::ServiceContexts(registry, _) => {
                 format!("add to {}service_contexts: ", registry.prefix())
@@ -97,7 +124,7 @@ impl fmt::Display for Fix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Fix::Advice(text) | Fix::Command(text) | Fix::ManifestEntry(text) => f.write_str(text),
-            Fix::Sepolicy(edits) => f.write_str(&joined(edits)),
+            Fix::Sepolicy(edits) | Fix::SepolicyWithCil(edits, _) => f.write_str(&joined(edits)),
             Fix::Rules(lines) => f.write_str(&lines.join("\n")),
         }
     }

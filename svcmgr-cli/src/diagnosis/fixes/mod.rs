@@ -10,6 +10,7 @@ pub mod driver;
 mod fix;
 mod label;
 pub mod sepolicy;
+mod statement;
 
-pub use fix::{Edit, Fix};
+pub use fix::{Edit, Fix, CIL_HEADING};
 pub use label::LabelFix;

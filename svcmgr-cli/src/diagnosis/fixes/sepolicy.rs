@@ -1,6 +1,7 @@
 //! The text to add to a policy and its contexts files.
 
 use super::fix::{Edit, Fix};
+use super::statement::Statement;
 use crate::diagnosis::facts::{Policy, Registry, Type};
 use android_image::sepolicy::{Access, Party};
 use android_image::tools::{is_identifier, is_in_vendor, ServiceName};
@@ -59,8 +60,8 @@ pub fn service_type(
 
 /// None for a type that the policy has, or that it cannot have.
 pub fn type_declaration(kind: &Type) -> Option<Edit> {
-    let statement = format!("type {}, {};", kind.name, kind.attributes.join(", "));
-    (kind.is_new() && is_identifier(&kind.name)).then_some(Edit::Policy(statement))
+    (kind.is_new() && is_identifier(&kind.name))
+        .then(|| Edit::Policy(Statement::Type(kind.clone())))
 }
 
 pub fn contexts_line(name: ServiceName, context: &str, registry: Registry) -> Edit {
@@ -84,9 +85,8 @@ pub fn file_contexts_line(program: &str, kind: &str) -> Option<Edit> {
     is_one_word(program).then(|| Edit::FileContexts(format!("{pattern} u:object_r:{kind}:s0")))
 }
 
-/// AOSP's macro that makes init start a program of the type `DOMAIN_exec` in that domain.
 pub fn init_daemon_domain(domain: &str) -> Edit {
-    Edit::Policy(format!("init_daemon_domain({domain})"))
+    Edit::Policy(Statement::InitDaemonDomain(domain.into()))
 }
 
 /// A domain for a program that has none, and what makes init start it there.
@@ -120,15 +120,14 @@ pub fn own_domain(program: &str, policy: &Policy) -> Option<(Type, Fix)> {
     Some((domain, Fix::Sepolicy(edits)))
 }
 
-/// AOSP's macro that lets a domain call a manager, and be called back.
 pub fn binder_use(domain: &str, registry: Registry) -> Option<Edit> {
-    is_identifier(domain)
-        .then(|| Edit::Policy(format!("{}binder_use({domain})", registry.prefix())))
+    is_identifier(domain).then(|| Edit::Policy(Statement::BinderUse(domain.into(), registry)))
 }
 
 pub fn binder_call(client: &str, server: &str) -> Option<Edit> {
-    (is_identifier(client) && is_identifier(server))
-        .then(|| Edit::Policy(format!("binder_call({client}, {server})")))
+    (is_identifier(client) && is_identifier(server)).then(|| {
+        Edit::Policy(Statement::BinderCall { client: client.into(), server: server.into() })
+    })
 }
 
 /// Why the policy cannot take a rule.
@@ -173,9 +172,12 @@ pub fn allow(
 }
 
 fn allow_rules(domain: &Type, access: Access, target: &Type, policy: &Policy) -> Vec<Edit> {
-    let (class, permission) = access;
-    let rule = |target| {
-        Edit::Allow(format!("allow {} {target}:{} {permission};", domain.name, class.name()))
+    let rule = |target: &str| {
+        Edit::Policy(Statement::Allow {
+            domain: domain.name.clone(),
+            target: target.into(),
+            access,
+        })
     };
     let adds_a_hidl_service =
         access == Registry::Hidl.access(Permission::Add) && target.name != HIDL_BASE;
@@ -206,5 +208,7 @@ fn hal_role(
     let attributes = [&domain.attributes[..], &[holder]].concat();
     let in_role = Party { name: &domain.name, attributes: &attributes };
     let is_allowed = policy.bars(in_role, access, target.party()).is_none();
-    is_allowed.then(|| Edit::Policy(format!("hal_{role}_domain({}, {hal})", domain.name)))
+    is_allowed.then(|| {
+        Edit::Policy(Statement::HalRole { domain: domain.name.clone(), hal: hal.into(), role })
+    })
 }

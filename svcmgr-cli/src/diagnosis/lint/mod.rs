@@ -11,6 +11,6 @@ mod report;
 mod sweep;
 mod waiver;
 
-pub use report::{Entry, Level, Report};
+pub use report::{Entry, Level, Report, Unchecked};
 pub use sweep::sweep;
 pub use waiver::Waiver;

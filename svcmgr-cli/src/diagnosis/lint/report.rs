@@ -1,10 +1,11 @@
 //! What the checks found, and what they could not tell.
 
-use crate::diagnosis::checks::{Check, Finding, Link, Severity};
+use crate::diagnosis::checks::{Check, Doubt, Finding, Link, Remedy, Severity};
+use crate::diagnosis::facts::ParsedImage;
 use crate::diagnosis::fixes::Fix;
 use anyhow::{Context, Result};
 use serde::Serialize;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// What a build is gated on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -27,11 +28,17 @@ pub struct Entry {
     pub fix: Option<String>,
     /// The kind that it is summed up under, if shipped phones have many such.
     pub harmless: Option<&'static str>,
+    /// With an overlay, the fix for the policy.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cil: Option<String>,
+    /// If the system does not support the vendor, the checks whose findings follow from this one.
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub undermines: &'static [Check],
 }
 
 impl Entry {
     /// None for a finding that is not of an image's files.
-    fn of(finding: &Finding) -> Option<Entry> {
+    fn of(finding: &Finding, image: &ParsedImage) -> Option<Entry> {
         let (severity, harmless) = match finding.severity() {
             Severity::Error => (Level::Error, None),
             Severity::Warning => (Level::Warning, None),
@@ -54,6 +61,8 @@ impl Entry {
             consequence: finding.consequence.clone(),
             fix,
             harmless,
+            cil: finding.fix.clone().and_then(|fix| fix.suited_to(image).cil().map(String::from)),
+            undermines: finding.kind.undermines(),
         })
     }
 }
@@ -72,6 +81,15 @@ pub struct Unknown {
     pub services: Vec<String>,
 }
 
+/// The names for which one reason keeps a link from being told, and perhaps those after it.
+#[derive(Debug, Serialize)]
+pub struct Unchecked {
+    pub link: Link,
+    pub reason: &'static str,
+    pub remedy: Remedy,
+    pub services: Vec<String>,
+}
+
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
     pub findings: Vec<Entry>,
@@ -81,6 +99,9 @@ pub struct Report {
     pub services: u64,
     pub followed: u64,
     pub unknown: Vec<Unknown>,
+    /// Of all the names' links, how many were found to hold or to be broken, and why not the others.
+    pub checked_links: u64,
+    pub unchecked: Vec<Unchecked>,
     /// The files that cannot be opened.
     pub unread: Vec<String>,
     /// What else of the image was not read.
@@ -91,8 +112,8 @@ pub struct Report {
 
 impl Report {
     /// One program's fault is met once for each name that it serves, and kept once.
-    pub(super) fn add(&mut self, finding: &Finding) -> Result<()> {
-        let entry = Entry::of(finding);
+    pub(super) fn add(&mut self, finding: &Finding, image: &ParsedImage) -> Result<()> {
+        let entry = Entry::of(finding, image);
         let entry =
             entry.with_context(|| format!("lint has no way to report: {}", finding.message))?;
         let key = (entry.check, entry.file.clone(), entry.line, entry.message.clone());
@@ -115,6 +136,33 @@ impl Report {
             Some(unknown) => unknown.services.push(name.into()),
             None => self.unknown.push(Unknown { link, reason, services: vec![name.into()] }),
         }
+    }
+
+    /// Counts a name's links, of which these cannot be told.
+    pub(super) fn add_links(&mut self, name: &str, unknowns: &[(Link, Doubt)]) {
+        self.services += 1;
+        self.checked_links += Link::COUNT - unknowns.len() as u64;
+        let mut reasons = HashSet::new();
+        for &(link, Doubt { reason, remedy }) in
+            unknowns.iter().filter(|it| reasons.insert(it.1.reason))
+        {
+            match self.unchecked.iter_mut().find(|it| (it.link, it.reason) == (link, reason)) {
+                Some(known) => known.services.push(name.into()),
+                None => self.unchecked.push(Unchecked {
+                    link,
+                    reason,
+                    remedy,
+                    services: vec![name.into()],
+                }),
+            }
+        }
+    }
+
+    /// Whether the finding is one that must be there, because the system does not support the vendor.
+    pub fn is_a_consequence(&self, finding: &Entry) -> bool {
+        let mut foundations = self.findings.iter().take_while(|it| !it.undermines.is_empty());
+        finding.undermines.is_empty()
+            && foundations.any(|it| it.undermines.contains(&finding.check))
     }
 
     pub fn count(&self, severity: Level) -> u64 {

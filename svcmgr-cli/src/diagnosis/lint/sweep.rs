@@ -1,35 +1,43 @@
 //! Walks each name and each service, and counts what came of it.
 
 use super::names::{self, Origin};
-use super::report::Report;
-use crate::diagnosis::checks::{self, Check, Finding, Link, Loading};
+use super::report::{Entry, Report};
+use crate::diagnosis::checks::{self, Answer, Check, Finding, Link, Loading};
 use crate::diagnosis::facts::{ParsedImage, Registry, ServiceFacts, SystemFacts};
 use android_image::vintf::Format;
-use android_image::Unread;
+use android_image::{Unread, UnreadApex};
 use anyhow::Result;
 
-pub fn sweep<'a>(system: &'a SystemFacts, image: &'a ParsedImage) -> Result<Report> {
+pub fn sweep<'a>(
+    system: &'a SystemFacts,
+    image: &'a ParsedImage,
+    most_stubs_named: usize,
+) -> Result<Report> {
     let mut report = Report::default();
     let loading = Loading::examine(system);
-    for finding in loading.findings.iter().chain(&checks::absent_required_hals(image)) {
-        report.add(finding)?;
+    let of_the_matrices =
+        [checks::unmet_versions(image.manifests()), checks::absent_required_hals(image)].concat();
+    for finding in loading.findings.iter().chain(&of_the_matrices) {
+        report.add(finding, image)?;
     }
     for (name, origin) in &names::all(image) {
         follow(&ServiceFacts::gather(system, name)?, image, *origin, &loading, &mut report)?;
     }
     for service in image.services().all() {
-        checks::program_alone(image, service).iter().try_for_each(|finding| report.add(finding))?;
+        checks::program_alone(image, service)
+            .iter()
+            .try_for_each(|finding| report.add(finding, image))?;
     }
     name_what_is_lacking(image, &mut report);
     let apexes = image.files.unread_apexes().into_iter();
     let (damaged, others): (Vec<_>, _) = apexes.partition(|apex| apex.why == Unread::Damaged);
     let unread = loading.unread.iter().chain(damaged.iter().map(|apex| &apex.fault));
     report.unread = unread.map(ToString::to_string).collect();
-    report.not_read = image.files.notes_with(others);
-    report
-        .findings
-        .sort_by(|a, b| (a.severity, &a.file, a.line).cmp(&(b.severity, &b.file, b.line)));
+    report.not_read = [image.files.notes(), UnreadApex::notes(&others, most_stubs_named)].concat();
+    let order = |it: &Entry| (it.undermines.is_empty(), it.severity, it.file.clone(), it.line);
+    report.findings.sort_by_cached_key(order);
     report.unknown.sort_by_key(|unknown| (unknown.link, unknown.reason));
+    report.unchecked.sort_by_key(|gap| (gap.remedy, gap.link, gap.reason));
     Ok(report)
 }
 
@@ -42,18 +50,24 @@ fn follow<'a>(
 ) -> Result<()> {
     let wrong_line = origin.wrong_line(facts, image);
     let walk = checks::walk(facts, loading, &origin.scope(facts, image));
-    let (findings, first_unknown): (Vec<_>, _) = match wrong_line {
+    let mut unknowns = Vec::from_iter(walk.unknowns());
+    let mut first_unknown = unknowns.first().copied();
+    let findings = match wrong_line {
         Some(line) => {
-            let unknown = (Link::Starts, "the name in its `interface` line seems to be wrong");
-            (walk.findings().filter_map(|it| line.retell(it)).collect(), Some(unknown))
+            let doubt =
+                Answer::hidden("the name in its `interface` line seems to be wrong").doubt();
+            first_unknown = doubt.map(|doubt| (Link::Starts, doubt));
+            unknowns =
+                walk.answers().filter_map(|(link, _)| Some((link, doubt?))).skip(1).collect();
+            Vec::from_iter(walk.findings().filter_map(|it| line.retell(it)))
         }
-        None => (walk.findings().cloned().collect(), walk.unknowns().next()),
+        None => walk.findings().cloned().collect(),
     };
-    findings.iter().try_for_each(|finding| report.add(finding))?;
-    report.services += 1;
+    findings.iter().try_for_each(|finding| report.add(finding, image))?;
+    report.add_links(facts.name.as_str(), &unknowns);
     match first_unknown {
         _ if findings.iter().any(Finding::is_error) => {}
-        Some((link, reason)) => report.add_unknown(link, reason, facts.name.as_str()),
+        Some((link, doubt)) => report.add_unknown(link, doubt.reason, facts.name.as_str()),
         None => report.followed += 1,
     }
     Ok(())

@@ -37,7 +37,7 @@ impl Standing {
             Answer::Broken(_) => LinkState::Broken,
             Answer::Unknown(_) => LinkState::Unknown,
         };
-        Standing { link, state, reason: answer.why_unknown() }
+        Standing { link, state, reason: answer.doubt().map(|it| it.reason) }
     }
 }
 
@@ -62,6 +62,9 @@ impl Diagnosis {
             findings.extend(protocol::about_the_name(facts));
             findings.extend(obstacles(facts, &walk));
             links = walk.answers().map(Standing::of).collect();
+        }
+        if let Some(image) = facts.image() {
+            findings.iter_mut().for_each(|finding| finding.suit_fix_to(image));
         }
         findings.sort_by_key(Finding::rank);
         Diagnosis { name: facts.name.to_string(), found: is_found(facts), findings, links }

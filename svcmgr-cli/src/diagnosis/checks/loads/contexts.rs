@@ -2,14 +2,16 @@
 
 use super::outcome::Outcome;
 use crate::diagnosis::checks::finding::{Culprit, Finding, Problem, Scope};
+use crate::diagnosis::checks::severity::Use;
 use crate::diagnosis::checks::table::Kind;
-use crate::diagnosis::facts::{is_vendors, ParsedImage, Registry};
+use crate::diagnosis::facts::{is_vendors, ParsedImage, Registry, ServiceFacts};
 use crate::diagnosis::fixes::{sepolicy, Fix};
 use crate::diagnosis::log::{Log, Logged};
 use android_image::contexts::Contexts;
 use android_image::sepolicy::type_of;
 use android_image::tools::ServiceName;
 use android_image::{FaultKind, FileError, Place};
+use binder_ipc::report::Label;
 use std::path::Path;
 
 fn without_labels(registry: Registry) -> String {
@@ -146,6 +148,47 @@ impl Problem for UndefinedLabel<'_> {
     }
 }
 
+/// The kernel does not take the line's context, though libselinux loads it.
+struct RejectedLabel<'a> {
+    key: &'a str,
+    context: &'a str,
+    objection: String,
+}
+
+impl Problem for RejectedLabel<'_> {
+    fn kind(&self) -> Kind {
+        Kind::RejectedLabel
+    }
+
+    fn message(&self) -> String {
+        format!("the policy rejects the label {}, as {}", self.context, self.objection)
+    }
+
+    fn consequence(&self) -> Option<String> {
+        Some(format!("nobody can add or find {}", self.key))
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::advice("write it as u:object_r:TYPE:s0, with nothing before or after"))
+    }
+}
+
+fn rejected_label(image: &ParsedImage, key: &str, label: &Label, usage: Use) -> Option<Finding> {
+    let objection = image.policy().objection(&label.context)?;
+    let scope = Scope { usage, ..Scope::SURE }.at(Place::at(label.file.as_ref(), label.line));
+    Some(scope.about(key).finding(RejectedLabel { key, context: &label.context, objection }))
+}
+
+/// It is an error only for a name that is in use.
+pub fn rejected_label_of(
+    facts: &ServiceFacts,
+    image: &ParsedImage,
+    scope: &Scope,
+) -> Option<Finding> {
+    let label = facts.label.as_ref().filter(|label| !label.is_default)?;
+    rejected_label(image, &facts.registry.key(facts.name), label, scope.usage)
+}
+
 /// A manager has said so.
 struct ContextsNotLoaded<'a> {
     twice_labelled: Option<&'a str>,
@@ -186,7 +229,7 @@ pub fn examine(image: &ParsedImage, outcome: &mut Outcome) {
             outcome.add(fault, Scope::of_fault(fault).finding(DoubtfulLine(fault)));
         }
         outcome.findings.extend(contexts.files().iter().filter_map(|file| marked(file, registry)));
-        outcome.findings.extend(undefined_labels(image, registry));
+        outcome.findings.extend(unusable_labels(image, registry));
     }
 }
 
@@ -199,11 +242,12 @@ fn marked(file: &Path, registry: Registry) -> Option<Finding> {
     Some(Scope::of_file(Place::at(file, 1)).finding(mark))
 }
 
-fn undefined_labels(image: &ParsedImage, registry: Registry) -> Vec<Finding> {
+fn unusable_labels(image: &ParsedImage, registry: Registry) -> Vec<Finding> {
     let mut entries = Vec::from_iter(image.contexts_of(registry).entries());
     entries.sort_by_key(|(name, _)| *name);
     let mut findings = Vec::new();
     for (name, label) in entries {
+        findings.extend(rejected_label(image, name, &label, Use::Possible));
         let Some(kind) = type_of(&label.context) else { continue };
         let is_undefined = image.policy().has_type(kind) == Some(false);
         let may_be_defined_unseen =

@@ -3,6 +3,7 @@
 use super::outcome::Outcome;
 use super::{contexts, manifests, policy};
 use crate::diagnosis::checks::finding::{Answer, Finding, SHOWN};
+use crate::diagnosis::checks::pairing;
 use crate::diagnosis::checks::table::Cause;
 use crate::diagnosis::facts::{ServiceFacts, SystemFacts};
 use android_image::FileError;
@@ -27,12 +28,13 @@ impl Loading {
             }
             (None, Some(image)) => {
                 policy::examine(image, &mut outcome);
+                outcome.findings.extend(pairing::foundations(image));
                 contexts::examine(image, &mut outcome);
                 manifests::examine(image, &mut outcome);
                 outcome.unread.extend(image.unread_files());
                 outcome.unread.dedup();
             }
-            (None, None) => outcome.doubt = Answer::NO_IMAGE.why_unknown(),
+            (None, None) => outcome.doubt = Some(Answer::NO_IMAGE),
         }
         let Outcome { mut findings, unread, doubt } = outcome;
         let logged =
@@ -41,8 +43,9 @@ impl Loading {
             finding.merge_into(&mut findings);
         }
         findings.sort_by_key(Finding::severity);
-        let doubt = doubt.or((!unread.is_empty()).then_some("a file cannot be opened"));
-        Loading { findings, unread, otherwise: doubt.map_or(Answer::Holds, Answer::Unknown) }
+        let doubt =
+            doubt.or((!unread.is_empty()).then_some(Answer::hidden("a file cannot be opened")));
+        Loading { findings, unread, otherwise: doubt.unwrap_or(Answer::Holds) }
     }
 
     pub fn errors(&self) -> impl Iterator<Item = &Finding> {
@@ -65,6 +68,7 @@ impl Loading {
             Cause::VintfError if finding.logged.is_some() => needs_a_manifest,
             Cause::VintfError => needs_a_manifest && !is_declared_for_the_daemon,
             Cause::UndefinedLabel => finding.subject() == Some(&key),
+            Cause::CannotLink | Cause::WrongVersion => facts.is_hal(),
             _ => true,
         };
         self.errors().take(MAX_ERRORS).filter(is_in_the_way).take(SHOWN).cloned().collect()

@@ -180,11 +180,11 @@ pub fn examine(image: &ParsedImage, outcome: &mut Outcome) {
             outcome.add(fault, Scope::of_fault(fault).finding(IgnoredPart(fault)));
         }
     }
-    for fault in &manifests.framework_matrix.faults {
+    for fault in manifests.framework_matrix.faults.iter().chain(&manifests.device_matrix.faults) {
         outcome.add(fault, Scope::of_fault(fault).finding(BadMatrix(fault)));
     }
     let fragments = image.files.path("vendor/etc/vintf/manifest");
-    let has_fragments = fragments.read_dir().is_ok_and(|mut files| files.next().is_some());
+    let has_fragments = !image.files.names_in("vendor/etc/vintf/manifest").is_empty();
     if has_fragments && !manifests.has_vendor_manifest {
         outcome
             .findings

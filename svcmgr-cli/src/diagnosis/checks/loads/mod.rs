@@ -10,6 +10,7 @@ mod manifests;
 mod outcome;
 mod policy;
 
+pub(super) use contexts::rejected_label_of;
 pub use loading::Loading;
 pub use manifests::void_manifest;
 pub(super) use policy::PolicyNotLoaded;

@@ -1,6 +1,6 @@
 //! What reading the files has given.
 
-use crate::diagnosis::checks::finding::Finding;
+use crate::diagnosis::checks::finding::{Answer, Finding};
 use android_image::FileError;
 
 #[derive(Debug, Default)]
@@ -9,7 +9,7 @@ pub struct Outcome {
     /// The files that we cannot open, and whose faults we therefore cannot know.
     pub unread: Vec<FileError>,
     /// Why the lack of findings would prove nothing.
-    pub doubt: Option<&'static str>,
+    pub doubt: Option<Answer>,
 }
 
 impl Outcome {

@@ -1,7 +1,7 @@
 //! Whether init can load the SELinux policy.
 
 use super::outcome::Outcome;
-use crate::diagnosis::checks::finding::{Culprit, Finding, Problem, Scope, SHOWN};
+use crate::diagnosis::checks::finding::{Answer, Culprit, Finding, Problem, Scope, SHOWN};
 use crate::diagnosis::checks::table::Kind;
 use crate::diagnosis::facts::{is_vendors, ParsedImage};
 use crate::diagnosis::fixes::Fix;
@@ -28,10 +28,10 @@ struct BadPolicy<'a> {
 
 impl Problem for BadPolicy<'_> {
     fn kind(&self) -> Kind {
-        if self.is_only_the_text {
-            Kind::BadPolicyText
-        } else {
-            Kind::BadPolicy
+        match self.flaw {
+            _ if self.is_only_the_text => Kind::BadPolicyText,
+            Flaw::NoMapping => Kind::MissingMapping,
+            Flaw::Unparsable | Flaw::UndeclaredName | Flaw::Uncompilable => Kind::BadPolicy,
         }
     }
 
@@ -60,6 +60,48 @@ impl Problem for BadPolicy<'_> {
     fn culprit(&self) -> Option<Culprit> {
         Some(Culprit::Policy)
     }
+}
+
+/// Init loads the precompiled policy as long as the system's hashes match, whatever the CIL says.
+#[cfg(not(target_os = "android"))]
+struct StalePolicy<'a>(&'a FileError);
+
+#[cfg(not(target_os = "android"))]
+impl Problem for StalePolicy<'_> {
+    fn kind(&self) -> Kind {
+        Kind::StalePolicy
+    }
+
+    fn message(&self) -> String {
+        self.0.message.clone()
+    }
+
+    fn consequence(&self) -> Option<String> {
+        Some(
+            "the device does not get what was changed in the CIL, which is what was checked here"
+                .into(),
+        )
+    }
+
+    fn fix(&self) -> Option<Fix> {
+        Some(Fix::advice(
+            "build the policy again, or remove this file so that init compiles the CIL",
+        ))
+    }
+}
+
+#[cfg(not(target_os = "android"))]
+fn stale_policy(image: &ParsedImage) -> Option<Finding> {
+    use crate::diagnosis::checks::severity::Use;
+    let stale = image.policy().staleness(&image.files)?;
+    let usage = if stale.is_certain { Use::Certain } else { Use::Possible };
+    Some(Scope { usage, ..Scope::of_fault(&stale.fault) }.finding(StalePolicy(&stale.fault)))
+}
+
+/// A device has loaded the policy that it has.
+#[cfg(target_os = "android")]
+fn stale_policy(_: &ParsedImage) -> Option<Finding> {
+    None
 }
 
 /// Init has said so.
@@ -92,6 +134,7 @@ pub fn examine(image: &ParsedImage, outcome: &mut Outcome) {
     if is_the_images {
         faults
             .extend(sepolicy::missing_mapping(&image.files).map(|fault| (fault, Flaw::NoMapping)));
+        outcome.findings.extend(stale_policy(image));
     }
     if let Some(cil) = policy.whole_text() {
         if faults.is_empty() {
@@ -99,11 +142,12 @@ pub fn examine(image: &ParsedImage, outcome: &mut Outcome) {
             faults.extend(undeclared.map(|fault| (fault, Flaw::UndeclaredName)));
         }
         if !is_precompiled && !has_vendors_text {
-            outcome.doubt = Some("the policy is compiled only together with a vendor's");
+            outcome.doubt =
+                Some(Answer::unread("the policy is compiled only together with a vendor's"));
         } else if !is_precompiled && faults.is_empty() {
             match compilers_objection(&policy.files) {
                 Ok(objection) => faults.extend(objection.map(|fault| (fault, Flaw::Uncompilable))),
-                Err(why) => outcome.doubt = Some(why),
+                Err(why) => outcome.doubt = Some(Answer::unknowable(why)),
             }
         }
     }

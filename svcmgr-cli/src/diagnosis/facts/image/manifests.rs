@@ -15,16 +15,15 @@ pub struct Variant {
     /// What makes libvintf reject a whole manifest.
     pub faults: Vec<FileError>,
     pub warnings: Vec<FileError>,
-    pub entries: Vec<Entry>,
-    level: Option<u32>,
+    read: Entries,
 }
 
 impl Variant {
     fn read(name: String, image: &Image, dialect: Dialect) -> Variant {
         let declarations = Declarations::of(image, dialect);
         let faults = [declarations.errors(), &vintf::objections(image, dialect)].concat();
-        let Entries { entries, level, .. } = Entries::of(image, dialect);
-        Variant { name, faults, warnings: declarations.warnings().into(), entries, level }
+        let read = Entries::of(image, dialect);
+        Variant { name, faults, warnings: declarations.warnings().into(), read }
     }
 }
 
@@ -46,6 +45,10 @@ pub struct Manifests {
     pub has_framework_manifest: bool,
     /// What judges the device's manifest.
     pub framework_matrix: Matrix,
+    /// What judges the framework's.
+    pub device_matrix: Matrix,
+    /// What the first variant that has a target level says.
+    pub first: Entries,
 }
 
 /// The variants that the bootloader picks among, if nothing says which.
@@ -77,10 +80,12 @@ impl Manifests {
     pub fn read(image: &Image, dialect: Dialect) -> Manifests {
         let variants = variants(image, dialect);
         let names = Vec::from_iter(
-            variants.iter().map(|it| HashSet::<_>::from_iter(it.entries.iter().map(Entry::name))),
+            variants
+                .iter()
+                .map(|it| HashSet::<_>::from_iter(it.read.entries.iter().map(Entry::name))),
         );
         let mut declared = BTreeMap::new();
-        let entries = variants.iter().flat_map(|variant| &variant.entries);
+        let entries = variants.iter().flat_map(|variant| &variant.read.entries);
         for entry in entries.filter(|entry| entry.format != Format::Native) {
             let name = entry.name();
             let is_in_every_variant = names.iter().all(|names| names.contains(&name));
@@ -95,7 +100,8 @@ impl Manifests {
         let has = |path: &str| image.path(path).exists();
         let is_recovery =
             dialect.partition == Partition::Recovery && has("system/etc/vintf/manifest");
-        let level = variants.iter().find_map(|variant| variant.level);
+        let with_level = variants.iter().find(|variant| variant.read.level.is_some());
+        let first = with_level.unwrap_or(&variants[0]).read.clone();
         let has_sku = |sku: Sku| sku.has_manifest(image) || !open_skus(image, sku).is_empty();
         let has_vendor_manifest = has_sku(Sku::Vendor);
         let has_device_manifest =
@@ -108,7 +114,9 @@ impl Manifests {
             has_vendor_manifest,
             has_device_manifest: is_recovery || has_device_manifest,
             has_framework_manifest: is_recovery || has_framework_manifest,
-            framework_matrix: Matrix::judging(image, Side::Device, level, dialect.release),
+            framework_matrix: Matrix::judging(image, Side::Device, first.level, dialect.release),
+            device_matrix: Matrix::judging(image, Side::Framework, None, dialect.release),
+            first,
             variants,
         }
     }
@@ -119,7 +127,11 @@ impl Manifests {
 
     /// Those of the name's interface, at any version and of any instance.
     pub fn of_interface(&self, name: ServiceName) -> impl Iterator<Item = &Declaration> {
-        let names = self.by_interface.get(&name.interface()).into_iter().flatten();
+        self.of_interface_named(&name.interface())
+    }
+
+    pub fn of_interface_named(&self, interface: &str) -> impl Iterator<Item = &Declaration> {
+        let names = self.by_interface.get(interface).into_iter().flatten();
         names.map(|name| &self.declared[name])
     }
 
@@ -150,7 +162,7 @@ impl Manifests {
     }
 }
 
-fn names_instance(accepted: &Accepted, instance: &str) -> bool {
+pub fn names_instance(accepted: &Accepted, instance: &str) -> bool {
     let pattern = || Regex::new(&format!("^(?:{})$", accepted.instance));
     let is_match = accepted.is_pattern && pattern().is_ok_and(|it| it.is_match(instance));
     accepted.instance == instance || is_match

@@ -12,8 +12,8 @@ mod services;
 mod summary;
 
 pub use interfaces::Interfaces;
-pub use manifests::{Declaration, Manifests};
-pub use parsed::{is_vendors, BootChoices, ParsedImage};
+pub use manifests::{names_instance, Declaration, Manifests};
+pub use parsed::{is_vendors, ParsedImage};
 pub use registry::Registry;
 pub use sepolicy::{Policy, Type};
 pub use summary::Summary;

@@ -12,7 +12,7 @@ use android_image::init::Service;
 use android_image::sepolicy::type_of;
 use android_image::tools::{is_in_vendor, FileLabels, Linker, Linking, Presence, ServiceName};
 use android_image::vintf::{Declarations, HalVersion, Sku};
-use android_image::{Contents, FileError, Image, Needs, Unread};
+use android_image::{Contents, FileError, Image, Needs, Recipe, Unread};
 use anyhow::{anyhow, bail, Result};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::report::Permission;
@@ -22,21 +22,6 @@ use std::path::{Path, PathBuf};
 
 /// Each search for a likely spelling reads every name, so only this many are made.
 const MAX_SEARCHES: u32 = 256;
-
-/// What the bootloader decides, and no file holds.
-#[derive(Debug, Default)]
-pub struct BootChoices {
-    pub vendor_sku: Option<String>,
-    pub odm_sku: Option<String>,
-    pub properties: Vec<(String, String)>,
-}
-
-fn option_for(sku: Sku) -> &'static str {
-    match sku {
-        Sku::Vendor => "--sku",
-        Sku::Odm => "--odm-sku",
-    }
-}
 
 #[derive(Debug)]
 pub struct ParsedImage {
@@ -64,12 +49,12 @@ struct Read {
 impl ParsedImage {
     /// `partition` is taken for recovery's if the image is one.
     pub fn open(
-        root: &Path,
+        recipe: &Recipe,
         contents: Contents,
         partition: Partition,
         global: &GlobalOptions,
     ) -> Result<ParsedImage> {
-        let image = Image::open(root, contents)?;
+        let image = recipe.open(contents)?;
         let is_recovery = partition == Partition::System && android_image::is_recovery(&image);
         let partition = if is_recovery { Partition::Recovery } else { partition };
         let (release, evidence) = release_of(&image, partition, global)?;
@@ -91,31 +76,12 @@ impl ParsedImage {
         }
     }
 
-    pub fn with_choices(mut self, choices: &BootChoices) -> Result<ParsedImage> {
-        for (name, value) in &choices.properties {
-            self.files = self.files.assuming(name, value);
-        }
-        for (sku, name) in [(Sku::Vendor, &choices.vendor_sku), (Sku::Odm, &choices.odm_sku)] {
-            let Some(name) = name else { continue };
-            let known = Vec::from_iter(sku.variants(&self.files).into_iter().map(|(name, _)| name));
-            if !known.contains(name) {
-                let known = if known.is_empty() { "none".into() } else { known.join(", ") };
-                bail!(
-                    "there is no manifest_{name}.xml for {}; the image has {known}",
-                    option_for(sku)
-                );
-            }
-            self.files = self.files.assuming(sku.property(), name);
-        }
-        Ok(self)
-    }
-
     /// Says which variants there are, if the image has some and none is chosen.
     pub fn open_choice(&self, sku: Sku) -> Option<String> {
         let variants = open_skus(&self.files, sku);
         let first = variants.first()?;
         let files = Vec::from_iter(variants.iter().map(|name| format!("manifest_{name}.xml")));
-        let option = option_for(sku);
+        let option = sku.option();
         Some(format!(
             "the bootloader picks among {}: choose as in {option} {first}",
             files.join(", ")
@@ -123,8 +89,7 @@ impl ParsedImage {
     }
 
     pub fn ensure_is_image(&self) -> Result<()> {
-        let has_partition = self.files.partitions().iter().any(|(_, place)| place.is_some());
-        if !has_partition && !self.has_main_contexts(Registry::System) {
+        if !self.files.has_a_partition() && !self.has_main_contexts(Registry::System) {
             bail!("{} holds no system, vendor or other partition", self.files.source().display());
         }
         Ok(())
@@ -140,9 +105,8 @@ impl ParsedImage {
     }
 
     pub fn contexts_of(&self, registry: Registry) -> &Contexts {
-        let load = |partition| {
-            Contexts::load(&[], self.files.root(), Dialect { partition, ..self.dialect })
-        };
+        let load =
+            |partition| Contexts::of(&[], &self.files, Dialect { partition, ..self.dialect });
         self.read.contexts[registry as usize].get_or_init(|| {
             match (registry, self.dialect.partition) {
                 (Registry::Hidl, _) => Contexts::for_hidl(&self.files),
@@ -208,7 +172,7 @@ impl ParsedImage {
     }
 
     pub fn services(&self) -> &Services {
-        self.read.services.get_or_init(|| Services::read(&self.files))
+        self.read.services.get_or_init(|| Services::read(&self.files, self.dialect.release))
     }
 
     pub fn policy(&self) -> &Policy {
@@ -247,11 +211,19 @@ impl ParsedImage {
             let kind = format!("{}_exec", path.rsplit('/').next()?);
             return self.policy().types().find(|it| *it == kind);
         }
-        let kind = labels.of(&path)?;
+        let kind = type_of(labels.of(&path)?)?;
         // A line of the platform's may be only the fallback for a file that is absent.
         let has_its_own_labels = !is_in_vendor(&path) || labels.partitions.contains(&"vendor");
         let is_sure = labels.partitions.contains(&"system") && has_its_own_labels;
         (is_sure || kind.ends_with("_exec")).then_some(kind)
+    }
+
+    /// The context by which init finds its domain: its `seclabel`, or else its program's.
+    pub fn context_of<'a>(&'a self, service: &'a Service) -> Option<&'a str> {
+        service
+            .seclabel
+            .as_deref()
+            .or_else(|| self.file_labels().of(&self.real_path(&service.program)))
     }
 
     pub fn domain_of_program(&self, program: &str) -> Option<&str> {

@@ -1,13 +1,13 @@
 //! What can be told of a policy without compiling it. Each answer is None where nothing can.
 
-use android_image::sepolicy::{self, Access, Cil, Class, Party, Types};
-use android_image::{Contents, FileError, Image};
+use android_image::sepolicy::{self, Access, Cil, Class, Party, Source, Types, Vocabulary};
+use android_image::{FileError, Image};
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 /// A type that the policy has, or one that a fix would declare with these attributes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Type {
     pub name: String,
     pub attributes: Vec<&'static str>,
@@ -41,21 +41,15 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// `files` are a compiled policy or CIL; with none, the image's own are read.
-    pub fn read(image: &Image, files: &[PathBuf]) -> Policy {
-        let mut files = match files {
-            [other] if other.is_dir() || android_image::is_packed(other) => {
-                return match Image::open(other, Contents::Configuration) {
-                    Ok(other) => Policy::read(&other, &[]),
-                    Err(fault) => Policy { fault: Some(fault), ..Policy::default() },
-                }
-            }
-            [] => sepolicy::cil_files(image),
-            files => files.to_vec(),
+    /// `paths` are a compiled policy, CIL or images; with none, the image's own files are read.
+    pub fn read(image: &Image, paths: &[PathBuf]) -> Policy {
+        let files = match Source::named(paths, image) {
+            Ok(Source::Files(files)) => files,
+            Ok(Source::Image(image)) => Some(sepolicy::cil_files(&image))
+                .filter(|text| !text.is_empty())
+                .unwrap_or_else(|| Vec::from_iter(sepolicy::compiled_file(&image))),
+            Err(fault) => return Policy { fault: Some(fault), ..Policy::default() },
         };
-        if files.is_empty() {
-            files.extend(sepolicy::compiled_file(image));
-        }
         let mut policy = Policy { files, ..Policy::default() };
         policy.fault = policy.read_files().err();
         policy
@@ -78,6 +72,21 @@ impl Policy {
             self.cil = Cil::read(&files).ok();
         }
         self
+    }
+
+    /// Whether init would load a policy that is older than this text.
+    #[cfg(not(target_os = "android"))]
+    pub fn staleness(&self, image: &Image) -> Option<sepolicy::Staleness> {
+        sepolicy::staleness(image, self.cil.as_ref()?)
+    }
+
+    /// Why the kernel would not take a context, whatever its type.
+    pub fn objection(&self, context: &str) -> Option<String> {
+        self.whole_text().map_or(&Vocabulary::default(), Cil::vocabulary).objection(context)
+    }
+
+    pub fn has_permission(&self, class: &str, permission: &str) -> Option<bool> {
+        Some(self.cil.as_ref()?.vocabulary().has_permission(class, permission))
     }
 
     pub fn whole_text(&self) -> Option<&Cil> {

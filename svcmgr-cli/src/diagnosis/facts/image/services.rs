@@ -4,6 +4,7 @@ use super::interfaces::Interfaces;
 use android_image::init::{Scripts, Service};
 use android_image::tools::ServiceName;
 use android_image::{read_text, Image};
+use binder_ipc::Release;
 use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -43,9 +44,7 @@ fn index<K: IntoIterator<Item = String>>(
 fn started_by_shell_scripts(image: &Image) -> Vec<String> {
     let mut started = Vec::new();
     for directory in ["vendor/bin", "odm/bin"] {
-        let entries = image.path(directory).read_dir().into_iter().flatten().flatten();
-        let names =
-            entries.flat_map(|it| it.file_name().into_string()).filter(|it| it.ends_with(".sh"));
+        let names = image.names_in(directory).into_iter().filter(|it| it.ends_with(".sh"));
         for text in names.flat_map(|name| read_text(&image.path(format!("{directory}/{name}")))) {
             let words = Vec::from_iter(text.split_whitespace());
             let starts = words.windows(2).filter(|pair| ["start", "ctl.start"].contains(&pair[0]));
@@ -56,8 +55,13 @@ fn started_by_shell_scripts(image: &Image) -> Vec<String> {
 }
 
 impl Services {
-    pub fn read(image: &Image) -> Services {
-        let mut scripts = Scripts::of(image);
+    pub fn read(image: &Image, release: Release) -> Services {
+        let mut scripts = Scripts::as_of(image, release);
+        // Those that init throws away may be a name's only server. A mere copy is none.
+        let kept =
+            HashSet::<_>::from_iter(scripts.services.iter().map(|it| (&it.name, &it.program)));
+        scripts.refused.retain(|it| !kept.contains(&(&it.name, &it.program)));
+        scripts.services.append(&mut scripts.refused);
         // It is a link on a device, and a dump may have lost it.
         let has_old_path = |it: &&mut Service| it.program.starts_with("/system/vendor/");
         for service in scripts.services.iter_mut().filter(has_old_path) {
@@ -81,6 +85,7 @@ impl Services {
         }
     }
 
+    /// With those that init throws away, which have a refusal.
     pub fn all(&self) -> &[Service] {
         &self.scripts.services
     }
@@ -140,18 +145,17 @@ impl Services {
     /// The programs that no service runs, of the places where HALs are kept.
     pub fn unstarted_programs(&self, image: &Image) -> &[String] {
         self.unstarted.get_or_init(|| {
-            let all = self.all().iter().chain(&self.scripts.repeats);
-            let started = HashSet::<_>::from_iter(all.map(|it| image.path(&it.program)));
+            let started =
+                HashSet::<_>::from_iter(self.all().iter().map(|it| image.path(&it.program)));
             let mut programs = Vec::new();
             for partition in ["vendor", "odm", "system", "system_ext", "product"] {
                 for directory in [format!("/{partition}/bin/hw"), format!("/{partition}/bin")] {
-                    let entries = image.path(&directory).read_dir().into_iter().flatten().flatten();
-                    let files = entries.filter(|it| {
-                        it.file_type().is_ok_and(|it| it.is_file()) && !started.contains(&it.path())
-                    });
-                    programs.extend(
-                        files.map(|it| format!("{directory}/{}", it.file_name().to_string_lossy())),
-                    );
+                    let is_unstarted = |name: &String| {
+                        let file = image.path(format!("{directory}/{name}"));
+                        file.ends_with(name) && file.is_file() && !started.contains(&file)
+                    };
+                    let names = image.names_in(&directory).into_iter().filter(is_unstarted);
+                    programs.extend(names.map(|name| format!("{directory}/{name}")));
                 }
             }
             programs.sort();

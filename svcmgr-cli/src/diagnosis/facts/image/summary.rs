@@ -1,6 +1,6 @@
 //! What was found of an image.
 
-use android_image::{Image, Place};
+use android_image::Image;
 use binder_ipc::dialect::{Dialect, Partition};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -18,10 +18,7 @@ pub struct Summary {
 
 impl Summary {
     pub fn new(image: &Image, dialect: Dialect, evidence: &str) -> Summary {
-        let relative = |place: PathBuf| match place.strip_prefix(image.root()) {
-            Ok(inside) => format!("./{}", inside.display()),
-            Err(_) => Place::whole(&place).file,
-        };
+        let relative = |place: PathBuf| image.origin(&place);
         let partitions = image.partitions().into_iter();
         Summary {
             android: dialect.release.to_string(),

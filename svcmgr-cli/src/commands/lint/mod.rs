@@ -1,7 +1,10 @@
 //! `lint`.
 
-use super::skus::Skus;
+mod coverage;
+
+use super::image_options::ImageOptions;
 use crate::diagnosis::facts::{ParsedImage, Registry, Summary, SystemFacts};
+use crate::diagnosis::fixes::CIL_HEADING;
 use crate::diagnosis::lint::{self, Entry, Level, Report, Waiver};
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
@@ -20,15 +23,16 @@ use std::path::{Path, PathBuf};
     after_help = "Exit status: 0 no errors, 1 errors, 2 a file cannot be opened or nothing could be checked."
 )]
 pub struct Arguments {
-    /// A build's product directory, a firmware dump, one partition, an .img or a zip
-    #[arg(value_name = "IMAGE")]
-    root: PathBuf,
+    /// A build's product directory, a firmware dump, one partition, an .img or a zip. A later one
+    /// replaces the partitions that it has, as in `lint PHONE GSI`
+    #[arg(value_name = "IMAGE", required = true)]
+    images: Vec<PathBuf>,
     #[command(flatten)]
-    skus: Skus,
+    image: ImageOptions,
     /// A compiled policy, or a CIL file; repeatable [default: the image's]
     #[arg(long, value_name = "FILE")]
     sepolicy: Vec<PathBuf>,
-    /// Show every warning in full, and name each service that was not followed to the end
+    /// Show every finding in full, and name each service and APEX that could not be checked
     #[arg(long)]
     all: bool,
     /// Accept the findings that end in [CHECK=SUBJECT]. SUBJECT may have * and ?; repeatable
@@ -47,17 +51,17 @@ struct Answer {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let root = &arguments.root;
-    let mut image = ParsedImage::open(root, Contents::Programs, Partition::System, global)?
-        .with_choices(&arguments.skus.choices())?;
+    let recipe = arguments.image.recipe(&arguments.images);
+    let mut image = ParsedImage::open(&recipe, Contents::Programs, Partition::System, global)?;
     image.policy_files = arguments.sepolicy.clone();
     if let Some(fault) = image.policy().fault.as_ref().filter(|_| !arguments.sepolicy.is_empty()) {
         bail!("{fault}");
     }
-    ensure_something_to_check(&image, root)?;
+    ensure_something_to_check(&image)?;
     let system = SystemFacts::of_image(image);
     let image = system.image.as_ref().context("the image is gone")?;
-    let mut report = lint::sweep(&system, image)?;
+    let most_stubs_named = if arguments.all || out.is_json { usize::MAX } else { 3 };
+    let mut report = lint::sweep(&system, image, most_stubs_named)?;
     Waiver::apply_all(&arguments.waive, &mut report);
     for waiver in
         arguments.waive.iter().filter(|it| !report.waived.iter().any(|finding| it.covers(finding)))
@@ -78,7 +82,8 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
     })
 }
 
-fn ensure_something_to_check(image: &ParsedImage, root: &Path) -> Result<()> {
+fn ensure_something_to_check(image: &ParsedImage) -> Result<()> {
+    let root = image.files.source();
     let manifests = image.manifests();
     let has_manifest = manifests.has_device_manifest || manifests.has_framework_manifest;
     let has_fragments =
@@ -121,6 +126,7 @@ fn print_finding(finding: &Entry, out: &mut Output) {
     out.tagged(colour, &format!("{}{line}: {severity}:", finding.file), &text);
     finding.consequence.iter().for_each(|consequence| out.line(format!("    so: {consequence}")));
     finding.fix.iter().for_each(|fix| out.line(format!("    fix: {fix}")));
+    finding.cil.iter().for_each(|cil| out.line(format!("    {CIL_HEADING} {cil}")));
 }
 
 fn first_few<'a>(names: impl ExactSizeIterator<Item = &'a str>, most: usize) -> String {
@@ -128,16 +134,16 @@ fn first_few<'a>(names: impl ExactSizeIterator<Item = &'a str>, most: usize) -> 
     Vec::from_iter(names.take(most)).join(", ") + more
 }
 
-fn print_findings(findings: &[Entry], shows_all: bool, out: &mut Output) {
+fn print_findings(findings: &[&Entry], shows_all: bool, out: &mut Output) {
     /// With more warnings than this, each check shows only its first in full.
     const FEW: usize = 5;
     const FURTHER_EXAMPLES: usize = 4;
-    let is_plain_warning = |it: &&Entry| it.severity == Level::Warning && it.harmless.is_none();
+    let is_plain_warning = |it: &&&Entry| it.severity == Level::Warning && it.harmless.is_none();
     let is_crowded = findings.iter().filter(is_plain_warning).count() > FEW;
     let mut shown = BTreeSet::new();
     let mut further = BTreeMap::<String, Vec<&str>>::new();
     let mut harmless = BTreeMap::<&str, Vec<&str>>::new();
-    for finding in findings {
+    for &finding in findings {
         match finding.harmless {
             _ if shows_all || finding.severity == Level::Error => print_finding(finding, out),
             Some(family) => harmless.entry(family).or_default().push(&finding.subject),
@@ -157,6 +163,17 @@ fn print_findings(findings: &[Entry], shows_all: bool, out: &mut Output) {
     }
 }
 
+fn print_consequences(findings: &[&Entry], out: &mut Output) {
+    let errors = findings.iter().filter(|it| it.severity == Level::Error).count() as u64;
+    let warnings = findings.len() as u64 - errors;
+    let checks = BTreeSet::from_iter(findings.iter().map(|it| it.check));
+    let checks = Vec::from_iter(checks.iter().map(ToString::to_string)).join(", ");
+    if !findings.is_empty() {
+        let (errors, warnings) = (counted(errors, "error"), counted(warnings, "warning"));
+        out.line(format!("That must be mended first, so {errors} and {warnings} that may follow from it are not listed ({checks})."));
+    }
+}
+
 fn sum(mut subjects: Vec<&str>, examples: usize) -> String {
     let count = subjects.len();
     subjects.dedup();
@@ -166,28 +183,25 @@ fn sum(mut subjects: Vec<&str>, examples: usize) -> String {
 fn print(answer: &Answer, shows_all: bool, out: &mut Output) {
     let report = &answer.report;
     out.line(answer.image.to_string());
-    print_findings(&report.findings, shows_all, out);
+    let (consequences, findings): (Vec<_>, Vec<_>) =
+        report.findings.iter().partition(|it| !shows_all && report.is_a_consequence(it));
+    let (foundations, others) =
+        findings.split_at(findings.partition_point(|it| !it.undermines.is_empty()));
+    print_findings(foundations, shows_all, out);
+    print_consequences(&consequences, out);
+    print_findings(others, shows_all, out);
     for skipped in &report.skipped {
         out.tagged(Colour::Bold, "skipped", &format!("{}: {}", skipped.check, skipped.reason));
     }
     report.not_read.iter().for_each(|note| out.tagged(Colour::Bold, "note:", note));
     report.unread.iter().for_each(|fault| out.tagged(Colour::Red, "cannot be read:", fault));
-    out.line(format!(
-        "followed {} of {} to the end",
-        report.followed,
-        counted(report.services, "service")
-    ));
-    for unknown in &report.unknown {
-        let names = unknown.services.iter().map(String::as_str);
-        let who = if shows_all { first_few(names, usize::MAX) } else { names.len().to_string() };
-        out.tagged(
-            Colour::Bold,
-            "unknown",
-            &format!("for {who} whether {}: {}", unknown.link.question(), unknown.reason),
-        );
-    }
+    coverage::print(report, shows_all, out);
     let mut counts = vec![counted(answer.errors, "error"), counted(answer.warnings, "warning")];
     counts.extend((!report.waived.is_empty()).then(|| format!("{} waived", report.waived.len())));
-    let hint = if !shows_all && answer.warnings > 0 { "; --all shows each" } else { "" };
+    let hint = if !shows_all && (answer.warnings > 0 || !consequences.is_empty()) {
+        "; --all shows each"
+    } else {
+        ""
+    };
     out.line(counts.join(", ") + hint);
 }

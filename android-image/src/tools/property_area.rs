@@ -6,7 +6,7 @@ const MAGIC: u32 = 0x504f_5250;
 const VERSION: u32 = 0xfc6e_d0ab;
 const HEADER: usize = 128;
 /// With its NUL.
-pub const VALUE_ROOM: usize = 92;
+pub const PROPERTY_VALUE_ROOM: usize = 92;
 
 // The words of a node. Its siblings are a binary tree, by length and then by bytes.
 const VALUE: usize = 4;
@@ -52,13 +52,13 @@ impl Area {
 }
 
 /// A value that is too long for its room is left out.
-pub fn area(properties: &BTreeMap<String, String>) -> Vec<u8> {
-    let mut area = Area(vec![0; NAME + VALUE_ROOM]);
-    for (name, value) in properties.iter().filter(|(_, value)| value.len() < VALUE_ROOM) {
+pub fn property_area(properties: &BTreeMap<String, String>) -> Vec<u8> {
+    let mut area = Area(vec![0; NAME + PROPERTY_VALUE_ROOM]);
+    for (name, value) in properties.iter().filter(|(_, value)| value.len() < PROPERTY_VALUE_ROOM) {
         let node = name.split('.').fold(0, |parent, part| area.child(parent, part.as_bytes()));
         let serial = (value.len() as u32) << 24;
         let mut entry = [&serial.to_le_bytes(), value.as_bytes()].concat();
-        entry.resize(4 + VALUE_ROOM, 0);
+        entry.resize(4 + PROPERTY_VALUE_ROOM, 0);
         entry.extend(name.as_bytes());
         area.append(node + VALUE, &entry);
     }
@@ -74,7 +74,7 @@ mod tests {
 
     #[test]
     fn the_bytes_are_laid_out_as_bionic_reads_them() {
-        let file = area(
+        let file = property_area(
             &[("a.bb", "x"), ("a.c", "yz")].map(|(name, value)| (name.into(), value.into())).into(),
         );
         assert_eq!(file[8..16], *b"PROP\xab\xd0\x6e\xfc");

@@ -1,18 +1,22 @@
 //! Where a device's files are: in the running system, or in an image whose partitions may be nested.
 
-use crate::apex::{Apex, Apexes, Unread, UnreadApex};
-use crate::layout::{holds_files, Layout, PARTITIONS};
+use crate::apex::{Apex, Apexes, Files, UnreadApex};
+use crate::layout::{self, holds_files, Layout, PARTITIONS};
+use crate::overlay::Overlay;
 use crate::packed::{self, Contents, Unpacked};
 use crate::{properties, FileError};
 use foldhash::HashMap;
 use std::cell::OnceCell;
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 /// As many as the kernel follows.
 const MAX_LINKS: usize = 40;
+const ONLY_IMAGES: &str =
+    "it can be laid only over an image that is named, and only on a Linux host";
 
 #[derive(Clone, Debug)]
 pub struct Image {
@@ -20,17 +24,39 @@ pub struct Image {
     layout: OnceCell<Layout>,
     properties: OnceCell<HashMap<String, String>>,
     assumed: HashMap<String, String>,
+    notes: Vec<String>,
     #[cfg(not(target_os = "android"))]
     packing: Packing,
 }
 
-/// What had to be unpacked.
+/// What only a host has: images that had to be unpacked, and that lie over each other.
 #[derive(Clone, Debug, Default)]
 struct Packing {
     contents: Contents,
-    /// The file or directory that the root was unpacked from.
-    source: Option<(PathBuf, Arc<Unpacked>)>,
+    /// What was named to `open`, if it is not the root.
+    source: Option<PathBuf>,
+    /// A later one replaces the partitions that it has.
+    layers: Vec<Layer>,
+    overlay_directories: Vec<PathBuf>,
+    overlay: Arc<Overlay>,
     apexes: OnceCell<Arc<Apexes>>,
+}
+
+#[derive(Clone, Debug)]
+struct Layer {
+    source: PathBuf,
+    unpacked: Option<Arc<Unpacked>>,
+}
+
+impl Layer {
+    fn unpack(path: &Path, contents: Contents) -> Result<Layer, FileError> {
+        let unpacked = packed::unpack(path, contents).map_err(|why| FileError::whole(path, why))?;
+        Ok(Layer { source: path.into(), unpacked: Some(Arc::new(unpacked)) })
+    }
+
+    fn root(&self) -> &Path {
+        self.unpacked.as_ref().map_or(&self.source, |unpacked| &unpacked.root)
+    }
 }
 
 impl Image {
@@ -41,6 +67,7 @@ impl Image {
             layout: OnceCell::new(),
             properties: OnceCell::new(),
             assumed: HashMap::default(),
+            notes: Vec::new(),
             #[cfg(not(target_os = "android"))]
             packing: Packing::default(),
         }
@@ -50,19 +77,81 @@ impl Image {
     pub fn open(path: &Path, contents: Contents) -> Result<Image, FileError> {
         let image = Image::at(path);
         let is_directory = path.metadata().map_err(|error| FileError::whole(path, error))?.is_dir();
-        let has_partition = || image.partitions().iter().any(|(_, place)| place.is_some());
-        if is_directory
-            && (!packed::IS_READ
-                || image.is_own_root()
-                || has_partition()
-                || !packed::is_packed(path))
-        {
-            return Ok(image.packed_as(Packing { contents, ..Packing::default() }));
+        if is_directory && (!packed::IS_READ || image.is_own_root()) {
+            return Ok(image);
         }
-        let unpacked = packed::unpack(path, contents).map_err(|why| FileError::whole(path, why))?;
-        let image = Image::at(&unpacked.root);
-        let source = Some((path.into(), Arc::new(unpacked)));
-        Ok(image.packed_as(Packing { contents, source, apexes: OnceCell::new() }))
+        if is_directory {
+            layout::ensure_readable(path)?;
+        }
+        let is_tree = is_directory && (image.has_a_partition() || !packed::is_packed(path));
+        let (mut layers, own) = match is_tree {
+            true => (image.images_beside(contents)?, Layer { source: path.into(), unpacked: None }),
+            false => (Vec::new(), Layer::unpack(path, contents)?),
+        };
+        let mut image = Image::at(own.root());
+        layers.push(own);
+        let unpacked = layers.iter().flat_map(|layer| &layer.unpacked);
+        image.notes = unpacked.flat_map(|it| it.notes.clone()).collect();
+        let source = Some(path.into());
+        Ok(image.packed_as(Packing { contents, source, layers, ..Packing::default() }))
+    }
+
+    #[doc(hidden)]
+    pub fn has_a_partition(&self) -> bool {
+        self.partitions().iter().any(|(_, place)| place.is_some())
+    }
+
+    /// A directory may have some partitions unpacked, and only the images of others.
+    fn images_beside(&self, contents: Contents) -> Result<Vec<Layer>, FileError> {
+        let lacks = |partition| self.layout().partition(partition).is_none();
+        let mut images = packed::partition_images(&self.root);
+        images.retain(|(_, partition)| match *partition {
+            Some(partition) => lacks(partition),
+            None => lacks("system") || lacks("vendor"),
+        });
+        images.dedup_by(|later, first| later.1.is_some() && later.1 == first.1);
+        images.iter().map(|(file, _)| Layer::unpack(file, contents)).collect()
+    }
+
+    /// This image, with each partition that `later` has in place of its own.
+    pub(crate) fn replaced_by(mut self, later: Image) -> Result<Image, FileError> {
+        let (Some(own), Some(other)) = (self.packing(), later.packing()) else {
+            return Err(FileError::whole(later.source(), ONLY_IMAGES));
+        };
+        if let Some(empty) = [&self, &later].into_iter().find(|it| !it.has_a_partition()) {
+            return Err(FileError::whole(
+                empty.source(),
+                "it holds no system, vendor or other partition",
+            ));
+        }
+        let layers = [&own.layers[..], &other.layers].concat();
+        let packing = Packing { layers, ..own.clone() };
+        self.notes.extend(later.notes);
+        Ok(self.packed_as(packing).afresh())
+    }
+
+    /// This image, with the files of these directories laid over it.
+    pub(crate) fn under(self, directories: &[PathBuf]) -> Result<Image, FileError> {
+        let Some(first) = directories.first() else { return Ok(self) };
+        let packing = self.packing().ok_or_else(|| FileError::whole(first, ONLY_IMAGES))?;
+        let real_path = |path: &Path| self.real_path(path).unwrap_or(path.into());
+        let overlay = Arc::new(Overlay::read(directories, &real_path)?);
+        let packing =
+            Packing { overlay, overlay_directories: directories.into(), ..packing.clone() };
+        Ok(self.packed_as(packing).afresh())
+    }
+
+    pub(crate) fn noting(mut self, note: String) -> Image {
+        self.notes.push(note);
+        self
+    }
+
+    /// The same image, with nothing remembered of its files but which of them an overlay has.
+    #[doc(hidden)]
+    pub fn afresh(&self) -> Image {
+        let image = Image { layout: OnceCell::new(), properties: OnceCell::new(), ..self.clone() };
+        let packing = self.packing().map(|old| Packing { apexes: OnceCell::new(), ..old.clone() });
+        image.packed_as(packing.unwrap_or_default())
     }
 
     #[cfg(not(target_os = "android"))]
@@ -88,7 +177,38 @@ impl Image {
 
     /// What was named to [`Self::open`]. It differs from the root if it is packed.
     pub fn source(&self) -> &Path {
-        self.packing().and_then(|packing| packing.source.as_ref()).map_or(&self.root, |it| &it.0)
+        self.packing().and_then(|packing| packing.source.as_ref()).unwrap_or(&self.root)
+    }
+
+    /// How a partition's place is told: by the image that it is from, if there are several.
+    #[doc(hidden)]
+    pub fn origin(&self, place: &Path) -> String {
+        let layers = self.packing().map_or(&[][..], |packing| &packing.layers);
+        let layer = layers.iter().find(|layer| place.starts_with(layer.root()));
+        match (layer.filter(|_| layers.len() > 1), place.strip_prefix(&self.root)) {
+            (Some(Layer { source, unpacked: Some(_) }), _) => source.display().to_string(),
+            (None, Ok(inside)) => format!("./{}", inside.display()),
+            _ => place.display().to_string(),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn overlay_directories(&self) -> &[PathBuf] {
+        self.packing().map_or(&[], |packing| &packing.overlay_directories)
+    }
+
+    #[doc(hidden)]
+    pub fn overlay(&self) -> Option<&Overlay> {
+        let packing = self.packing().filter(|it| !it.overlay_directories.is_empty())?;
+        Some(&packing.overlay)
+    }
+
+    /// The overlay's SELinux files whose names pass the test.
+    pub(crate) fn additions(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<PathBuf> {
+        let places = self.overlay().into_iter().flat_map(Overlay::additions).map(|it| &it.1);
+        let name =
+            |place: &Path| place.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        places.filter(|place| is_wanted(&name(place))).cloned().collect()
     }
 
     fn found_apexes(&self) -> Option<&Apexes> {
@@ -97,8 +217,12 @@ impl Image {
             // The search must not come back here by way of a link.
             let apexes = OnceCell::from(Arc::default());
             let plain = self.clone().packed_as(Packing { apexes, ..packing.clone() });
-            let locate = |path: &Path| plain.path(path);
-            Arc::new(Apexes::find(&locate, &|name| plain.property(name), packing.contents))
+            let files = Files {
+                locate: &|path| plain.path(path),
+                list: &|directory| plain.names_in(directory),
+                property: &|name| plain.property(name),
+            };
+            Arc::new(Apexes::find(&files, packing.contents))
         };
         Some(packing.apexes.get_or_init(find))
     }
@@ -113,48 +237,22 @@ impl Image {
         self.found_apexes().map(Apexes::unread).unwrap_or_default()
     }
 
-    /// What of the image was not read, or was chosen, a line for each. APEXes are not among them.
+    /// What was chosen among the image's files, a line for each.
     pub fn notes(&self) -> Vec<String> {
-        let Some(packing) = self.packing() else { return Vec::new() };
-        if let Some((_, unpacked)) = &packing.source {
-            return unpacked.notes.clone();
-        }
-        let mut partitions = self.partitions();
-        partitions.retain(|(_, place)| place.is_none());
-        let files = partitions.iter().map(|(name, _)| format!("{name}.img"));
-        let files = files.filter(|file| self.root.join(file).is_file());
-        let why = "as the directory has unpacked partitions: unpack it too, or name only images";
-        files.map(|file| format!("{file} is not read, {why}")).collect()
+        self.notes.clone()
     }
 
     /// [`Self::notes`], and the APEXes that were not read.
     pub fn all_notes(&self) -> Vec<String> {
-        self.notes_with(self.unread_apexes())
-    }
-
-    /// [`Self::notes`], and these APEXes.
-    #[doc(hidden)]
-    pub fn notes_with(&self, unread: Vec<UnreadApex>) -> Vec<String> {
-        let (stubs, others): (Vec<_>, Vec<_>) =
-            unread.into_iter().partition(|it| it.why == Unread::Stub);
-        let mut notes = self.notes();
-        notes.extend(others.iter().map(|it| format!("an APEX is not read: {}", it.fault)));
-        let names = stubs.iter().filter_map(|stub| stub.fault.file.file_name()?.to_str());
-        let mut names =
-            Vec::from_iter(names.map(|name| name.split(".apex").next().unwrap_or(name)));
-        names.dedup();
-        if !stubs.is_empty() {
-            notes.push(format!("these APEXes are stubs, and are not read: {}", names.join(", ")));
-        }
-        notes
+        const NAMED_STUBS: usize = 3;
+        [self.notes(), UnreadApex::notes(&self.unread_apexes(), NAMED_STUBS)].concat()
     }
 
     /// Takes a property to have this value: the bootloader sets some that no file holds.
     pub fn assuming(mut self, property: &str, value: &str) -> Image {
         self.assumed.insert(property.into(), value.into());
         // A property may choose among APEXes.
-        let packing = self.packing().map(|old| Packing { apexes: OnceCell::new(), ..old.clone() });
-        self.packed_as(packing.unwrap_or_default())
+        self.afresh()
     }
 
     pub fn root(&self) -> &Path {
@@ -179,7 +277,9 @@ impl Image {
     }
 
     fn layout(&self) -> &Layout {
-        self.layout.get_or_init(|| Layout::of(&self.root))
+        let layers = self.packing().into_iter().flat_map(|packing| &packing.layers);
+        let stacked = || layers.map(|it| Layout::of(it.root())).reduce(Layout::replaced_by);
+        self.layout.get_or_init(|| stacked().unwrap_or_else(|| Layout::of(&self.root)))
     }
 
     /// The layout of `/` is taken as it is: probing it could cause SELinux denials.
@@ -223,6 +323,29 @@ impl Image {
             // Nothing can be below a link that never ends, so this opens nothing.
             None => self.root.join("(too many links)").join(device_path),
         }
+    }
+
+    /// The names in a directory of the device's, in the directory's own order.
+    #[doc(hidden)]
+    pub fn read_directory(&self, directory: impl AsRef<Path>) -> io::Result<Vec<OsString>> {
+        let entries = self.path(&directory).read_dir()?;
+        let names = entries.map(|entry| Ok(entry?.file_name()));
+        let mut names = names.collect::<io::Result<Vec<_>>>()?;
+        if let Some(overlay) = self.overlay() {
+            names.extend(self.real_path(directory).iter().flat_map(|it| overlay.names_in(it)));
+            names.sort();
+            names.dedup();
+        }
+        Ok(names)
+    }
+
+    /// The same, sorted. A directory that cannot be read has none.
+    #[doc(hidden)]
+    pub fn names_in(&self, directory: impl AsRef<Path>) -> Vec<String> {
+        let names = self.read_directory(directory).into_iter().flatten();
+        let mut names = Vec::from_iter(names.flat_map(OsString::into_string));
+        names.sort();
+        names
     }
 
     /// The path on the device that `device_path` leads to.
@@ -276,7 +399,12 @@ impl Image {
             (None, []) => return self.root.clone(),
         };
         path.extend(rest);
-        path
+        match self.overlay() {
+            Some(overlay) => {
+                overlay.place(&Path::new("/").join(PathBuf::from_iter(components)), path)
+            }
+            None => path,
+        }
     }
 
     fn apex_directory(&self, name: &OsStr) -> Option<PathBuf> {
@@ -285,100 +413,4 @@ impl Image {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use std::fs;
-
-    /// Each entry is a file, a directory if it ends in `/`, or `link>target`.
-    fn tree(entries: &[&str]) -> tempfile::TempDir {
-        let root = tempfile::tempdir().unwrap();
-        for entry in entries {
-            let (name, target) = entry.split_once('>').unwrap_or((entry, ""));
-            let path = root.path().join(name);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            match target {
-                "" if name.ends_with('/') => fs::create_dir_all(path).unwrap(),
-                "" => fs::write(path, format!("from={name}")).unwrap(),
-                _ => std::os::unix::fs::symlink(target, path).unwrap(),
-            }
-        }
-        root
-    }
-
-    fn found(root: &tempfile::TempDir, device_path: &str) -> Option<String> {
-        let text = fs::read_to_string(Image::at(root.path()).path(device_path)).ok()?;
-        Some(text.replace("from=", ""))
-    }
-
-    #[test]
-    fn partitions_are_found_beside_and_inside_each_other() {
-        let dump = tree(&[
-            "system/system/etc/a",
-            "system/system/system_ext/etc/a",
-            "system/system/product/etc/a",
-            "system/product>/system/product",
-            "system/vendor/",
-            "system/odm/etc>/vendor/odm/etc",
-            "system/plat_service_contexts",
-            "vendor/etc/a",
-            "vendor/odm/etc/a",
-        ]);
-        for (device_path, place) in [
-            ("system/etc/a", "system/system/etc/a"),
-            ("system_ext/etc/a", "system/system/system_ext/etc/a"),
-            ("product/etc/a", "system/system/product/etc/a"),
-            ("vendor/etc/a", "vendor/etc/a"),
-            ("odm/etc/a", "vendor/odm/etc/a"),
-            ("plat_service_contexts", "system/plat_service_contexts"),
-        ] {
-            assert_eq!(found(&dump, device_path).as_deref(), Some(place));
-        }
-    }
-
-    #[test]
-    fn partitions_are_found_under_the_names_that_tools_give_them() {
-        for (entries, device_path) in [
-            (&["vendor_a/etc/a"][..], "vendor/etc/a"),
-            (&["system_a/system/etc/a"], "system/etc/a"),
-            (&["SYSTEM_EXT/etc/a"], "system_ext/etc/a"),
-            (&["etc/a", "etc/selinux/plat_service_contexts"], "system/etc/a"),
-            (&["etc/a", "etc/selinux/vendor_file_contexts"], "vendor/etc/a"),
-            (
-                &["system/etc/selinux/plat_file_contexts", "etc>system/etc"],
-                "system/etc/selinux/plat_file_contexts",
-            ),
-            // A dump that was kept in Git has files in place of links.
-            (&["vendor/odm/etc/a", "system/odm/etc", "system/system/etc/b"], "odm/etc/a"),
-        ] {
-            assert_eq!(found(&tree(entries), device_path).as_deref(), Some(entries[0]));
-        }
-    }
-
-    #[test]
-    fn no_link_leads_out_of_the_tree() {
-        let root = tree(&[
-            "system/absolute>/etc/passwd",
-            "system/climbing>../../../../../../etc/passwd",
-            "system/endless>/system/endless",
-            "system/near>/vendor/a",
-            "vendor/a",
-        ]);
-        for link in ["system/absolute", "system/climbing", "system/endless"] {
-            assert_eq!(found(&root, link), None, "{link}");
-        }
-        assert_eq!(found(&root, "system/near").as_deref(), Some("vendor/a"));
-    }
-
-    #[test]
-    fn a_partition_s_link_does_not_lead_out_either() {
-        let elsewhere = tree(&["etc/a"]);
-        let root = tree(&[&format!("vendor>{}", elsewhere.path().display())]);
-        assert_eq!(found(&root, "vendor/etc/a"), None);
-    }
-
-    #[test]
-    fn a_later_partition_s_property_wins() {
-        let root = tree(&["system/build.prop", "vendor/build.prop"]);
-        assert_eq!(Image::at(root.path()).property("from").as_deref(), Some("vendor/build.prop"));
-    }
-}
+mod tests;

@@ -1,0 +1,50 @@
+//! The options that add to an image, and that stand for its bootloader.
+
+use android_image::Recipe;
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct Overlays {
+    /// Lay DIR's files over the image, by their paths on the device. Its contexts and CIL files add
+    /// to the image's; repeatable
+    #[arg(long, value_name = "DIR")]
+    overlay: Vec<PathBuf>,
+}
+
+impl Overlays {
+    pub fn over(&self, images: &[PathBuf]) -> Recipe {
+        Recipe { images: images.into(), overlays: self.overlay.clone(), ..Recipe::default() }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct ImageOptions {
+    #[command(flatten)]
+    overlays: Overlays,
+    /// Read the vendor's manifest_NAME.xml [default: the image's ro.boot.product.vendor.sku, or its
+    /// only one]
+    #[arg(long, value_name = "NAME")]
+    sku: Option<String>,
+    /// Read the ODM's manifest_NAME.xml [default: the image's ro.boot.product.hardware.sku]
+    #[arg(long, value_name = "NAME")]
+    odm_sku: Option<String>,
+    /// Take a property that the bootloader sets to have this value; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    property: Vec<(String, String)>,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("a property is written NAME=VALUE")?;
+    Ok((name.into(), value.into()))
+}
+
+impl ImageOptions {
+    pub fn recipe(&self, images: &[PathBuf]) -> Recipe {
+        Recipe {
+            vendor_sku: self.sku.clone(),
+            odm_sku: self.odm_sku.clone(),
+            properties: self.property.clone(),
+            ..self.overlays.over(images)
+        }
+    }
+}
