@@ -3,6 +3,7 @@
 use super::binary::{Types, MAGIC, MAX_MEBIBYTES};
 use super::locations::{cil_files, compiled_file, missing_mapping, type_of, Source};
 use super::newer::leave_out_unknown;
+use super::sound_rules::leave_out_sound_rules;
 use crate::sys::libsepol::{self, Class, Libsepol, Sid};
 use crate::{text_file, FileError, Image, Place};
 use binder_ipc::report::Permission;
@@ -90,14 +91,15 @@ impl Compiled {
         if let Err(why) = Libsepol::lock() {
             return Some(FileError::unread(first, why));
         }
-        read_or_compile(files, &mut BTreeSet::new(), |why| FileError::whole(first, why)).err()
+        let fault = |why| FileError::whole(first, why);
+        read_or_compile(files, &mut BTreeSet::new(), leave_out_sound_rules, fault).err()
     }
 
     fn from_files(files: &[PathBuf]) -> Result<Compiled, FileError> {
         let first = files.first().map_or(Path::new(""), PathBuf::as_path);
         let fault = |why: String| FileError::whole(first, why);
         let mut left_out = BTreeSet::new();
-        let image = read_or_compile(files, &mut left_out, fault)?;
+        let image = read_or_compile(files, &mut left_out, |_| {}, fault)?;
         let types = Types::parse(first, &image)?;
         let newest = Libsepol::lock().map_err(fault)?.newest_version();
         if types.version > newest {
@@ -207,6 +209,7 @@ impl Loaded {
 fn read_or_compile(
     files: &[PathBuf],
     left_out: &mut BTreeSet<String>,
+    shorten: fn(&mut [(String, String)]),
     fault: impl Fn(String) -> FileError,
 ) -> Result<Vec<u8>, FileError> {
     let mut texts = Vec::new();
@@ -223,5 +226,6 @@ fn read_or_compile(
     for (_, text) in &mut texts {
         leave_out_unknown(text, libsepol::knows_capability, left_out);
     }
+    shorten(&mut texts);
     libsepol::compile(&texts).map_err(fault)
 }

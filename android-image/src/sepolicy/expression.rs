@@ -69,6 +69,16 @@ pub fn parse<'a>(
     }
 }
 
+/// Puts spaces in place of these statements, so that lines keep their numbers.
+#[cfg(not(target_os = "android"))]
+pub fn blank(text: &mut String, spans: &[Range<usize>]) {
+    let mut bytes = std::mem::take(text).into_bytes();
+    for span in spans {
+        bytes[span.clone()].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
+    }
+    *text = String::from_utf8_lossy(&bytes).into_owned();
+}
+
 fn first_token(text: &str) -> &str {
     let ends_word = |byte: u8| byte.is_ascii_whitespace() || matches!(byte, b'(' | b')' | b';');
     let length = match text.as_bytes()[0] {

@@ -11,6 +11,8 @@ mod locations;
 mod newer;
 mod sets;
 #[cfg(not(target_os = "android"))]
+mod sound_rules;
+#[cfg(not(target_os = "android"))]
 mod stale;
 mod vocabulary;
 

@@ -36,11 +36,7 @@ pub fn leave_out_unknown(
         left_out.insert(unknown);
         spans.push(statement.span);
     });
-    for span in spans {
-        let blank = |byte| if byte == b'\n' { '\n' } else { ' ' };
-        let blanks = String::from_iter(text[span.clone()].bytes().map(blank));
-        text.replace_range(span, &blanks);
-    }
+    expression::blank(text, &spans);
 }
 
 #[cfg(test)]

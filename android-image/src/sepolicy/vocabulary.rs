@@ -6,8 +6,9 @@ use foldhash::{HashMap, HashSet};
 #[derive(Debug, Default)]
 pub struct Vocabulary {
     /// The permissions of each class, and of each set that classes have in common.
-    permissions: HashMap<(bool, String), Vec<String>>,
-    commons: HashMap<String, String>,
+    classes: HashMap<String, Vec<String>>,
+    commons: HashMap<String, Vec<String>>,
+    common_of: HashMap<String, String>,
     /// Each user, sensitivity and category, after its keyword.
     words: HashSet<(String, String)>,
 }
@@ -24,10 +25,11 @@ impl Vocabulary {
                     Word(word) => Some(word.to_string()),
                     List(_) => None,
                 });
-                self.permissions.insert((*keyword == "class", name.to_string()), words.collect());
+                let lists = if *keyword == "class" { &mut self.classes } else { &mut self.commons };
+                lists.insert(name.to_string(), words.collect());
             }
             [Word("classcommon"), Word(class), Word(common)] => {
-                self.commons.insert(class.to_string(), common.to_string());
+                self.common_of.insert(class.to_string(), common.to_string());
             }
             [Word(keyword), Word(name)] => {
                 self.words.insert((keyword.trim_end_matches("alias").into(), name.to_string()));
@@ -37,16 +39,12 @@ impl Vocabulary {
     }
 
     pub fn has_class(&self, class: &str) -> bool {
-        self.permissions.contains_key(&(true, class.into()))
+        self.classes.contains_key(class)
     }
 
     pub fn has_permission(&self, class: &str, permission: &str) -> bool {
-        let common = self.commons.get(class).map(|common| (false, common.clone()));
-        let lists = [(true, class.into())]
-            .into_iter()
-            .chain(common)
-            .filter_map(|key| self.permissions.get(&key));
-        lists.flatten().any(|it| it == permission)
+        let common = self.common_of.get(class).and_then(|common| self.commons.get(common));
+        self.classes.get(class).into_iter().chain(common).flatten().any(|it| it == permission)
     }
 
     /// A policy that declares none of a kind is only a part of one, and any word may be right.

@@ -87,7 +87,7 @@ impl LinkerConfig {
             Some(apex) => format!("/apex/{apex}"),
             None => separation.owner(partition_of(program)).name().into(),
         };
-        Section { own, namespaces: generator.namespaces() }
+        Section { namespaces: generator.namespaces(&own), own }
     }
 }
 

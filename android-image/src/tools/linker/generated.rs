@@ -87,13 +87,14 @@ pub struct Generator<'a> {
 type Apexes = Vec<(String, Exchange)>;
 
 impl Generator<'_> {
-    pub fn namespaces(&self) -> BTreeMap<String, Namespace> {
+    /// `own` is the name of the program's.
+    pub fn namespaces(&self, own: &str) -> BTreeMap<String, Namespace> {
         let names = self.image.apexes().into_iter().map(|apex| apex.name.clone());
         let apexes =
             Apexes::from_iter(names.map(|it| (it.clone(), Exchange::of_apex(self.image, &it))));
         let unread = Namespace { doubt: Some(UNREAD_APEX), ..Namespace::default() };
         let mut all =
-            BTreeMap::from([(SYSTEM.into(), self.system(&apexes)), (UNREAD.into(), unread)]);
+            BTreeMap::from([(SYSTEM.into(), self.system(own, &apexes)), (UNREAD.into(), unread)]);
         for owner in [Owner::Vendor, Owner::Product] {
             all.insert(owner.name().into(), self.unbundled(owner, &apexes));
             all.insert(vndk_name(owner), self.vndk_namespace(owner, &apexes));
@@ -149,9 +150,14 @@ impl Generator<'_> {
         &listed.unwrap_or_else(|| libraries(FROM_APEXES)) | &libraries(BIONIC)
     }
 
-    fn system(&self, apexes: &Apexes) -> Namespace {
+    fn system(&self, own: &str, apexes: &Apexes) -> Namespace {
         let mut namespace =
             Namespace { directories: self.system_directories(), ..Namespace::default() };
+        if own == SYSTEM
+            && matches!(self.separation, Separation::OfTheVendor | Separation::OfVendorAndProduct)
+        {
+            namespace.permitted = ["/system", "/system_ext"].map(String::from).into();
+        }
         self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), apexes);
         namespace
     }

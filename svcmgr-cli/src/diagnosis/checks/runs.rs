@@ -207,8 +207,14 @@ fn without_a_domain(
     if program.starts_with("/apex/") {
         return (Answer::unknowable("the labels in an APEX are not read"), None);
     }
-    let has_whole_policy = image.policy().whole_text().is_some() && !image.lacks_vendors_policy();
-    let Some(program_type) = image.type_of_program(program).filter(|_| has_whole_policy) else {
+    // A vendor's policy gives no domain to one of the platform's types that is not a program's.
+    let is_a_plain_file =
+        |kind: &str| image.policy().has_type(kind) == Some(true) && !kind.ends_with("_exec");
+    let can_be_told = |kind: &&str| {
+        image.policy().whole_text().is_some()
+            && (!image.lacks_vendors_policy() || is_a_plain_file(kind))
+    };
+    let Some(program_type) = image.type_of_program(program).filter(can_be_told) else {
         return (Answer::NO_DOMAIN, None);
     };
     let (domain, new_domain) = domain_for(image, program, program_type, served).unzip();

@@ -60,7 +60,7 @@ impl Problem for OtherVersion<'_> {
     }
 
     fn consequence(&self) -> Option<String> {
-        Some(REJECTED.into())
+        Some(if self.is_exhaustive { REJECTED } else { "the system may not use it" }.into())
     }
 
     fn fix(&self) -> Option<Fix> {
@@ -145,30 +145,42 @@ impl Problem for RequiredHalAbsent<'_> {
 
 /// Whether a matrix's line is about the entry, at whatever version.
 fn is_about(accepted: &Accepted, entry: &Entry) -> bool {
-    (accepted.format, &accepted.interface, &accepted.exclusive_to)
-        == (entry.format, &entry.interface, &entry.exclusive_to)
-        && names_instance(accepted, &entry.instance)
+    let is_of_its_interface =
+        accepted.format == entry.format && accepted.interface == entry.interface;
+    is_of_its_interface && names_instance(accepted, &entry.instance)
 }
 
+/// `exclusive-to` must be the same here, though not to meet a requirement.
 fn about<'a>(packages: &'a BTreeMap<String, Vec<Accepted>>, entry: &Entry) -> Vec<&'a Accepted> {
-    packages.get(&entry.package).into_iter().flatten().filter(|it| is_about(it, entry)).collect()
+    let of_its_package = packages.get(&entry.package).into_iter().flatten();
+    of_its_package
+        .filter(|it| it.exclusive_to == entry.exclusive_to && is_about(it, entry))
+        .collect()
+}
+
+/// The entry's version, and for HIDL those of the same instance that extend it, and so stand for it.
+fn with_extensions(manifests: &Manifests, entry: &Entry) -> Vec<HalVersion> {
+    let name = entry.name();
+    let versions = manifests.versions_of(ServiceName::new(&name)).map(|it| it.version);
+    let extensions = versions.filter(|&it| entry.format == Format::Hidl && it > entry.version);
+    [entry.version].into_iter().chain(extensions).collect()
 }
 
 /// What the device's own additions name does not count.
-fn deprecation<'a>(manifests: &Manifests, entry: &'a Entry) -> Option<Deprecated<'a>> {
+fn deprecation<'a>(
+    manifests: &Manifests,
+    entry: &'a Entry,
+    served: &[HalVersion],
+) -> Option<Deprecated<'a>> {
     let matrix = &manifests.framework_matrix;
     let level = manifests.first.level?;
-    let is_met = |it: &&Accepted| it.versions.iter().any(|range| range.is_met_by(entry.version));
-    let mut current = about(&matrix.packages, entry);
-    current.retain(|it| it.level == Some(level));
-    let is_deprecated =
-        about(&matrix.earlier, entry).iter().any(is_met) && !current.iter().any(is_met);
-    let lowest = current.iter().flat_map(|it| &it.versions).map(|range| range.lowest);
-    is_deprecated.then(|| Deprecated {
-        entry,
-        level,
-        least: lowest.filter(|&it| it > entry.version).min(),
-    })
+    let mut earlier = about(&matrix.earlier, entry).into_iter().flat_map(|it| &it.versions);
+    let current = about(&matrix.packages, entry).into_iter().filter(|it| it.level == Some(level));
+    let current = Vec::from_iter(current.flat_map(|it| &it.versions));
+    let is_current = served.iter().any(|&version| current.iter().any(|it| it.is_met_by(version)));
+    let is_deprecated = !is_current && earlier.any(|range| range.is_met_by(entry.version));
+    let least = current.iter().map(|range| range.lowest).filter(|&it| it > entry.version).min();
+    is_deprecated.then_some(Deprecated { entry, level, least })
 }
 
 pub fn examine(manifests: &Manifests, entry: &Entry, scope: &Scope) -> Answer {
@@ -187,27 +199,20 @@ pub fn examine(manifests: &Manifests, entry: &Entry, scope: &Scope) -> Answer {
     let in_the_matrix = about(&matrix.packages, entry);
     let accepted =
         BTreeSet::from_iter(in_the_matrix.iter().flat_map(|it| it.versions.iter().copied()));
-    // A HIDL interface that a later one extends is judged with that.
-    let is_extended = name.is_hidl() && manifests.versions_of(name).any(|it| it.version > version);
-    if is_extended {
-        return Answer::Holds;
-    }
-    let scope = scope.at(Place::at(&entry.file, entry.line));
-    let is_named = accepted.iter().any(|range| range.contains(version));
-    match deprecation(manifests, entry) {
-        Some(problem) if is_named || accepted.is_empty() || !matrix.is_exhaustive => {
-            return scope.finding(problem).into()
-        }
-        None if is_named => return Answer::Holds,
-        Some(_) | None => {}
-    }
+    let served = with_extensions(manifests, entry);
+    let is_named = served.iter().any(|&it| accepted.iter().any(|range| range.contains(it)));
     let is_exhaustive = matrix.is_exhaustive;
-    match in_the_matrix.first().map(|it| Place::at(&it.file, it.line)) {
-        Some(accepted_at) => scope
+    let scope = scope.at(Place::at(&entry.file, entry.line));
+    let accepted_at =
+        in_the_matrix.first().filter(|_| !is_named).map(|it| Place::at(&it.file, it.line));
+    match (accepted_at, deprecation(manifests, entry, &served)) {
+        // This says which versions would do, so it comes first if it weighs as much.
+        (Some(accepted_at), deprecated) if is_exhaustive || deprecated.is_none() => scope
             .finding(OtherVersion { name, version, accepted, accepted_at, is_exhaustive })
             .into(),
-        None if is_exhaustive => scope.finding(NotInMatrix(name)).into(),
-        None => Answer::Holds,
+        (_, Some(deprecated)) => scope.finding(deprecated).into(),
+        (_, None) if is_exhaustive && !is_named => scope.finding(NotInMatrix(name)).into(),
+        (_, None) => Answer::Holds,
     }
 }
 
