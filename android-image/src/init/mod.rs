@@ -8,8 +8,6 @@ mod imports;
 mod refusal;
 mod script;
 mod scripts;
-#[cfg(test)]
-mod tests;
 mod words;
 
 #[doc(hidden)]

@@ -24,6 +24,8 @@ pub fn leave_out_sound_rules(files: &mut [(String, String)]) {
         let _ = expression::parse(text, |it| {
             spans.extend(declared.is_sound_rule(&it.items).then_some(it.span))
         });
+        // A policy must have some rule.
+        spans.pop();
         expression::blank(text, &spans);
     }
 }
@@ -62,7 +64,7 @@ mod tests {
     fn a_rule_with_any_unknown_word_stays() {
         let declarations = "(common f (read)) (class file (run)) (classcommon file f) (type a)";
         let doubtful =
-            "(allow a b (file (run))) (allow a a (dir (run))) (neverallow a a (file (fly)))";
+            "(allow a b (file (run))) (allow a a (dir (run))) (neverallow a a (file (fly))) (allow a a (file (run)))";
         let text = format!("{declarations}\n(allow a self (file (read run)))\n{doubtful}");
         let mut files = [(String::new(), text)];
         leave_out_sound_rules(&mut files);

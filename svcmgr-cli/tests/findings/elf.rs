@@ -11,15 +11,21 @@ const DT_STRTAB: u64 = 5;
 const DT_SYMTAB: u64 = 6;
 const DT_STRSZ: u64 = 10;
 
-/// A word that ends in `.so` is a library, and any other a symbol.
+/// A word with `.so` is a library, and any other a symbol, which it defines if `=` stands before it.
+/// The word `32` alone makes a file for 32 bits, with nothing in it.
 pub fn program(words: &str) -> Vec<u8> {
+    const IN_A_SECTION: u64 = 1 << 48;
+    if words.trim() == "32" {
+        return [&b"\x7fELF\x01\x01"[..], &[0; HEADER_SIZE as usize]].concat();
+    }
     let mut strings = vec![0];
     let mut symbols = vec![[0; 3]];
     let mut dynamic = Vec::new();
     for word in words.split_whitespace() {
-        match word.ends_with(".so") {
+        let (word, section) = word.strip_prefix('=').map_or((word, 0), |name| (name, IN_A_SECTION));
+        match word.contains(".so") {
             true => dynamic.push([DT_NEEDED, strings.len() as u64]),
-            false => symbols.push([strings.len() as u64, 0, 0]),
+            false => symbols.push([section | strings.len() as u64, 0, 0]),
         }
         strings.extend(word.bytes().chain([0]));
     }

@@ -7,6 +7,8 @@
 //! | `remove PATH` | Removes a file or a directory |
 //! | `mark FILE`, `utf16 FILE` | Saves the file as an editor on Windows may |
 //! | `link FILE` | Makes a program that needs the body's libraries, and imports its other words |
+//! | `compile FILE` | Compiles the phone's policy with `secilc` |
+//! | `paste ARGUMENTS` | Runs `svcmgr lint`, and pastes each fix for SELinux into the overlay `new` |
 //! | `daemon` | Stages a daemon for `why`. Each line of the body is a field of `StagedDaemon` |
 //! | `run ARGUMENTS` | Runs `svcmgr`, with and without `--json` |
 
@@ -48,6 +50,8 @@ pub fn play(fixture: &str) -> String {
             ("mark", file) => write(file, format!("\u{feff}{}", read(file))),
             ("utf16", file) => write(file, utf16(&read(file))),
             ("link", file) => write(file, elf::program(&body)),
+            ("compile", file) => compile(file),
+            ("paste", arguments) => transcript += &paste(arguments),
             ("daemon", "") => daemon = Some(StagedDaemon::parse(&body)),
             ("run", arguments) => transcript += &run(arguments, daemon.as_ref()),
             _ => panic!("there is no step `{step}`"),
@@ -60,6 +64,27 @@ fn replace(file: &str, body: &str) {
     let (old, new) = body.split_once('\n').unwrap();
     assert!(read(file).contains(old), "{file} does not hold {old}");
     write(file, read(file).replace(old, new.trim_end()));
+}
+
+fn compile(file: &str) {
+    let mut secilc = std::process::Command::new("secilc");
+    secilc.args(["-f", "/dev/null", "-o", file, "root/system/etc/selinux/plat_sepolicy.cil"]);
+    assert!(secilc.status().expect("this needs the package secilc").success());
+}
+
+fn paste(arguments: &str) -> String {
+    let transcript = run(arguments, None);
+    let text = transcript.split("exit status").next().unwrap();
+    for (heading, file) in [
+        ("vendor_sepolicy.cil: ", "vendor_sepolicy.cil"),
+        ("add to file_contexts: ", "vendor_file_contexts"),
+        ("add to service_contexts: ", "vendor_service_contexts"),
+    ] {
+        let pieces = text.lines().filter_map(|line| line.split_once(heading));
+        let lines = String::from_iter(pieces.flat_map(|(_, piece)| [piece, "\n"]));
+        write(&format!("new/vendor/etc/selinux/{file}"), lines);
+    }
+    transcript
 }
 
 fn utf16(text: &str) -> Vec<u8> {

@@ -3,6 +3,7 @@
 
 mod elf;
 mod fixture;
+mod linker;
 mod staged_daemon;
 
 use snapbox::data::DataFormat;

@@ -15,8 +15,6 @@ mod loader;
 mod namespace;
 mod protobuf;
 mod symbols;
-#[cfg(test)]
-mod tests;
 mod vndk;
 
 pub use config::LinkerConfig;
