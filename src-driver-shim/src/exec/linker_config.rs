@@ -23,9 +23,6 @@ pub fn text(image: &Image, program: &Program) -> String {
         section.shared_by_the_system().filter(|_| section.directories().iter().any(has_libbinder));
 
     let mut own = Vec::from_iter(program.host_directory.as_ref().map(|_| HOST_DIRECTORY.into()));
-    let is_the_systems = section.own == section_of("/system/bin/any").own
-        && section.shared_by_the_system().is_none();
-    own.extend(if is_the_systems { system.clone() } else { section.directories() });
     let mut lines = Vec::new();
     for path in [&program.path, &program.real_path] {
         lines.push(format!("dir.guest = {}", path.parent().unwrap_or(path).display()));
@@ -38,9 +35,12 @@ pub fn text(image: &Image, program: &Program) -> String {
         lines.push("namespace.default.links = system".into());
         lines.push(format!("namespace.default.link.system.shared_libs = {shared}"));
         lines.push(search_paths(image, "system", system));
+        own.extend(section.directories());
     } else {
         // Each side stands in for what the other would have on a device: a dump may lack the VNDK,
         // and there is no namespace here for the vendor's libraries that the system loads.
+        own.extend(bionic_directories(WIDTH));
+        own.extend(section.directories());
         own.extend(system);
         own.extend(section_of("/vendor/bin/any").directories());
     }

@@ -13,11 +13,14 @@ const VNDK: &str = "vendor/build.prop: ro.vndk.version=30";
 /// target. Gives `links`, `unknown`, or what is at fault.
 fn link(release: Release, program: &str, files: &[&str]) -> String {
     let root = tempfile::tempdir().unwrap();
-    for file in ["system/lib64/libc.so: =__libc_init", "vendor/lib64/libother.so:"].iter().chain(files) {
+    for file in
+        ["system/lib64/libc.so: =__libc_init", "vendor/lib64/libother.so:"].iter().chain(files)
+    {
         let (path, content) = file.split_once(':').unwrap();
         let place = root.path().join(path);
         let is_elf = path.contains("/lib") || path.contains("/bin/");
-        let bytes = if is_elf { elf::program(content) } else { content.trim_start_matches(' ').into() };
+        let bytes =
+            if is_elf { elf::program(content) } else { content.trim_start_matches(' ').into() };
         fixture::write(place.to_str().unwrap(), bytes);
         if let Some(target) = content.strip_prefix('>') {
             std::fs::remove_file(&place).unwrap();
@@ -54,7 +57,8 @@ fn each_partition_searches_its_own_directories() {
         (V11, SYSTEMS, "product/lib64", NONE, true),
         (V15, "product/bin/p", "system/lib64", NONE, false),
     ] {
-        let files = [&format!("{program}: libx.so"), &format!("{directory}/libx.so:"), property, VNDK];
+        let files =
+            [&format!("{program}: libx.so"), &format!("{directory}/libx.so:"), property, VNDK];
         let expected = if is_found { "links" } else { "libx.so" };
         assert_eq!(link(release, program, &files), expected, "{release} {files:?}");
     }
@@ -66,11 +70,27 @@ fn a_library_is_the_first_file_of_exactly_its_name_that_may_be_loaded() {
         (VENDORS, &["vendor/bin/p: libx.so.1", "vendor/lib64/libx.so.1:"][..], "links"),
         (VENDORS, &["vendor/bin/p: libx.so", "vendor/lib64/libx.so.1:"], "libx.so"),
         (VENDORS, &["vendor/bin/p: libx.so", "vendor/lib64/libx.so.xz:"], "unknown"),
-        (VENDORS, &["vendor/bin/p: libx.so", "odm/lib64/libx.so:", "vendor/lib64/libx.so: liby.so"], "links"),
+        (
+            VENDORS,
+            &["vendor/bin/p: libx.so", "odm/lib64/libx.so:", "vendor/lib64/libx.so: liby.so"],
+            "links",
+        ),
         (VENDORS, &["vendor/bin/p: libx.so", "vendor/lib64/libx.so: 32"], "/vendor/lib64/libx.so"),
-        (VENDORS, &["vendor/bin/p: libx.so", "vendor/lib64/libx.so:>/vendor/lib64/libother.so"], "links"),
-        (VENDORS, &["vendor/bin/p: libx.so", "vendor/lib64/libx.so:>/system/lib64/libc.so"], "libx.so"),
-        (SYSTEMS, &["system/bin/p: libx.so", "system/lib64/libx.so:>/vendor/lib64/libother.so"], "libx.so"),
+        (
+            VENDORS,
+            &["vendor/bin/p: libx.so", "vendor/lib64/libx.so:>/vendor/lib64/libother.so"],
+            "links",
+        ),
+        (
+            VENDORS,
+            &["vendor/bin/p: libx.so", "vendor/lib64/libx.so:>/system/lib64/libc.so"],
+            "libx.so",
+        ),
+        (
+            SYSTEMS,
+            &["system/bin/p: libx.so", "system/lib64/libx.so:>/vendor/lib64/libother.so"],
+            "libx.so",
+        ),
         (SYSTEMS, &["system/bin/p: libnativehelper.so"], "unknown"),
         (SYSTEMS, &["system/bin/p: libnative_own.so"], "libnative_own.so"),
         (VENDORS, &["vendor/bin/p: android.hardware.light@2.0.so"], "unknown"),
@@ -86,11 +106,37 @@ fn a_namespace_gives_others_only_what_it_lists() {
     const APEX: &str = "system/apex/x/apex_manifest.pb:\n\x01x\x3a\x07libx.so";
     const IN_APEX: &str = "system/apex/x/lib64/libx.so:";
     for (program, files, expected) in [
-        (VENDORS, &["vendor/bin/p: liblog.so", LLNDK, "system/lib64/liblog.so: liby.so", "system/lib64/liby.so:"][..], "links"),
-        (VENDORS, &["vendor/bin/p: liblog.so", LLNDK, "system/lib64/liblog.so: libother.so"], "libother.so"),
+        (
+            VENDORS,
+            &[
+                "vendor/bin/p: liblog.so",
+                LLNDK,
+                "system/lib64/liblog.so: liby.so",
+                "system/lib64/liby.so:",
+            ][..],
+            "links",
+        ),
+        (
+            VENDORS,
+            &["vendor/bin/p: liblog.so", LLNDK, "system/lib64/liblog.so: libother.so"],
+            "libother.so",
+        ),
         (VENDORS, &["vendor/bin/p: libsync.so", LLNDK, "system/lib64/libsync.so:"], "libsync.so"),
-        (SYSTEMS, &["system/bin/p: libx.so", APEX, IN_APEX, "system/etc/linker.config.pb:\x22\x07libx.so"], "links"),
-        (SYSTEMS, &["system/bin/p: libx.so", APEX, IN_APEX, "system/etc/linker.config.pb:"], "libx.so"),
+        (
+            SYSTEMS,
+            &[
+                "system/bin/p: libx.so",
+                APEX,
+                IN_APEX,
+                "system/etc/linker.config.pb:\x22\x07libx.so",
+            ],
+            "links",
+        ),
+        (
+            SYSTEMS,
+            &["system/bin/p: libx.so", APEX, IN_APEX, "system/etc/linker.config.pb:"],
+            "libx.so",
+        ),
     ] {
         assert_eq!(link(V15, program, files), expected, "{files:?}");
     }
@@ -103,7 +149,12 @@ fn an_images_own_file_outranks_the_model() {
         namespace.default.link.far.shared_libs = liba.so\nnamespace.default.link.far.shared_libs += libx.so\n\
         namespace.far.search.paths = /system/${LIB}/far${VNDK_VER} # a comment";
     for (library, expected) in [("libx.so", "links"), ("liby.so", "liby.so")] {
-        let files = [FILE, VNDK, &format!("{VENDORS}: {library}"), &format!("system/lib64/far-30/{library}:")];
+        let files = [
+            FILE,
+            VNDK,
+            &format!("{VENDORS}: {library}"),
+            &format!("system/lib64/far-30/{library}:"),
+        ];
         assert_eq!(link(V10, VENDORS, &files), expected);
     }
 }
@@ -116,8 +167,19 @@ fn a_symbol_counts_if_the_library_that_needs_it_can_see_it() {
     for (files, expected) in [
         (&["vendor/lib64/liby.so: =spin", "system/lib64/libz.so:"][..], "links"),
         (&["vendor/lib64/liby.so:", "system/lib64/libz.so: =spin"], "spin"),
-        (&["vendor/lib64/liby.so:", "system/lib64/libz.so:", "system/bin/linker: /a.so|libshim.so"], "unknown"),
+        (
+            &[
+                "vendor/lib64/liby.so:",
+                "system/lib64/libz.so:",
+                "system/bin/linker: /a.so|libshim.so",
+            ],
+            "unknown",
+        ),
     ] {
-        assert_eq!(link(V15, VENDORS, &[&[PROGRAM, NEEDING, LOG], files].concat()), expected, "{files:?}");
+        assert_eq!(
+            link(V15, VENDORS, &[&[PROGRAM, NEEDING, LOG], files].concat()),
+            expected,
+            "{files:?}"
+        );
     }
 }

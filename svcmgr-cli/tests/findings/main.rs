@@ -3,6 +3,7 @@
 
 mod elf;
 mod fixture;
+mod init;
 mod linker;
 mod staged_daemon;
 

@@ -164,13 +164,11 @@ fn print_findings(findings: &[&Entry], shows_all: bool, out: &mut Output) {
 }
 
 fn print_consequences(findings: &[&Entry], out: &mut Output) {
-    let errors = findings.iter().filter(|it| it.severity == Level::Error).count() as u64;
-    let warnings = findings.len() as u64 - errors;
     let checks = BTreeSet::from_iter(findings.iter().map(|it| it.check));
     let checks = Vec::from_iter(checks.iter().map(ToString::to_string)).join(", ");
     if !findings.is_empty() {
-        let (errors, warnings) = (counted(errors, "error"), counted(warnings, "warning"));
-        out.line(format!("That must be mended first, so {errors} and {warnings} that may follow from it are not listed ({checks})."));
+        let more = counted(findings.len() as u64, "more finding");
+        out.line(format!("Mend that first. It may be the cause of {more}, of these checks: {checks}."));
     }
 }
 

@@ -91,9 +91,12 @@ impl Problem for CallDenied<'_> {
 pub fn examine(facts: &ServiceFacts, image: &ParsedImage, scope: &Scope) -> Answer {
     let ServiceFacts { name, registry, .. } = *facts;
     let policy = image.policy();
-    let has_its_rules = |kind: &String| policy.whole_text().is_some_and(|cil| cil.has_type(kind));
-    let Some(target) = &image.own_type(registry, name).filter(has_its_rules) else {
-        return Answer::unread("the image does not show its label, or the policy's text");
+    let Some(text) = policy.whole_text() else { return Answer::NO_POLICY };
+    let Some(target) = &image.own_type(registry, name).filter(|kind| text.has_type(kind)) else {
+        return match image.has_main_contexts(registry) && !image.lacks_vendors_policy() {
+            true => Answer::hidden("it has no label of its own that the policy defines"),
+            false => Answer::unread("the image does not show its label"),
+        };
     };
     let adders = image.domains_that_may(Permission::Add, registry, name);
     let is_a_clients = |domain: &&str| !adders.contains(domain);

@@ -135,6 +135,11 @@ fn with_server(
     let (runs, domain) = runs::examine(image, service, Some(facts), &scope);
     let domain = domain.as_ref();
     let labelling = labels::examine(facts, domain, of_the_name);
+    let is_the_domain_at_fault = !runs.findings().is_empty();
+    let explained = |answer: Answer| match answer.doubt() == Answer::NO_DOMAIN.doubt() {
+        true if is_the_domain_at_fault => Answer::hidden("its program has no domain"),
+        _ => answer,
+    };
     let answers = [
         (Link::Starts, starts::examine(facts, image, server, &scope)),
         (Link::Runs, runs),
@@ -142,7 +147,7 @@ fn with_server(
         (Link::Calls, calls::examine(image.policy(), facts.registry, domain, &scope)),
         (Link::Adds, adds::examine(facts, image, domain, labelling.new_type.as_ref(), &scope)),
     ];
-    (Walk(answers.into()), labelling)
+    (Walk(answers.map(|(link, answer)| (link, explained(answer))).into()), labelling)
 }
 
 fn without_a_server<'a>(

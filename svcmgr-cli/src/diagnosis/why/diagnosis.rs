@@ -80,6 +80,7 @@ fn obstacles(facts: &ServiceFacts, walk: &Walk) -> Vec<Finding> {
     let spelling = naming::spelling(facts);
     let mut findings =
         Vec::from_iter(walk.findings().filter(|it| it.severity() <= Severity::Warning).cloned());
+    findings.sort_by_key(|it| it.kind.undermines().is_empty());
     findings.extend(expectations::of_a_manifest(facts));
     findings.extend(expectations::of_init(facts));
     if spelling.is_wrong {

@@ -132,7 +132,7 @@ fn a_sound_phone_is_followed_to_the_end() {
     write_phone();
     let answer = run("svcmgr lint root").exits(0);
     assert!(
-        answer.out.ends_with("followed 2 of 2 services to the end\n0 errors, 0 warnings\n"),
+        answer.out.ends_with("all 16 links that lead from an rc file to a client were checked.\n0 errors, 0 warnings\n"),
         "{answer:?}"
     );
 }
@@ -234,7 +234,7 @@ fn libraries_that_are_not_all_looked_at_are_unknown() {
     let libraries = format!("-Lroot/vendor/lib64 -l{}", names.join(" -l"));
     run(&format!("{clang} {libraries} -o root/vendor/lib64/libspin.so")).exits(0);
     remove("root/vendor/lib64/libmany1099.so");
-    run("svcmgr lint root").exits(0).says("whether it links: it needs more than 1,000 libraries");
+    run("svcmgr lint root").exits(0).says("whether it links, as it needs more than 1,000 libraries");
 }
 
 fn stubs_are_unknown_and_no_fault() {
@@ -246,8 +246,8 @@ fn stubs_are_unknown_and_no_fault() {
         write(file, "");
         run("svcmgr lint root --all")
             .exits(0)
-            .says("followed 1 of 2")
-            .says(&format!("for {FAN} whether it links: {reason}"));
+            .says("15 of the 16 links")
+            .says(&format!("whether it links, as {reason}: {FAN}"));
     }
     run(&format!("rm {FAN_PROGRAM}")).exits(0);
     edit(RC, "service fan", "on boot #");

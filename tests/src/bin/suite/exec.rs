@@ -9,6 +9,7 @@ use std::os::unix::process::ExitStatusExt;
 scenarios![
     an_images_program_calls_the_daemon: Shim Namespace,
     it_sees_the_image_and_changes_nothing: Shim Namespace,
+    later_images_and_overlays_lie_over_it: Shim Namespace,
     its_linker_looks_where_lint_does: Shim Namespace,
     its_log_status_and_signal_pass_through: Shim Namespace,
     its_calls_carry_its_label: Shim Namespace,
@@ -90,10 +91,25 @@ fn it_sees_the_image_and_changes_nothing() {
     }
 }
 
+fn later_images_and_overlays_lie_over_it() {
+    write_images();
+    let (machine, _) = MACHINES[0];
+    write(format!("{machine}/vendor/etc/word"), "replaced");
+    write("later/vendor/etc/word", "from the later image");
+    write("later/vendor/etc/selinux/vendor_service_contexts", "own");
+    write("new/vendor/etc/selinux/vendor_service_contexts", "added");
+    run(&format!("install -D {machine}/system/bin/guest new/vendor/bin/new")).exits(0);
+    let cat =
+        |file| exec(machine, &format!("--image later --overlay new /vendor/bin/new cat {file}"));
+    cat("/vendor/etc/word").exits(0).says("from the later image");
+    cat("/vendor/etc/selinux/vendor_service_contexts").exits(0).says("own\nadded");
+}
+
 fn its_linker_looks_where_lint_does() {
     write_images();
     let (machine, _) = MACHINES[0];
     write(format!("{machine}/system/etc/llndk.libraries.txt"), "libshared.so");
+    write(format!("{machine}/vendor/build.prop"), "ro.vndk.version=34");
     write(format!("{machine}/vendor/lib64/libbinder.so"), "");
     write(format!("{machine}/vendor/lib64/vndk/libextended.so"), "");
     run(&format!("install -D {machine}/system/bin/guest {machine}/vendor/bin/guest")).exits(0);

@@ -61,6 +61,8 @@ fn links_stay_within_the_tree() {
 fn a_sku_is_named_or_asked_for() {
     write("root/vendor/etc/vintf/manifest_alpha.xml", manifest("device", &hal("", "INfc/x", "")));
     write("root/vendor/etc/vintf/manifest/light.xml", manifest("device", &hal("", "ILight/x", "")));
+    run("svcmgr declared --root root").exits(0).says("ILight/x").says("SKU is taken to be alpha");
+    write("root/vendor/etc/vintf/manifest_gamma.xml", manifest("device", ""));
     run("svcmgr declared --root root").exits(2).says("manifest_alpha.xml").says("--sku alpha");
     run("svcmgr declared --root root --sku alpha").exits(0).says("INfc/x").says("ILight/x");
     run("svcmgr declared --root root --sku beta").exits(2).says("alpha");

@@ -31,6 +31,7 @@ mod lint;
 mod logs;
 mod model;
 mod monitor;
+mod overlay;
 mod packed;
 mod policy_files;
 mod rehearsal;
@@ -42,6 +43,7 @@ mod shim;
 mod shim_files;
 mod shim_limits;
 mod startup;
+mod unpacking;
 mod vintf;
 
 fn main() -> std::process::ExitCode {
@@ -77,6 +79,8 @@ fn main() -> std::process::ExitCode {
         chain::SCENARIOS,
         logs::SCENARIOS,
         packed::SCENARIOS,
+        unpacking::SCENARIOS,
+        overlay::SCENARIOS,
         rules::SCENARIOS,
         policy_files::SCENARIOS,
         independent::SCENARIOS,

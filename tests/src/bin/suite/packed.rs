@@ -26,7 +26,7 @@ scenarios![
 
 const NAME: &str = "a.b.IFoo/default";
 
-fn write_phone() {
+pub fn write_phone() {
     write_image("");
     write("root/system/build.prop", "ro.system.build.date=x\nro.build.version.sdk=34");
     write("root/system/etc/vintf/manifest.xml", manifest("framework", ""));
@@ -40,7 +40,7 @@ fn write_phone() {
 }
 
 /// As from Android 10, the system image is the root directory.
-fn make_partitions(make: fn(&str, &str)) {
+pub fn make_partitions(make: fn(&str, &str)) {
     run("rm -rf as-root *.img; mkdir -p as-root/vendor as-root/odm && cp -a root/system as-root")
         .exits(0);
     run("ln -s /vendor/odm/etc as-root/odm/etc").exits(0);
@@ -99,7 +99,9 @@ fn every_form_answers_as_the_tree_does() {
     is_the_same("target-files.zip");
     assert_eq!(run("find \"$XDG_CACHE_HOME\" -name '*.apk'").exits(0).out, "");
     run("mkdir mixed; cp -a root/system vendor.img mixed; svcmgr declared --root mixed")
-        .says("vendor.img is not read");
+        .exits(0)
+        .says(NAME)
+        .says("Android 14");
 }
 
 fn the_daemon_serves_from_a_zip() {

@@ -29,7 +29,7 @@ pub fn hal(attributes: &str, instance: &str, more: &str) -> String {
     )
 }
 
-fn is_declared(client: &mut Client, name: &str) -> bool {
+pub fn is_declared(client: &mut Client, name: &str) -> bool {
     client.call("isDeclared", data().str(name)).data() == data().words(&[0, 1])
 }
 
