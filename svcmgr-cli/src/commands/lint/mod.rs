@@ -168,7 +168,9 @@ fn print_consequences(findings: &[&Entry], out: &mut Output) {
     let checks = Vec::from_iter(checks.iter().map(ToString::to_string)).join(", ");
     if !findings.is_empty() {
         let more = counted(findings.len() as u64, "more finding");
-        out.line(format!("Mend that first. It may be the cause of {more}, of these checks: {checks}."));
+        out.line(format!(
+            "Mend that first. It may be the cause of {more}, of these checks: {checks}."
+        ));
     }
 }
 

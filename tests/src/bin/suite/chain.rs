@@ -234,7 +234,9 @@ fn libraries_that_are_not_all_looked_at_are_unknown() {
     let libraries = format!("-Lroot/vendor/lib64 -l{}", names.join(" -l"));
     run(&format!("{clang} {libraries} -o root/vendor/lib64/libspin.so")).exits(0);
     remove("root/vendor/lib64/libmany1099.so");
-    run("svcmgr lint root").exits(0).says("whether it links, as it needs more than 1,000 libraries");
+    run("svcmgr lint root")
+        .exits(0)
+        .says("whether it links, as it needs more than 1,000 libraries");
 }
 
 fn stubs_are_unknown_and_no_fault() {

@@ -116,7 +116,7 @@ fn its_linker_looks_where_lint_does() {
     exec(machine, "/vendor/bin/guest cat /linkerconfig/ld.config.txt")
         .exits(0)
         .says("namespace.default.search.paths = /vendor/lib64:/vendor/lib64/vndk\n")
-        .says(":libshared.so:");
+        .says(":libshared.so\n");
 }
 
 fn its_log_status_and_signal_pass_through() {
