@@ -82,7 +82,8 @@ impl Scripts {
         };
         let has_main_file = MAIN_FILES.map(|file| reader.file(file.as_ref(), Origin::default()));
         let partitions = if release >= Release::V12 { PARTITIONS } else { PARTITIONS_BEFORE_12 };
-        for partition in partitions {
+        let is_known = |partition: &&str| release >= Release::V11 || *partition != "system_ext";
+        for partition in partitions.into_iter().filter(is_known) {
             reader.directory(format!("/{partition}/etc/init").as_ref(), Origin::default());
         }
         // Without the file that imports them, any of these may be read.

@@ -169,7 +169,7 @@ fn print_consequences(findings: &[&Entry], out: &mut Output) {
     if !findings.is_empty() {
         let more = counted(findings.len() as u64, "more finding");
         out.line(format!(
-            "Mend that first. It may be the cause of {more}, of these checks: {checks}."
+            "This system does not support this vendor. That may be the cause of {more}, of these checks: {checks}."
         ));
     }
 }

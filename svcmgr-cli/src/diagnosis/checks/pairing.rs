@@ -27,7 +27,7 @@ impl Problem for NoMatrixForLevel<'_> {
     }
 
     fn consequence(&self) -> Option<String> {
-        Some("this system does not support this vendor, and no HAL's version can be checked".into())
+        Some(format!("{INCOMPATIBLE}; and no HAL's version can be checked"))
     }
 
     fn fix(&self) -> Option<Fix> {

@@ -123,21 +123,26 @@ macro_rules! table {
 }
 
 impl Kind {
-    /// If it shows that the system does not support the vendor, the checks that must then fail too.
+    /// If it shows that the system does not support the vendor, the checks that may then fail too.
     pub fn undermines(self) -> &'static [Check] {
         use Check::*;
-        const OF_THE_POLICY: &[Check] = &[
+        // The two are of releases that are far apart, so only a file's own faults still count.
+        const OF_BOTH_SIDES: &[Check] = &[
             Policy,
             LabelTypes,
+            Manifests,
             Transitions,
+            Libraries,
             BinderAccess,
             DeclaredLabels,
             InterfaceLabels,
             InterfaceAccess,
+            InterfaceDeclarations,
+            Versions,
             Clients,
         ];
         let foundations: [(Kind, &'static [Check]); 3] = [
-            (Kind::MissingMapping, OF_THE_POLICY),
+            (Kind::MissingMapping, OF_BOTH_SIDES),
             (Kind::NoMatrixForLevel, &[Manifests, InterfaceDeclarations, Versions]),
             (Kind::NoVndk, &[Libraries]),
         ];

@@ -140,8 +140,14 @@ fn is_stray<'a>(facts: &ServiceFacts<'a>, image: &'a ParsedImage, service: &Serv
 /// debug builds. Without a label no client can be using them.
 fn use_by_its_label<'a>(facts: &ServiceFacts<'a>, image: &'a ParsedImage) -> Use {
     let has_default_label = facts.label.as_ref().is_some_and(|label| label.is_default);
-    if facts.registry != Registry::Hidl || !has_default_label {
+    if !has_default_label {
         return Use::Certain;
+    }
+    if facts.registry != Registry::Hidl {
+        // A callback is passed in a call, and is not registered. Some manifests list one all the same.
+        let is_stated = facts.servers.iter().any(|it| it.certainty == Certainty::Stated);
+        let is_a_callback = facts.name.interface().ends_with("Callback") && !is_stated;
+        return if is_a_callback { Use::Possible } else { Use::Certain };
     }
     let has_rc_files = !image.services().all().is_empty();
     if facts.servers.is_empty() && has_rc_files {

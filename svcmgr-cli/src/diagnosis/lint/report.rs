@@ -158,7 +158,7 @@ impl Report {
         }
     }
 
-    /// Whether the finding is one that must be there, because the system does not support the vendor.
+    /// Whether the finding may be there only because the system does not support the vendor.
     pub fn is_a_consequence(&self, finding: &Entry) -> bool {
         let mut foundations = self.findings.iter().take_while(|it| !it.undermines.is_empty());
         finding.undermines.is_empty()

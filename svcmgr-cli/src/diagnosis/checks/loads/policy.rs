@@ -49,7 +49,7 @@ impl Problem for BadPolicy<'_> {
     fn fix(&self) -> Option<Fix> {
         Some(Fix::advice(match self.flaw {
             Flaw::Unparsable => "build the policy again",
-            Flaw::NoMapping => "use a system image that still supports this vendor's version",
+            Flaw::NoMapping => "use a system image that supports this vendor's version",
             Flaw::UndeclaredName => {
                 "declare it, remove its use, or add the partition that declares it"
             }
