@@ -1,4 +1,4 @@
-//! Rules that the compiler cannot object to, as each of their words is declared.
+//! Rules and sets that the compiler cannot object to, as each of their words is declared.
 //!
 //! They are most of a policy. Without them the compiler finds its objections in a third of the time.
 
@@ -20,13 +20,15 @@ pub fn leave_out_sound_rules(files: &mut [(String, String)]) {
         let _ = expression::parse(text, |statement| declared.take(&statement.items));
     }
     for (_, text) in files {
-        let mut spans = Vec::new();
+        let mut rules = Vec::new();
+        let mut sets = Vec::new();
         let _ = expression::parse(text, |it| {
-            spans.extend(declared.is_sound_rule(&it.items).then_some(it.span))
+            rules.extend(declared.is_sound_rule(&it.items).then_some(it.span.clone()));
+            sets.extend(declared.is_sound_set(&it.items).then_some(it.span));
         });
         // A policy must have some rule.
-        spans.pop();
-        expression::blank(text, &spans);
+        rules.pop();
+        expression::blank(text, &[rules, sets].concat());
     }
 }
 
@@ -48,6 +50,24 @@ impl Declarations {
         self.types.contains(*source) && has_target && self.is_declared(access)
     }
 
+    /// The build makes such an attribute for each set of types in a rule, and nothing else uses it.
+    fn is_sound_set(&self, statement: &[Expression]) -> bool {
+        let [Word("typeattributeset"), Word(name), members] = statement else { return false };
+        name.starts_with("base_typeattr_") && self.types.contains(*name) && self.is_a_set(members)
+    }
+
+    fn is_a_set(&self, expression: &Expression) -> bool {
+        match expression {
+            Word(name) => self.types.contains(*name),
+            List(items) => match &items[..] {
+                [Word("all")] => true,
+                [Word("not"), set] => self.is_a_set(set),
+                [Word("and"), one, other] => self.is_a_set(one) && self.is_a_set(other),
+                members => !members.is_empty() && members.iter().all(|it| self.is_a_set(it)),
+            },
+        }
+    }
+
     fn is_declared(&self, access: &Expression) -> bool {
         let List(access) = access else { return false };
         let [Word(class), List(permissions)] = &access[..] else { return false };
@@ -62,10 +82,13 @@ mod tests {
 
     #[test]
     fn a_rule_with_any_unknown_word_stays() {
-        let declarations = "(common f (read)) (class file (run)) (classcommon file f) (type a)";
+        let declarations = "(common f (read)) (class file (run)) (classcommon file f) (type a) \
+            (typeattribute base_typeattr_1)";
         let doubtful =
-            "(allow a b (file (run))) (allow a a (dir (run))) (neverallow a a (file (fly))) (allow a a (file (run)))";
-        let text = format!("{declarations}\n(allow a self (file (read run)))\n{doubtful}");
+            "(typeattributeset base_typeattr_1 (not (b))) (typeattributeset base_typeattr_1 (and (a))) \
+            (allow a b (file (run))) (allow a a (dir (run))) (neverallow a a (file (fly))) (allow a a (file (run)))";
+        let sound = "(allow a self (file (read run))) (typeattributeset base_typeattr_1 (and (all) (not (a a))))";
+        let text = format!("{declarations}\n{sound}\n{doubtful}");
         let mut files = [(String::new(), text)];
         leave_out_sound_rules(&mut files);
         assert_eq!(Vec::from_iter(files[0].1.lines().map(str::trim)), [declarations, "", doubtful]);

@@ -38,24 +38,27 @@ pub fn service_type(
     if policy.has_type(kind) == Some(true) {
         return Type::existing(kind);
     }
-    let plain = Type { name: kind.into(), attributes: vec![registry.attribute()] };
-    let is_barred = |server: &Type| {
-        policy.bars(server.party(), registry.access(Permission::Add), plain.party()).is_some()
-    };
-    let is_a_hals = name.hal().is_some() || server.is_some_and(is_barred);
     let may_have = |attribute: &str| policy.has_attribute(attribute) != Some(false);
-    let mut attributes = match registry {
-        // Android 13 replaced `vendor_service`.
-        Registry::System if is_a_hals && may_have("hal_service_type") => {
-            vec!["hal_service_type", "protected_service"]
-        }
-        Registry::System if is_a_hals => vec!["vendor_service", "protected_service"],
-        Registry::System | Registry::Vendor => Vec::new(),
-        Registry::Hidl => vec!["protected_hwservice"],
+    let with = |attributes: &[&'static str]| {
+        let known = attributes.iter().copied().filter(|it| may_have(it));
+        Type { name: kind.into(), attributes: known.chain([registry.attribute()]).collect() }
     };
-    attributes.retain(|attribute| may_have(attribute));
-    attributes.push(registry.attribute());
-    Type { attributes, ..plain }
+    let is_barred = |kind: &Type| {
+        let access = registry.access(Permission::Add);
+        server.is_some_and(|server| policy.bars(server.party(), access, kind.party()).is_some())
+    };
+    match registry {
+        Registry::System if name.hal().is_some() || is_barred(&with(&[])) => {
+            // Android 13 replaced `vendor_service`, which an older vendor's policy still asks for.
+            let newer = with(&["hal_service_type", "protected_service"]);
+            match may_have("hal_service_type") && !is_barred(&newer) {
+                true => newer,
+                false => with(&["hal_service_type", "vendor_service", "protected_service"]),
+            }
+        }
+        Registry::System | Registry::Vendor => with(&[]),
+        Registry::Hidl => with(&["protected_hwservice"]),
+    }
 }
 
 /// None for a type that the policy has, or that it cannot have.
