@@ -132,6 +132,10 @@ impl Matrix {
                 matrix.add_versions(&root, &path);
             }
         }
+        matrix
+            .packages
+            .values_mut()
+            .for_each(|accepted| keep_first_exclusions(accepted, device_level));
         matrix.has_the_level = device_level.is_some_and(|level| matrix.levels.contains(&level));
         matrix.is_exhaustive |= device_level.is_some_and(|level| level >= 5);
         matrix.is_exhaustive &= matrix.has_the_level;
@@ -151,6 +155,20 @@ impl Matrix {
     }
 }
 
+/// To an instance that is already named, a later level adds only its versions.
+fn keep_first_exclusions(accepted: &mut [Accepted], device_level: Option<u32>) {
+    let mut by_level = Vec::from_iter(accepted);
+    by_level.sort_by_key(|it| it.level);
+    let mut firsts = BTreeMap::new();
+    for it in by_level {
+        let instance = (it.format, it.interface.clone(), it.instance.clone());
+        let first = firsts.entry(instance).or_insert_with(|| it.exclusive_to.clone());
+        if it.level > device_level {
+            it.exclusive_to.clone_from(first);
+        }
+    }
+}
+
 fn name_of(element: &Element) -> String {
     element.children("name").next().map_or("", Element::text).into()
 }
@@ -163,22 +181,32 @@ fn accepted_by(hal: &Element, file: &Path, is_required: bool, level: Option<u32>
         versions
             .push(VersionRange { lowest: HalVersion::FIRST_AIDL, highest: HalVersion::FIRST_AIDL });
     }
+    let whole_package = Accepted {
+        format: Format::of(hal),
+        interface: String::new(),
+        instance: String::new(),
+        is_pattern: false,
+        versions,
+        is_required,
+        file: file.into(),
+        line: hal.line,
+        exclusive_to: hal.attribute("exclusive-to").unwrap_or_default().into(),
+        level,
+    };
     let mut accepted = Vec::new();
     for interface in hal.children("interface") {
         for instance in interface.children("instance").chain(interface.children("regex-instance")) {
             accepted.push(Accepted {
-                format: Format::of(hal),
                 interface: name_of(interface),
                 instance: instance.text().into(),
                 is_pattern: instance.name != "instance",
-                versions: versions.clone(),
-                is_required,
-                file: file.into(),
-                line: hal.line,
-                exclusive_to: hal.attribute("exclusive-to").unwrap_or_default().into(),
-                level,
+                ..whole_package.clone()
             });
         }
+    }
+    // A requirement that names no instance is met by any.
+    if accepted.is_empty() && is_required {
+        accepted.push(whole_package);
     }
     accepted
 }

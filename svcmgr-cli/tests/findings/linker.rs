@@ -91,6 +91,7 @@ fn a_library_is_the_first_file_of_exactly_its_name_that_may_be_loaded() {
             &["system/bin/p: libx.so", "system/lib64/libx.so:>/vendor/lib64/libother.so"],
             "libx.so",
         ),
+        (SYSTEMS, &["system/bin/p: libc.so ld-android.so __libc_init __loader_dlopen"], "links"),
         (SYSTEMS, &["system/bin/p: libnativehelper.so"], "unknown"),
         (SYSTEMS, &["system/bin/p: libnative_own.so"], "libnative_own.so"),
         (VENDORS, &["vendor/bin/p: android.hardware.light@2.0.so"], "unknown"),

@@ -13,6 +13,8 @@ use std::rc::Rc;
 
 /// Of one program. The largest have some hundreds, and `Needs` gives 1,024 of one file at most.
 const MAX_LIBRARIES: usize = 1000;
+/// It is in every namespace from the start, whether or not there is a file of its name.
+const THE_LINKER: &str = "ld-android.so";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Linking {
@@ -214,7 +216,7 @@ impl<'a> Process<'a> {
     fn load(&mut self) -> Result<(), LinkFault> {
         let mut user = 0;
         while let Some(elf) = self.loaded.get(user).map(|it| it.elf.clone()) {
-            for library in &elf.needs.libraries {
+            for library in elf.needs.libraries.iter().filter(|it| *it != THE_LINKER) {
                 let place = self.find(user, library)?;
                 self.loaded[user].needed.extend(place);
                 if self.loaded.len() > MAX_LIBRARIES {

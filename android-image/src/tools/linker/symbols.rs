@@ -21,6 +21,10 @@ fn hash(name: &[u8]) -> u64 {
     FixedState::default().hash_one(name)
 }
 
+fn is_the_linkers(name: &[u8]) -> bool {
+    name.starts_with(b"__loader_") || name == b"rtld_db_dlactivity"
+}
+
 impl Symbols {
     pub fn of(file: &Path) -> Option<Symbols> {
         /// Symbols may share their bytes, so only a limit keeps their names within the file's size.
@@ -31,7 +35,10 @@ impl Symbols {
         for symbol in library.symbols().filter(|symbol| !symbol.name.is_empty()) {
             if symbol.address.is_some() {
                 symbols.defined.insert(hash(symbol.name));
-            } else if !symbol.is_weak && symbols.needed.len() < MOST_NEEDED {
+            } else if !symbol.is_weak
+                && !is_the_linkers(symbol.name)
+                && symbols.needed.len() < MOST_NEEDED
+            {
                 symbols.needed.push(symbol.name.into());
             }
         }

@@ -3,7 +3,7 @@
 use super::finding::{Answer, Finding, Problem, Scope};
 use super::pairing::INCOMPATIBLE;
 use super::table::Kind;
-use crate::diagnosis::facts::{names_instance, Manifests, ParsedImage};
+use crate::diagnosis::facts::{names_instance, Declaration, Manifests, ParsedImage};
 use crate::diagnosis::fixes::Fix;
 use android_image::tools::ServiceName;
 use android_image::vintf::{Accepted, Entry, Format, HalVersion, Side, VersionRange};
@@ -127,8 +127,9 @@ impl Problem for RequiredHalAbsent<'_> {
         let RequiredHalAbsent { interface, required, side } = self;
         let versions =
             Vec::from_iter(required.versions.iter().map(ToString::to_string)).join(" or ");
-        let (instance, side) = (&required.instance, side.name());
-        format!("the compatibility matrix requires {interface}/{instance} at version {versions}, and no {side} manifest declares that")
+        let name = format!("{interface}/{}", required.instance);
+        let (name, side) = (name.trim_end_matches('/'), side.name());
+        format!("the compatibility matrix requires {name} at version {versions}, and no {side} manifest declares that")
     }
 
     fn consequence(&self) -> Option<String> {
@@ -258,10 +259,12 @@ fn required_hal_absent(
     required: &Accepted,
     accepted: &[Accepted],
 ) -> Option<Finding> {
+    let is_any_instance = required.interface.is_empty();
     let interface = match required.format {
+        Format::Native => return None,
+        _ if is_any_instance => package.into(),
         Format::Aidl => format!("{package}.{}", required.interface),
         Format::Hidl => format!("{package}::{}", required.interface),
-        Format::Native => return None,
     };
     let is_alternative = |it: &&Accepted| {
         let is_the_same = (it.format, &it.interface, &it.instance)
@@ -270,10 +273,11 @@ fn required_hal_absent(
     };
     let alternatives = accepted.iter().filter(is_alternative).chain([required]);
     let ranges = Vec::from_iter(alternatives.flat_map(|it| &it.versions));
-    let mut entries = manifests.of_interface_named(&interface).map(|it| &it.entry);
-    let is_met = entries.any(|entry| {
-        entry.side == side
-            && is_about(required, entry)
+    let from_the_package = manifests.declared.range(package.to_owned()..);
+    let mut entries = from_the_package.take_while(|(name, _)| name.starts_with(package));
+    let is_met = entries.any(|(_, Declaration { entry, .. })| {
+        (entry.side, entry.package.as_str()) == (side, package)
+            && (is_any_instance || is_about(required, entry))
             && ranges.iter().any(|it| it.is_met_by(entry.version))
     });
     let scope = Scope::SURE.at(Place::at(&required.file, required.line)).about(&interface);

@@ -127,11 +127,7 @@ impl Manifests {
 
     /// Those of the name's interface, at any version and of any instance.
     pub fn of_interface(&self, name: ServiceName) -> impl Iterator<Item = &Declaration> {
-        self.of_interface_named(&name.interface())
-    }
-
-    pub fn of_interface_named(&self, interface: &str) -> impl Iterator<Item = &Declaration> {
-        let names = self.by_interface.get(interface).into_iter().flatten();
+        let names = self.by_interface.get(&name.interface()).into_iter().flatten();
         names.map(|name| &self.declared[name])
     }
 
