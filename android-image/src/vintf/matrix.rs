@@ -93,7 +93,7 @@ pub struct Matrix {
     pub sepolicy_versions: Vec<VersionRange>,
     /// What the vendor's matrix asks of the system.
     #[doc(hidden)]
-    pub vndk_version: Option<String>,
+    pub vndk_version: Option<(String, Place)>,
     #[doc(hidden)]
     pub system_sdks: Vec<(String, Place)>,
 }
@@ -149,9 +149,9 @@ impl Matrix {
             Some(VersionRange { lowest, highest: lowest })
         };
         self.sepolicy_versions.extend(ranges.filter_map(range));
-        self.vndk_version = versions_in(root, "vendor-ndk").next().map(|it| it.text().into());
-        let sdks = versions_in(root, "system-sdk");
-        self.system_sdks.extend(sdks.map(|it| (it.text().into(), Place::at(file, it.line))));
+        let with_place = |it: &Element| (it.text().to_owned(), Place::at(file, it.line));
+        self.vndk_version = versions_in(root, "vendor-ndk").next().map(with_place);
+        self.system_sdks.extend(versions_in(root, "system-sdk").map(with_place));
     }
 }
 

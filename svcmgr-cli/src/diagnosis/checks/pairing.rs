@@ -68,7 +68,7 @@ impl Problem for NoVndk {
 /// One side's matrix asks for a version that the other's manifest does not offer.
 enum UnmetVersion {
     Sepolicy { stated: String, accepted: String },
-    SystemSdk(String),
+    OfTheSystem { part: &'static str, version: String },
 }
 
 impl Problem for UnmetVersion {
@@ -81,8 +81,8 @@ impl Problem for UnmetVersion {
             UnmetVersion::Sepolicy { stated, accepted } => {
                 format!("the vendor's policy has version {stated}, and the system's compatibility matrix takes {accepted}")
             }
-            UnmetVersion::SystemSdk(version) => {
-                format!("the vendor needs version {version} of the system SDK, which the system's manifest does not offer")
+            UnmetVersion::OfTheSystem { part, version } => {
+                format!("the vendor needs version {version} of {part}, which the system's manifest does not offer")
             }
         }
     }
@@ -123,11 +123,15 @@ pub fn unmet_versions(manifests: &Manifests) -> Vec<Finding> {
             findings.push(Scope::SURE.at(place.clone()).about("sepolicy").finding(problem));
         }
     }
-    let offered = &manifests.first.system_sdks;
-    for (version, place) in &manifests.device_matrix.system_sdks {
-        if !offered.is_empty() && !offered.contains(version) {
-            let problem = UnmetVersion::SystemSdk(version.clone());
-            findings.push(Scope::SURE.at(place.clone()).about("system-sdk").finding(problem));
+    let Manifests { device_matrix: asked, first: offered, .. } = manifests;
+    for (subject, part, asked, offered) in [
+        ("system-sdk", "the system SDK", &asked.system_sdks[..], &offered.system_sdks),
+        ("vendor-ndk", "the VNDK", asked.vndk_version.as_slice(), &offered.vndk_versions),
+    ] {
+        let is_unmet = |version| !offered.is_empty() && !offered.contains(version);
+        for (version, place) in asked.iter().filter(|(version, _)| is_unmet(version)) {
+            let problem = UnmetVersion::OfTheSystem { part, version: version.clone() };
+            findings.push(Scope::SURE.at(place.clone()).about(subject).finding(problem));
         }
     }
     findings
