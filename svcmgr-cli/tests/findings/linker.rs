@@ -144,6 +144,31 @@ fn a_namespace_gives_others_only_what_it_lists() {
 }
 
 #[test]
+fn an_apex_sees_less_of_the_system_than_the_systems_programs_do() {
+    const FILES: [&str; 3] = [
+        "system/apex/x/apex_manifest.pb:\n\x01x\x42\x07libx.so",
+        "system/apex/x/bin/p: libx.so",
+        VNDK,
+    ];
+    for (release, library, expected) in [
+        (V11, "system/lib64/libx.so:", "links"),
+        (V11, "system_ext/lib64/libx.so:", "libx.so"),
+        (V12, "system_ext/lib64/libx.so:", "links"),
+        (V11, "system/lib64/libx.so:>/vendor/lib64/libother.so", "libx.so"),
+    ] {
+        let files = [
+            &FILES[..],
+            &[
+                library,
+                "system/apex/com.android.runtime/apex_manifest.pb:\n\x13com.android.runtime",
+            ],
+        ]
+        .concat();
+        assert_eq!(link(release, "apex/x/bin/p", &files), expected, "{release} {library}");
+    }
+}
+
+#[test]
 fn an_images_own_file_outranks_the_model() {
     const FILE: &str = "system/etc/ld.config.30.txt: dir.own = /vendor/bin/\n[own]\nadditional.namespaces = far\n\
         namespace.default.search.paths = /vendor/${LIB}\nnamespace.default.links = far\n\

@@ -153,10 +153,15 @@ impl Generator<'_> {
     fn system(&self, own: &str, apexes: &Apexes) -> Namespace {
         let mut namespace =
             Namespace { directories: self.system_directories(), ..Namespace::default() };
-        if own == SYSTEM
-            && matches!(self.separation, Separation::OfTheVendor | Separation::OfVendorAndProduct)
-        {
+        let is_for_an_apex = own.starts_with("/apex/");
+        let is_separate = !matches!(self.separation, Separation::None | Separation::Light);
+        if is_for_an_apex || own == SYSTEM && is_separate {
             namespace.permitted = ["/system", "/system_ext"].map(String::from).into();
+        }
+        if is_for_an_apex && self.release <= Release::V11 {
+            namespace
+                .directories
+                .retain(|it| it.starts_with("/system/") || it.starts_with("/apex/"));
         }
         self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), apexes);
         namespace
