@@ -89,6 +89,7 @@ pub struct Symbol<'a> {
     /// None for an import.
     pub address: Option<u64>,
     pub size: u64,
+    #[cfg_attr(not(feature = "tools"), allow(dead_code))]
     pub is_weak: bool,
 }
 
