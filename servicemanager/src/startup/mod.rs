@@ -1,6 +1,7 @@
 //! From the command line to a running daemon, or to an exit code and a reason.
 
 mod fatal;
+mod image_options;
 mod options;
 mod run;
 

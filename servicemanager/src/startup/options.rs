@@ -1,7 +1,8 @@
 //! The command line.
 
+use super::image_options::{absolute, ImageOptions};
 use crate::access::SelinuxMode;
-use android_image::{Image, Recipe};
+use android_image::Image;
 use binder_ipc::dialect::Partition;
 use binder_ipc::Release;
 use std::path::PathBuf;
@@ -54,52 +55,15 @@ pub struct Options {
     #[arg(long, conflicts_with = "vendor")]
     recovery: bool,
 
-    /// Where system/, vendor/ and so on are read from: a directory, or on Linux a partition image,
-    /// a super image or a zip. On Linux, a later one replaces the partitions that it has
-    #[arg(long, value_name = "IMAGE", default_value = "/", value_parser = absolute)]
-    root: Vec<PathBuf>,
-
-    /// Lay DIR's files over the image, by their paths on the device. Its contexts and CIL files add
-    /// to the image's; repeatable
-    #[cfg(not(target_os = "android"))]
-    #[arg(long, value_name = "DIR", value_parser = absolute)]
-    overlay: Vec<PathBuf>,
-
-    /// Read the vendor's manifest_NAME.xml [default: the image's ro.boot.product.vendor.sku, or its
-    /// only one]
-    #[cfg(not(target_os = "android"))]
-    #[arg(long, value_name = "NAME")]
-    sku: Option<String>,
-
-    /// Read the ODM's manifest_NAME.xml [default: the image's ro.boot.product.hardware.sku]
-    #[cfg(not(target_os = "android"))]
-    #[arg(long, value_name = "NAME")]
-    odm_sku: Option<String>,
+    #[command(flatten)]
+    pub(crate) image: ImageOptions,
 
     /// Start a missing service by running PROGRAM with its name as the one argument
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) start_command: Option<PathBuf>,
 }
 
-/// `svcmgr` shows these paths to people in other directories.
-fn absolute(text: &str) -> std::io::Result<PathBuf> {
-    std::path::absolute(text)
-}
-
 impl Options {
-    pub(crate) fn recipe(&self) -> Recipe {
-        Recipe {
-            images: self.root.clone(),
-            #[cfg(not(target_os = "android"))]
-            overlays: self.overlay.clone(),
-            #[cfg(not(target_os = "android"))]
-            vendor_sku: self.sku.clone(),
-            #[cfg(not(target_os = "android"))]
-            odm_sku: self.odm_sku.clone(),
-            ..Recipe::default()
-        }
-    }
-
     pub(crate) fn partition(&self, image: Option<&Image>) -> Partition {
         let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
         if self.vendor || program.ends_with("vndservicemanager") {

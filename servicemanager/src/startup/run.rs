@@ -8,7 +8,7 @@ use crate::runtime::driver::Driver;
 use crate::runtime::{logging, platform};
 use crate::server::Server;
 use crate::wire::Served;
-use android_image::{Contents, Image};
+use android_image::Image;
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::{Device, OpenError, Release};
 use nix::errno::Errno;
@@ -24,7 +24,7 @@ const CLAIM_PAUSE: Duration = Duration::from_millis(10);
 
 /// Runs the daemon. But for `--check`, it returns only if it cannot start or its device fails.
 pub fn run(options: &Options) -> ExitCode {
-    let image = options.recipe().open(Contents::Configuration);
+    let image = options.image.open();
     let partition = options.partition(image.as_ref().ok());
     logging::init(partition);
     std::panic::set_hook(Box::new(|panic| log::error!("{panic}")));
@@ -55,7 +55,7 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
         files: options.files.clone(),
     })?;
     claim_handle_zero(options, &device, &mut access)?;
-    let vintf = Vintf::new(options.recipe(), image, dialect);
+    let vintf = Vintf::new(options.image.recipe(), image, dialect);
     let starter = Starter::new(options.start_command.clone());
     let mut manager = Manager::new(Driver::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
