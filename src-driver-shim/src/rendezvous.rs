@@ -62,6 +62,7 @@ fn is_nobody() -> bool {
 pub struct Doors {
     pub for_joiners: UnixListener,
     pub for_monitors: UnixListener,
+    pub for_state: UnixListener,
 }
 
 pub fn listen(name: &Name) -> Result<Doors> {
@@ -79,10 +80,13 @@ pub fn listen(name: &Name) -> Result<Doors> {
         socket::listen(&door, Backlog::new(16)?)?;
         Ok(door.into())
     };
-    let monitors = binder_ipc::monitor::address(Uid::effective().as_raw(), &name.0);
+    let for_svcmgr = |address: fn(u32, &str) -> String| {
+        open(UnixAddr::new_abstract(address(Uid::effective().as_raw(), &name.0).as_bytes())?)
+    };
     Ok(Doors {
         for_joiners: open(name.address()?)?,
-        for_monitors: open(UnixAddr::new_abstract(monitors.as_bytes())?)?,
+        for_monitors: for_svcmgr(binder_ipc::monitor::address)?,
+        for_state: for_svcmgr(binder_ipc::monitor::state_address)?,
     })
 }
 

@@ -14,6 +14,7 @@
 mod buffers;
 mod commands;
 mod deaths;
+mod description;
 mod freeze_notices;
 mod freezing;
 mod host;

@@ -70,6 +70,9 @@ pub struct Call {
     /// The call that the caller was serving. It may have ended.
     pub parent: Option<CallId>,
     pub accepts_fds: bool,
+    pub code: u32,
+    /// It may have gone.
+    pub node: NodeId,
 }
 
 #[derive(Debug)]

@@ -99,7 +99,9 @@ impl Driver {
             let parent = stack.last().copied();
             stack.push(id);
             let accepts_fds = outgoing.header.flags & abi::TF_ACCEPT_FDS != 0;
-            self.calls.insert(id, Call { from: Some(from), to: None, parent, accepts_fds });
+            let code = outgoing.header.code;
+            let call = Call { from: Some(from), to: None, parent, accepts_fds, code, node };
+            self.calls.insert(id, call);
             self.dispatch(to, waiting, delivery);
         }
         Ok(())

@@ -14,7 +14,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{exit, Command};
 
-const LINKER: &str = "/dev/.shim/linker64";
+const LINKER: &str = binder_ipc::monitor::EXEC_LINKER;
 const PRELOAD: &str = "/dev/.shim/preload.so";
 const EMULATOR: &str = "/dev/.shim/qemu";
 const LINKER_CONFIG: &str = "linkerconfig/ld.config.txt";

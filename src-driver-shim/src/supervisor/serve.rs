@@ -1,7 +1,7 @@
 //! The loop: trapped calls, and the rare events between them.
 
 use super::call::{Call, Family};
-use super::state::{Supervisor, DOOR, KEEPER, MONITOR, UNMAPPED, VISITOR};
+use super::state::{Supervisor, DOOR, KEEPER, MONITOR, STATE, UNMAPPED, VISITOR};
 use crate::driver::ProcessId;
 use crate::filter::{self, Trapped, OPEN_TERMINAL};
 use crate::launch::Keeper;
@@ -11,6 +11,9 @@ use crate::{join, rendezvous};
 use anyhow::Result;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::epoll::{EpollEvent, EpollFlags};
+use nix::sys::memfd::{memfd_create, MFdFlags};
+use std::fs::File;
+use std::io::Write;
 use std::os::fd::{AsFd, OwnedFd};
 use std::rc::Rc;
 use std::time::Duration;
@@ -99,6 +102,7 @@ impl Supervisor {
                 KEEPER => {}
                 DOOR => self.admit(),
                 MONITOR => self.attach_monitor(),
+                STATE => _ = self.tell_state(),
                 VISITOR => self.welcome(),
                 UNMAPPED => self.note_unmappings(),
                 process => self.note_last_close(ProcessId(process)),
@@ -126,6 +130,16 @@ impl Supervisor {
             self.monitors.attach(socket);
             self.driver.start_tracing();
         }
+    }
+
+    /// In a file, so that a slow reader holds nothing up. On a failure it sees the socket close.
+    fn tell_state(&mut self) -> anyhow::Result<()> {
+        let Some(socket) = rendezvous::admit(&self.doors.for_state) else { return Ok(()) };
+        let mut text = String::new();
+        self.driver.describe(self.devices.names(), &mut text)?;
+        let mut file = File::from(memfd_create("state", MFdFlags::MFD_CLOEXEC)?);
+        file.write_all(text.as_bytes())?;
+        Ok(crate::sys::send_with_fd(socket.as_fd(), &[0], Some(file.as_fd()))?)
     }
 
     fn welcome(&mut self) {

@@ -27,6 +27,7 @@ pub const UNMAPPED: u64 = u64::MAX - 1;
 pub const KEEPER: u64 = u64::MAX - 2;
 pub const VISITOR: u64 = u64::MAX - 3;
 pub const MONITOR: u64 = u64::MAX - 4;
+pub const STATE: u64 = u64::MAX - 5;
 
 #[derive(Debug)]
 pub struct Supervisor {
@@ -75,6 +76,7 @@ impl Supervisor {
         let rare_events = Epoll::new(EpollCreateFlags::empty())?;
         rare_events.add(&doors.for_joiners, EpollEvent::new(EpollFlags::EPOLLIN, DOOR))?;
         rare_events.add(&doors.for_monitors, EpollEvent::new(EpollFlags::EPOLLIN, MONITOR))?;
+        rare_events.add(&doors.for_state, EpollEvent::new(EpollFlags::EPOLLIN, STATE))?;
         rare_events.add(&unmappings, EpollEvent::new(EpollFlags::EPOLLIN, UNMAPPED))?;
         Ok(Supervisor {
             driver,
