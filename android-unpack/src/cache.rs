@@ -20,7 +20,7 @@ use std::time::SystemTime;
 
 const MAX_SIZE: u64 = 8 * GIB;
 /// Changes whenever the same image would give another tree.
-const FORMAT: &str = "2";
+const FORMAT: &str = "3";
 const KEY_LENGTH: usize = 24;
 const IMAGES: &str = "images";
 const ROOT: &str = "root";

@@ -7,16 +7,14 @@ pub enum Contents {
     /// Properties, rc files, manifests, the policy, and libbinder.
     #[default]
     Configuration,
-    /// Those, and all else that native programs use.
+    /// Those, all else that native programs use, and the jars.
     Programs,
 }
 
 /// Directories that only ART, apps or hardware use. Under `etc` and `lib` the names mean other things.
-const NOT_NATIVE: [&str; 16] = [
+const UNUSED_DIRECTORIES: [&str; 14] = [
     "app",
     "priv-app",
-    "framework",
-    "javalib",
     "oat",
     "overlay",
     "preload",
@@ -30,14 +28,14 @@ const NOT_NATIVE: [&str; 16] = [
     "lost+found",
     "modules",
 ];
-const NOT_NATIVE_ENDINGS: [&str; 7] = ["apk", "jar", "odex", "vdex", "art", "oat", "ko"];
+const UNUSED_ENDINGS: [&str; 6] = ["apk", "odex", "vdex", "art", "oat", "ko"];
 
 impl Contents {
     /// `path` is within a partition or an APEX.
     pub fn enters(self, directory: &Path) -> bool {
         let names = directory.iter().filter_map(|name| name.to_str());
         let mut outside_etc = names.take_while(|name| !["etc", "bin"].contains(name));
-        !outside_etc.any(|name| NOT_NATIVE.contains(&name))
+        !outside_etc.any(|name| UNUSED_DIRECTORIES.contains(&name))
     }
 
     /// Links and directories are always kept, since paths go through them.
@@ -48,7 +46,7 @@ impl Contents {
         let name = text(file.file_name());
         let ending = text(file.extension());
         let directory = file.parent().unwrap_or(Path::new(""));
-        if !self.enters(directory) || NOT_NATIVE_ENDINGS.contains(&ending.as_str()) {
+        if !self.enters(directory) || UNUSED_ENDINGS.contains(&ending.as_str()) {
             return false;
         }
         let is_under = |name: &str| directory.iter().any(|it| it == name);

@@ -96,7 +96,19 @@ impl Connection {
 
     /// Makes a two-way call, and waits for as long as it takes. Nested methods are refused.
     pub fn call(&self, to: Handle, code: u32, parcel: &Parcel) -> Result<Message, CallError> {
-        self.call_and_serve(to, code, parcel, |call| {
+        self.call_with_flags(to, code, 0, parcel)
+    }
+
+    /// This is no promise.
+    #[doc(hidden)]
+    pub fn call_with_flags(
+        &self,
+        to: Handle,
+        code: u32,
+        flags: u32,
+        parcel: &Parcel,
+    ) -> Result<Message, CallError> {
+        self.transact(to, code, flags, parcel, |call| {
             let mut reply = Parcel::new();
             match (call.header.code, self.descriptor.get()) {
                 (meta::PING, _) => {}
@@ -113,10 +125,21 @@ impl Connection {
         to: Handle,
         code: u32,
         parcel: &Parcel,
+        serve: impl FnMut(&Message) -> Result<Parcel, Status>,
+    ) -> Result<Message, CallError> {
+        self.transact(to, code, 0, parcel, serve)
+    }
+
+    fn transact(
+        &self,
+        to: Handle,
+        code: u32,
+        flags: u32,
+        parcel: &Parcel,
         mut serve: impl FnMut(&Message) -> Result<Parcel, Status>,
     ) -> Result<Message, CallError> {
         let mut commands = Commands::new();
-        commands.transaction(to, code, abi::TF_ACCEPT_FDS, parcel);
+        commands.transaction(to, code, abi::TF_ACCEPT_FDS | flags, parcel);
         // The driver reads it in the next step.
         let mut nested_reply;
         loop {
@@ -142,7 +165,19 @@ impl Connection {
 
     /// Makes a one-way call.
     pub fn send(&self, to: Handle, code: u32, parcel: &Parcel) -> Result<(), CallError> {
-        self.submit(Commands::new().transaction(to, code, abi::TF_ONE_WAY, parcel))
+        self.send_with_flags(to, code, 0, parcel)
+    }
+
+    /// This is no promise.
+    #[doc(hidden)]
+    pub fn send_with_flags(
+        &self,
+        to: Handle,
+        code: u32,
+        flags: u32,
+        parcel: &Parcel,
+    ) -> Result<(), CallError> {
+        self.submit(Commands::new().transaction(to, code, abi::TF_ONE_WAY | flags, parcel))
     }
 
     /// Lets this thread receive calls.

@@ -8,9 +8,17 @@ pub const VERSION: u32 = 1;
 pub const MAX_DATA: usize = 32 << 10;
 pub const MAX_PACKET: usize = 2 * MAX_DATA + 1024;
 
+/// On the command line of a program that `binder-shim exec` runs, the program comes after this.
+pub const EXEC_LINKER: &str = "/dev/.shim/linker64";
+
 /// The abstract socket of the shim that user `uid` runs under this name.
 pub fn address(uid: u32, shim: &str) -> String {
     format!("binder-monitor/{uid}/{shim}")
+}
+
+/// The one on which it answers with a file that holds the driver's state.
+pub fn state_address(uid: u32, shim: &str) -> String {
+    format!("binder-state/{uid}/{shim}")
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

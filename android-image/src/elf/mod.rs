@@ -3,6 +3,8 @@
 //! Section headers may be stripped, so only the program headers and the dynamic segment are used.
 //! Nothing in the file is trusted, and only the tables are read.
 
+#[cfg(feature = "tools")]
+pub mod machine_code;
 mod relocations;
 
 use relocations::number;
@@ -26,8 +28,9 @@ const DT_SONAME: u64 = 14;
 const DT_RUNPATH: u64 = 29;
 const DT_GNU_HASH: u64 = 0x6fff_fef5;
 
-/// Each table of relocations: the tags of its address and size, and its format.
-const RELOCATION_TABLES: [(u64, u64, relocations::Format); 4] = [
+/// The tags of its address and size, and its format.
+type RelocationTable = (u64, u64, relocations::Format);
+const RELOCATION_TABLES: [RelocationTable; 4] = [
     (7, 8, relocations::Format::Rela),
     (17, 18, relocations::Format::Rel),
     (0x6000_000f, 0x6000_0010, relocations::Format::Packed),
@@ -229,14 +232,22 @@ impl<'s> Library<'s> {
             };
             Some(())
         };
-        for (address_tag, size_tag, format) in RELOCATION_TABLES {
-            if let Some((address, size @ 1..)) = self.tag(address_tag).zip(self.tag(size_tag)) {
-                let table = self.at(address, size)?;
-                let visited = relocations::visit(&table, format, self.word, |it| _ = apply(it));
-                visited.ok_or(ElfError::Relocations)?;
-            }
+        for table in RELOCATION_TABLES {
+            self.visit_relocations(table, |it| _ = apply(it))?;
         }
         Ok(pointers)
+    }
+
+    fn visit_relocations(
+        &self,
+        (address_tag, size_tag, format): RelocationTable,
+        take: impl FnMut(relocations::Relocation),
+    ) -> Result<(), ElfError> {
+        let Some((address, size @ 1..)) = self.tag(address_tag).zip(self.tag(size_tag)) else {
+            return Ok(());
+        };
+        relocations::visit(&self.at(address, size)?, format, self.word, take)
+            .ok_or(ElfError::Relocations)
     }
 }
 

@@ -16,6 +16,10 @@ pub struct Choice {
     pub notes: Vec<String>,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("no .aidl file declares the interface {0}")]
+pub struct Undeclared(String);
+
 /// `ask_version` is called only if there are frozen versions.
 pub fn choose(
     library: &Library,
@@ -30,7 +34,7 @@ pub fn choose(
     if items.is_empty() {
         match faults.first() {
             Some(fault) => bail!("{fault}"),
-            None => bail!("no .aidl file declares the interface {descriptor}"),
+            None => bail!(Undeclared(descriptor.into())),
         }
     }
     let mut notes = Vec::from_iter(faults.iter().map(|fault| format!("passed over {fault}")));

@@ -2,37 +2,54 @@
 
 use super::library::{Item, Library};
 use super::syntax::tree::{ConstantValue, Expression, Literal};
-use anyhow::{bail, ensure, Context, Result};
-use std::collections::HashMap;
+use anyhow::{anyhow, bail, ensure, Context, Result};
+use std::collections::hash_map::{Entry, HashMap};
 use std::path::PathBuf;
 
-/// Of operations and references together. A constant that needs itself ends here.
-const MAX_DEPTH: usize = 512;
 const MAX_TEXT: usize = 1 << 16;
 /// Each use of a name copies its text, so a short file could ask for gigabytes.
 const MAX_COPIED_TEXT: usize = 16 << 20;
 
+/// A declaration, and the index of one of its constants.
+type Constant = (Item, usize);
+type Key = (PathBuf, String, usize);
+
+enum Progress {
+    /// It waits for the constants that it names.
+    Begun,
+    Known(Literal),
+    Faulty(String),
+}
+
 pub struct Evaluator<'a> {
     library: &'a Library,
-    known: HashMap<(PathBuf, String, usize), Literal>,
-    depth: usize,
+    constants: HashMap<Key, Progress>,
     copied_text: usize,
+}
+
+fn key((owner, index): &Constant) -> Key {
+    (owner.file.path.clone(), owner.qualified_name(), *index)
+}
+
+fn add_names<'e>(expression: &'e Expression, names: &mut Vec<&'e str>) {
+    match expression {
+        Expression::Literal(_) => {}
+        Expression::Name(name) => names.push(name),
+        Expression::List(items) => items.iter().for_each(|item| add_names(item, names)),
+        Expression::Unary(_, operand) => add_names(operand, names),
+        Expression::Chain(first, rest) => {
+            add_names(first, names);
+            rest.iter().for_each(|(_, operand)| add_names(operand, names));
+        }
+    }
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(library: &'a Library) -> Evaluator<'a> {
-        Evaluator { library, known: HashMap::new(), depth: 0, copied_text: 0 }
+        Evaluator { library, constants: HashMap::new(), copied_text: 0 }
     }
 
     pub fn evaluate(&mut self, scope: &Item, expression: &Expression) -> Result<Literal> {
-        ensure!(self.depth < MAX_DEPTH, "a constant of {} needs itself", scope.qualified_name());
-        self.depth += 1;
-        let value = self.evaluate_parts(scope, expression);
-        self.depth -= 1;
-        value
-    }
-
-    fn evaluate_parts(&mut self, scope: &Item, expression: &Expression) -> Result<Literal> {
         match expression {
             Expression::Literal(literal) => Ok(literal.clone()),
             Expression::Name(name) => self.named(scope, name),
@@ -53,15 +70,22 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn named(&mut self, scope: &Item, name: &str) -> Result<Literal> {
+    fn find(&self, scope: &Item, name: &str) -> Result<Constant> {
         let (owners, member) = match name.rsplit_once('.') {
             Some((owner, member)) => (vec![self.library.look_up(scope, owner)?], member),
             None => (scope.scopes().collect(), name),
         };
-        let place = |owner: &Item| owner.declaration().constants.position(member);
-        let found = owners.iter().find_map(|owner| Some((owner, place(owner)?)));
-        let (owner, index) = found.with_context(|| format!("there is no constant {name}"))?;
-        let value = self.constant(owner, index)?;
+        let with_index = |owner: Item| {
+            let index = owner.declaration().constants.position(member)?;
+            Some((owner, index))
+        };
+        let found = owners.into_iter().find_map(with_index);
+        found.with_context(|| format!("there is no constant {name}"))
+    }
+
+    fn named(&mut self, scope: &Item, name: &str) -> Result<Literal> {
+        let (owner, index) = self.find(scope, name)?;
+        let value = self.constant(&owner, index)?;
         ensure!(!matches!(value, Literal::List(_)), "{name} is an array");
         if let Literal::Text(text) = &value {
             self.copied_text = self.copied_text.saturating_add(text.len());
@@ -75,20 +99,56 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn constant(&mut self, owner: &Item, index: usize) -> Result<Literal> {
-        let key = (owner.file.path.clone(), owner.qualified_name(), index);
-        if let Some(value) = self.known.get(&key) {
-            return Ok(value.clone());
+        let constant = (owner.clone(), index);
+        let key = key(&constant);
+        if !self.constants.contains_key(&key) {
+            self.work_out(constant);
         }
-        let value = match owner.declaration().constants[index].value {
+        match &self.constants[&key] {
+            Progress::Known(value) => Ok(value.clone()),
+            Progress::Faulty(why) => Err(anyhow!("{why}")),
+            Progress::Begun => bail!("a constant of {} needs itself", owner.qualified_name()),
+        }
+    }
+
+    /// Those that it needs come first, so that a chain of any length takes no recursion.
+    fn work_out(&mut self, constant: Constant) {
+        let mut pending = vec![(constant, false)];
+        while let Some((constant, has_its_needs)) = pending.pop() {
+            let key = key(&constant);
+            if has_its_needs {
+                let faulty = |error| Progress::Faulty(format!("{error:#}"));
+                let progress = self.compute(&constant).map_or_else(faulty, Progress::Known);
+                self.constants.insert(key, progress);
+            } else if let Entry::Vacant(place) = self.constants.entry(key) {
+                place.insert(Progress::Begun);
+                let needs = self.needs(&constant);
+                pending.push((constant, true));
+                pending.extend(needs.into_iter().map(|it| (it, false)));
+            }
+        }
+    }
+
+    fn needs(&self, (owner, index): &Constant) -> Vec<Constant> {
+        let mut names = Vec::new();
+        match owner.declaration().constants[*index].value {
+            ConstantValue::Stated(ref expression) => add_names(expression, &mut names),
+            ConstantValue::Counted { from } => {
+                return Vec::from_iter(from.map(|at| (owner.clone(), at)))
+            }
+        }
+        names.into_iter().flat_map(|name| self.find(owner, name)).collect()
+    }
+
+    fn compute(&mut self, &(ref owner, index): &Constant) -> Result<Literal> {
+        Ok(match owner.declaration().constants[index].value {
             ConstantValue::Stated(ref expression) => self.evaluate(owner, expression)?,
             ConstantValue::Counted { from: Some(at) } => {
                 let start = integer(&self.constant(owner, at)?)?;
                 narrowest(start.wrapping_add((index - at) as i64))
             }
             ConstantValue::Counted { from: None } => narrowest(index as i64),
-        };
-        self.known.insert(key, value.clone());
-        Ok(value)
+        })
     }
 }
 

@@ -133,9 +133,7 @@ impl<'a> Decoder<'a> {
                 self.reader.i32()?;
                 Value::NULL
             }
-            Shape::Opaque { name, .. } => {
-                self.give_up(name, "no .aidl file shows what is in it")?
-            }
+            Shape::Opaque { name, .. } => self.give_up(name, "what is in it is not known")?,
             Shape::Unresolved { name, why } => self.give_up(name, why)?,
         })
     }

@@ -3,6 +3,7 @@
 use super::defaults::Defaults;
 use super::scalars;
 use super::schema::*;
+use super::value::Value;
 use crate::terminal::words::{counted, nearest};
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use binder_ipc::{Object, Parcel};
@@ -67,6 +68,9 @@ impl<'a> Request<'a> {
         let is_compound = match &kind.shape {
             Shape::Text => return Ok(self.interpret_text(kind, word)),
             Shape::Defined(name) => !matches!(self.schema.definition(name)?, Definition::Enum(..)),
+            Shape::Array(element, _) if self.schema.is_packed(element) => {
+                Value::parse_bytes(word).is_none()
+            }
             Shape::Array(..) | Shape::List(_) | Shape::Map(_) => true,
             _ => false,
         };
@@ -130,7 +134,7 @@ impl<'a> Request<'a> {
             },
             Shape::Unresolved { why, .. } => bail!("{why}"),
             Shape::Void | Shape::ParcelableHolder { .. } | Shape::Opaque { .. } => {
-                bail!("no .aidl file shows what is in {}, so it can only be null", kind.shape)
+                bail!("what is in {} is not known, so it can only be null", kind.shape)
             }
         }
         Ok(())
@@ -201,6 +205,10 @@ impl<'a> Request<'a> {
     }
 
     fn write_array(&mut self, element: &Type, size: Option<usize>, given: &Json) -> Result<()> {
+        let bytes = given.as_str().filter(|_| self.schema.is_packed(element));
+        if let Some(bytes) = bytes.and_then(Value::parse_bytes) {
+            return self.write_array(element, size, &serde_json::to_value(bytes?)?);
+        }
         let items = given.as_array().with_context(|| format!("{given} is not an array"))?;
         if let Some(size) = size {
             ensure!(

@@ -94,10 +94,13 @@ impl<'a> Resolver<'a> {
         };
         Method {
             name: method.name.clone(),
-            code: method.id.unwrap_or(index) + 1,
+            code: Some(method.id.unwrap_or(index) + 1),
             is_oneway: method.is_oneway,
+            is_sensitive: scope.declaration().annotations.is_sensitive,
             arguments: method.arguments.iter().map(argument).collect(),
             result: self.resolve(scope, &method.result),
+            file: None,
+            refusal: None,
         }
     }
 

@@ -5,6 +5,7 @@ use crate::terminal::words::nearest;
 use anyhow::{bail, Result};
 use std::collections::BTreeMap;
 use std::fmt;
+use std::path::PathBuf;
 
 /// Of values inside values, in either direction.
 pub const MAX_NESTING: usize = 64;
@@ -24,10 +25,24 @@ pub struct Schema {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Method {
     pub name: String,
-    pub code: u32,
+    /// None if an image does not show it for certain.
+    pub code: Option<u32>,
     pub is_oneway: bool,
+    /// Whether the driver must clear its buffers after use.
+    pub is_sensitive: bool,
     pub arguments: Vec<Argument>,
     pub result: Type,
+    /// The file of an image that it was read from.
+    pub file: Option<PathBuf>,
+    pub refusal: Option<Refusal>,
+}
+
+/// Why a method that was read from an image cannot be called by its name.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refusal {
+    pub why: String,
+    /// If not, nothing is known but its name and perhaps its code.
+    pub has_signature: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -101,10 +116,7 @@ pub struct Field {
 
 impl Schema {
     fn find(&self, is_wanted: impl Fn(&Method) -> bool) -> Option<Method> {
-        let implied = |name: &str, code, shape| {
-            let result = Type { shape, is_nullable: false };
-            Method { name: name.into(), code, is_oneway: false, arguments: Vec::new(), result }
-        };
+        let implied = |name, code, shape| Method { code: Some(code), ..Method::new(name, shape) };
         // The compiler gives these to every stable interface.
         let implied = [
             implied("getInterfaceVersion", 0xff_ffff, Shape::Integer(Width::Int)),
@@ -114,7 +126,7 @@ impl Schema {
     }
 
     pub fn method_with_code(&self, code: u32) -> Option<Method> {
-        self.find(|method| method.code == code)
+        self.find(|method| method.code == Some(code))
     }
 
     /// Fails if `word` names a constant whose value is not known.
@@ -162,6 +174,59 @@ impl Schema {
                 matches!(self.definition(name), Ok(Definition::Enum(Width::Byte, _)))
             }
             shape => *shape == Shape::Integer(Width::Byte),
+        }
+    }
+}
+
+impl Method {
+    pub fn new(name: &str, result: Shape) -> Method {
+        Method {
+            name: name.into(),
+            code: None,
+            is_oneway: false,
+            is_sensitive: false,
+            arguments: Vec::new(),
+            result: result.into(),
+            file: None,
+            refusal: None,
+        }
+    }
+
+    pub fn has_signature(&self) -> bool {
+        self.refusal.as_ref().is_none_or(|refusal| refusal.has_signature)
+    }
+
+    pub fn returns_an_object(&self) -> bool {
+        matches!(self.result.shape, Shape::Binder(_))
+    }
+
+    /// Its code, unless it cannot be called by its name.
+    pub fn code_to_call(&self) -> Result<u32> {
+        let name = &self.name;
+        let why = self.refusal.as_ref().map_or("its code is not known", |it| &it.why);
+        match (self.code, &self.refusal) {
+            (Some(code), None) => Ok(code),
+            (Some(code), _) => {
+                bail!("{name} can be called only by its code, which is {code}: {why}")
+            }
+            (None, _) => bail!("{name} cannot be called by its name: {why}"),
+        }
+    }
+}
+
+impl From<Shape> for Type {
+    fn from(shape: Shape) -> Type {
+        Type { shape, is_nullable: false }
+    }
+}
+
+impl Shape {
+    /// Why it, or its element, is not known.
+    pub fn why_unresolved(&self) -> Option<&str> {
+        match self {
+            Shape::Unresolved { why, .. } => Some(why),
+            Shape::Array(element, _) | Shape::List(element) => element.shape.why_unresolved(),
+            _ => None,
         }
     }
 }
@@ -269,6 +334,9 @@ impl fmt::Display for Type {
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.has_signature() {
+            return write!(f, "{}(...)", self.name);
+        }
         let describe = |Argument { name, direction, kind }: &Argument| match direction {
             Direction::In => format!("{kind} {name}"),
             _ => format!("{} {kind} {name}", direction.name()),

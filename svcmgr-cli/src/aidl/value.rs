@@ -1,6 +1,7 @@
 //! A decoded value, for people and as JSON.
 
-use crate::terminal::words::hex;
+use crate::terminal::words::{counted, hex};
+use anyhow::{anyhow, Result};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::json;
 
@@ -39,6 +40,25 @@ impl Value {
             Ok(number) if number.is_finite() => Value::plain(number),
             _ => Value::Word(text),
         }
+    }
+
+    /// Bytes as they are printed, or their digits alone. None for a word that looks like neither.
+    pub fn parse_bytes(word: &str) -> Option<Result<Value>> {
+        let printed =
+            word.strip_prefix('<').and_then(|it| it.strip_suffix('>')?.split_once(" bytes:"));
+        let digits = printed.map_or(word.strip_prefix("0x").unwrap_or(word), |it| it.1.trim());
+        let digits = digits.chars().map(|c| c.to_digit(16)).collect::<Option<Vec<_>>>()?;
+        let bytes =
+            Vec::from_iter(digits.chunks_exact(2).map(|pair| (16 * pair[0] + pair[1]) as u8));
+        Some(match printed {
+            _ if digits.len() % 2 == 1 => {
+                Err(anyhow!("{word} does not have two digits for each byte"))
+            }
+            Some((count, _)) if count.parse() != Ok(bytes.len()) => {
+                Err(anyhow!("{word} has {}, not {count}", counted(bytes.len() as u64, "byte")))
+            }
+            _ => Ok(Value::Bytes(bytes)),
+        })
     }
 
     pub fn lines(&self) -> Vec<String> {

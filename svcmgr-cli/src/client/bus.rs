@@ -4,7 +4,7 @@
 use crate::terminal::words::span;
 use binder_ipc::dialect::meta;
 use binder_ipc::{CallError, Connection, Exception, Handle, Message, OpenError, Parcel};
-use binder_ipc::{ReadError, Reader};
+use binder_ipc::{Object, ReadError, Reader};
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -26,8 +26,16 @@ pub enum Fault {
 }
 
 #[derive(Debug)]
+struct Call {
+    to: Handle,
+    code: u32,
+    flags: u32,
+    parcel: Parcel,
+}
+
+#[derive(Debug)]
 struct Worker {
-    calls: Sender<(Handle, u32, Parcel)>,
+    calls: Sender<Call>,
     replies: Receiver<Result<Message, CallError>>,
 }
 
@@ -49,10 +57,22 @@ impl Bus {
         parcel: &Parcel,
         timeout: Duration,
     ) -> Result<Message, Fault> {
+        self.call_with_flags(to, code, 0, parcel, timeout)
+    }
+
+    pub fn call_with_flags(
+        &self,
+        to: Handle,
+        code: u32,
+        flags: u32,
+        parcel: &Parcel,
+        timeout: Duration,
+    ) -> Result<Message, Fault> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let worker = idle().pop();
         let worker = worker.map_or_else(|| self.hire(), Ok)?;
-        worker.calls.send((to, code, parcel.clone())).map_err(|_| Fault::NoThread)?;
+        let call = Call { to, code, flags, parcel: parcel.clone() };
+        worker.calls.send(call).map_err(|_| Fault::NoThread)?;
         let reply = worker.replies.recv_timeout(timeout).map_err(|_| Fault::Timeout(timeout))?;
         idle().push(worker);
         Ok(reply?)
@@ -79,18 +99,26 @@ impl Bus {
     }
 
     fn hire(&self) -> Result<Worker, Fault> {
-        let (calls, queue) = mpsc::channel::<(Handle, u32, Parcel)>();
+        let (calls, queue) = mpsc::channel::<Call>();
         let (answer, replies) = mpsc::channel();
         let connection = self.connection.clone();
         let work = move || {
-            for (to, code, parcel) in queue {
+            for Call { to, code, flags, parcel } in queue {
                 // If we were abandoned, the queue is closed too.
-                let _ = answer.send(connection.call(to, code, &parcel));
+                let _ = answer.send(connection.call_with_flags(to, code, flags, &parcel));
             }
         };
         thread::Builder::new().stack_size(128 << 10).spawn(work).map_err(|_| Fault::NoThread)?;
         Ok(Worker { calls, replies })
     }
+}
+
+pub fn handles_in(message: &Message) -> impl Iterator<Item = Handle> {
+    let handles = message.reader().objects().filter_map(|object| match object {
+        Object::Remote(handle) => Some(handle),
+        _ => None,
+    });
+    Vec::from_iter(handles).into_iter()
 }
 
 /// Reads the exception word that starts an AIDL reply, and leaves the reader at the result.

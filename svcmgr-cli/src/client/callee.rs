@@ -13,7 +13,7 @@ const GET_VERSION: u32 = 0xff_ffff;
 
 pub struct Callee<'a> {
     pub manager: &'a Manager,
-    pub name: &'a str,
+    pub name: String,
     pub dialect: Dialect,
     handle: Handle,
     header: Header,
@@ -23,7 +23,7 @@ pub struct Callee<'a> {
 impl<'a> Callee<'a> {
     pub fn find(
         manager: &'a Manager,
-        name: &'a str,
+        name: &str,
         global: &GlobalOptions,
     ) -> Result<Option<Callee<'a>>> {
         let Some(handle) = manager.check(name)? else { return Ok(None) };
@@ -37,11 +37,17 @@ impl<'a> Callee<'a> {
             dialect.release = release.parse().unwrap_or(dialect.release);
         }
         let header = if known.linux_header { Header::Linux } else { Header::Partition };
-        Ok(Some(Callee { manager, name, dialect, handle, header, timeout: global.call_timeout() }))
+        let timeout = global.call_timeout();
+        Ok(Some(Callee { manager, name: name.into(), dialect, handle, header, timeout }))
+    }
+
+    /// An object that this one has returned is addressed in the same way.
+    pub fn other_object(&self, handle: Handle, name: String) -> Callee<'a> {
+        Callee { handle, name, ..*self }
     }
 
     pub fn descriptor(&self) -> Result<String> {
-        let name = self.name;
+        let name = &self.name;
         let descriptor = self.manager.bus.interface(self.handle, self.timeout);
         let descriptor = descriptor.with_context(|| format!("asking {name} for its interface"))?;
         ensure!(!descriptor.is_empty(), "{name} names no interface; --raw sends no token");
@@ -55,17 +61,17 @@ impl<'a> Callee<'a> {
     }
 
     pub fn version(&self, descriptor: &str) -> Option<u32> {
-        let reply = self.call(GET_VERSION, &self.token(descriptor)).ok()?;
+        let reply = self.call(GET_VERSION, 0, &self.token(descriptor)).ok()?;
         let mut result = result_of(&reply).ok()?;
         let version = result.i32().ok()?;
         (version > 0).then_some(version as u32)
     }
 
-    pub fn call(&self, code: u32, parcel: &Parcel) -> Result<Message, Fault> {
-        self.manager.bus.call(self.handle, code, parcel, self.timeout)
+    pub fn call(&self, code: u32, flags: u32, parcel: &Parcel) -> Result<Message, Fault> {
+        self.manager.bus.call_with_flags(self.handle, code, flags, parcel, self.timeout)
     }
 
-    pub fn send(&self, code: u32, parcel: &Parcel) -> Result<()> {
-        Ok(self.manager.bus.connection.send(self.handle, code, parcel)?)
+    pub fn send(&self, code: u32, flags: u32, parcel: &Parcel) -> Result<()> {
+        Ok(self.manager.bus.connection.send_with_flags(self.handle, code, flags, parcel)?)
     }
 }

@@ -1,17 +1,19 @@
 //! A client of the service manager, ours or any other.
 
-use super::bus::{result_of, Bus, Fault};
+use super::bus::{handles_in, result_of, Bus, Fault};
 use super::probe::Probe;
 use crate::global_options::GlobalOptions;
 use android_image::Image;
-use anyhow::{anyhow, bail, Context, Result};
-use binder_ipc::dialect::{Dialect, LookupShape, Method, Partition, Priority, DESCRIPTOR};
+use anyhow::{anyhow, bail, ensure, Context, Result};
+use binder_ipc::dialect::{
+    Dialect, LookupShape, Method, Partition, Priority, Stability, DESCRIPTOR,
+};
 use binder_ipc::report::{self, Explanation, Format, Overview, Query, Service, Summary};
-use binder_ipc::{CallError, Handle, Message, Object, Parcel, Protocol, Release};
+use binder_ipc::{CallError, Handle, Message, Object, Parcel, Protocol, Reader, Release};
 use serde::de::DeserializeOwned;
 use std::collections::HashMap;
 use std::sync::OnceLock;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A daemon that lists without end must not keep us for ever.
 const MAX_NAMES: usize = 1 << 20;
@@ -151,19 +153,43 @@ impl Manager {
         self.look_up(Method::Check, name)
     }
 
+    /// Asks for a lazy service to be started, and waits until it is there or the time is up.
+    pub fn start(&self, name: &str, timeout: Duration) -> Result<()> {
+        /// Each second a start is asked for again, as `waitForService` does.
+        const LOOKS_IN_A_SECOND: u32 = 20;
+        let start = Instant::now();
+        for look in (0..LOOKS_IN_A_SECOND).cycle() {
+            let method = if look == 0 { Method::Get } else { Method::Check };
+            if self.look_up(method, name)?.is_some() || start.elapsed() >= timeout {
+                break;
+            }
+            std::thread::sleep(Duration::from_secs(1) / LOOKS_IN_A_SECOND);
+        }
+        Ok(())
+    }
+
+    pub fn stability(&self, name: &str) -> Result<Stability> {
+        ensure!(self.dialect().is_aidl(), "before Android 11, a service has no stability");
+        let reply = self.find(Method::Check, name)?;
+        Ok(self.dialect().read_binder(&mut at_handle(&reply)?)?.1)
+    }
+
     /// A service as an argument, with the stability that it came with.
     pub fn write_service(&self, name: &str, parcel: &mut Parcel) -> Result<()> {
         let reply = self.find(Method::Check, name)?;
-        let handle = handle_in(&reply).with_context(|| format!("there is no service {name}"))?;
+        let handle =
+            handles_in(&reply).next().with_context(|| format!("there is no service {name}"))?;
         parcel.object(Object::Remote(handle));
         if self.dialect().is_aidl() {
-            parcel.i32(word_after_handle(&reply)?);
+            let mut reader = at_handle(&reply)?;
+            reader.object()?;
+            parcel.i32(reader.i32()?);
         }
         Ok(())
     }
 
     pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {
-        Ok(handle_in(&self.find(method, name)?))
+        Ok(handles_in(&self.find(method, name)?).next())
     }
 
     /// The reply to a lookup, unless it is an accessor.
@@ -233,7 +259,7 @@ impl Manager {
         for _ in 0..reader.i32()? {
             let [_marker, size] = reader.value::<[u32; 2]>()?;
             let fields = reader.raw((size as usize).saturating_sub(4))?;
-            let mut fields = binder_ipc::Reader::new(fields, &[]);
+            let mut fields = Reader::new(fields, &[]);
             pids.insert(fields.string()?, fields.i32()?);
         }
         Ok(pids)
@@ -285,20 +311,12 @@ impl Manager {
     }
 }
 
-fn handle_in(reply: &Message) -> Option<Handle> {
-    reply.reader().objects().find_map(|object| match object {
-        Object::Remote(handle) => Some(handle),
-        _ => None,
-    })
-}
-
-fn word_after_handle(reply: &Message) -> Result<i32> {
+fn at_handle(reply: &Message) -> Result<Reader<'_>> {
     let mut reader = reply.reader();
     while !matches!(reader.clone().object(), Ok(Object::Remote(_))) {
         reader.i32()?;
     }
-    reader.object()?;
-    Ok(reader.i32()?)
+    Ok(reader)
 }
 
 fn ask<T: DeserializeOwned>(

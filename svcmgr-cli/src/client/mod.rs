@@ -6,8 +6,11 @@
 
 pub mod bus;
 pub mod callee;
+pub mod daemon_image;
+pub mod driver;
 pub mod manager;
 pub mod nodes;
 mod probe;
 pub mod processes;
+pub mod shim;
 pub mod state;

@@ -4,10 +4,12 @@
 //! dead process's number may have been used again.
 
 use super::manager::Manager;
+use binder_ipc::monitor::EXEC_LINKER;
 use binder_ipc::Handle;
 use nix::time::{clock_gettime, ClockId};
 use nix::unistd::{sysconf, SysconfVar};
 use std::fs;
+use std::io::Read;
 use std::time::Duration;
 
 /// Start times and the daemon's ages are both rounded.
@@ -84,12 +86,32 @@ impl Processes {
 
     /// The program that has run as `pid` since it was seen.
     pub fn name(self, pid: i32, seen_ms_ago: Option<u64>) -> Option<String> {
-        self.status(pid, seen_ms_ago).map(|status| status.name)
+        self.status(pid, seen_ms_ago).map(|status| whole_name(pid, status.name))
     }
 
     pub fn is_stopped(self, pid: i32, seen_ms_ago: Option<u64>) -> bool {
         self.status(pid, seen_ms_ago).is_some_and(|status| status.is_stopped)
     }
+}
+
+/// The kernel keeps 15 bytes of a name, and libbinder renames a main thread that joins its pool.
+pub fn whole_name(pid: i32, short: String) -> String {
+    const KEPT: usize = 15;
+    const MOST_READ: u64 = 4096;
+    let is_pools = short.to_lowercase().starts_with(&format!("binder:{pid}_"));
+    if short.len() < KEPT && !is_pools {
+        return short;
+    }
+    let mut line = Vec::new();
+    let file = fs::File::open(format!("/proc/{pid}/cmdline"));
+    let _ = file.and_then(|file| file.take(MOST_READ).read_to_end(&mut line));
+    let line = String::from_utf8_lossy(&line);
+    let line = line.split_once(EXEC_LINKER).map_or(&*line, |(_emulator, program)| program);
+    let mut names = line.split('\0').filter_map(|word| word.rsplit('/').next());
+    // An interpreter comes before its program, and zygote keeps the end of an app's name.
+    let fits = |name: &&str| name.starts_with(&short) || name.ends_with(&short);
+    let whole = names.find(|name| !name.is_empty() && (is_pools || fits(name)));
+    whole.map(String::from).unwrap_or(short)
 }
 
 /// False if /proc was mounted for another pid namespace.
@@ -99,7 +121,7 @@ fn proc_is_ours() -> bool {
 
 /// The managers that a signal has stopped, among those that see the same devices as we do.
 pub fn stopped_managers() -> Vec<i32> {
-    let own_shim = std::env::var("BINDER_SHIM").ok();
+    let own_shim = super::shim::name();
     let shim_of = |pid: i32| {
         let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
         let environment = String::from_utf8_lossy(&environment);

@@ -17,11 +17,21 @@ use std::path::Path;
 use std::process::ExitCode;
 
 pub fn main() -> ExitCode {
+    if std::env::var_os(completions::VARIABLE).is_some() {
+        return complete();
+    }
     let Options { global, command } = Options::from_command_line();
     let global = GlobalOptions::from(global);
     let mut out = Output::new(global.json);
     let outcome = run(command, &global, &mut out);
     ExitCode::from(out.conclude(outcome) as u8)
+}
+
+fn complete() -> ExitCode {
+    let names = completions::candidates(Options::command(), std::env::args_os());
+    let mut out = Output::new(false);
+    names.iter().flatten().for_each(|name| out.line(name));
+    ExitCode::from(Verdict::from(names.is_some()) as u8)
 }
 
 /// All that a command line prints, and its exit status. `why` takes `daemon` for the one that runs,

@@ -3,6 +3,7 @@
 use super::list::{Entry, TITLES};
 use super::not_found::not_found;
 use crate::client::callee::Callee;
+use crate::client::driver;
 use crate::client::manager::Manager;
 use crate::client::processes::Processes;
 use crate::client::state::State;
@@ -11,8 +12,9 @@ use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::{counted, span};
 use crate::verdict::Verdict;
 use android_image::vintf::Entries;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use binder_ipc::report::Label;
+use binder_ipc::Pid;
 use serde::Serialize;
 use serde_json::json;
 use std::time::{Duration, Instant};
@@ -38,6 +40,28 @@ struct Info {
     /// What a stable service says that it implements.
     version: Option<u32>,
     has_clients: Option<bool>,
+    /// The processes with a handle to it, by the driver.
+    holders: Option<Vec<Holder>>,
+    /// Why those are not known.
+    holders_error: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Holder {
+    pid: i32,
+    process: Option<String>,
+}
+
+impl Info {
+    fn holders_in_words(&self) -> Option<String> {
+        let describe = |Holder { pid, process }: &Holder| match process {
+            Some(process) => format!("{process} (pid {pid})"),
+            None => format!("pid {pid}"),
+        };
+        let holders = self.holders.as_ref().map(|all| Vec::from_iter(all.iter().map(describe)));
+        let unknown = || Some(format!("not known: {}", self.holders_error.as_ref()?));
+        holders.map(|all| all.join(", ")).or_else(unknown)
+    }
 }
 
 pub fn info(
@@ -52,7 +76,9 @@ pub fn info(
     let has_clients = known.service.as_ref().filter(|s| s.lazy).map(|s| s.has_clients);
     let mut entry = match known.service {
         Some(service) => Entry::from_report(service),
-        None if is_ours || manager.check(name)?.is_none() => return Ok(not_found(name, out)),
+        None if is_ours || manager.check(name)?.is_none() => {
+            return Ok(not_found(manager, name, None, out))
+        }
         None => Entry::new(name, manager.pids().unwrap_or_default().get(name).copied()),
     };
     let processes = Processes::behind(manager);
@@ -64,7 +90,10 @@ pub fn info(
         false => manager.is_declared(name).ok(),
     };
     let is_alive = entry.state == Some(State::Alive);
+    let holders = holders(manager, name, processes, global);
     let info = Info {
+        holders_error: holders.as_ref().err().map(|error| format!("{error:#}")),
+        holders: holders.ok(),
         found: true,
         entry,
         service_label: known.label,
@@ -87,6 +116,7 @@ pub fn info(
             ("DECLARED", info.declared_in.clone().or(yes_or_no(info.declared))),
             ("VERSION", versions_in_words(info.version, info.declared_version)),
             ("CLIENTS", yes_or_no(info.has_clients)),
+            ("HOLDERS", info.holders_in_words()),
         ];
         let more = more.map(|(title, value)| (title, value.unwrap_or_default()));
         for (title, value) in TITLES.into_iter().zip(info.entry.cells()).chain(more) {
@@ -96,6 +126,18 @@ pub fn info(
         }
     });
     Ok(Verdict::Yes)
+}
+
+fn holders(
+    manager: &Manager,
+    name: &str,
+    processes: Processes,
+    global: &GlobalOptions,
+) -> Result<Vec<Holder>> {
+    let handle = manager.check(name)?.context("the manager does not hand it to this caller")?;
+    let state = driver::sample(&global.device)?;
+    let pids = state.holders(state.node_of(handle)?.0).into_iter();
+    Ok(pids.map(|Pid(pid)| Holder { pid, process: processes.name(pid, None) }).collect())
 }
 
 fn declared_version(manifest: &str, name: &str) -> Option<u32> {
@@ -132,7 +174,7 @@ pub fn ping(
     global: &GlobalOptions,
     out: &mut Output,
 ) -> Result<Verdict> {
-    let Some(handle) = manager.check(name)? else { return Ok(not_found(name, out)) };
+    let Some(handle) = manager.check(name)? else { return Ok(not_found(manager, name, None, out)) };
     let mut times = Vec::new();
     let mut error = None;
     for _ in 0..count {

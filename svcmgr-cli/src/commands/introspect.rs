@@ -1,7 +1,6 @@
 //! `introspect`.
 
-use super::aidl_paths::AidlPaths;
-use super::call_by_name::interface_of;
+use super::interface_options::InterfaceOptions;
 use super::not_found::not_found;
 use crate::aidl::{Choice, Library, Method};
 use crate::client::callee::Callee;
@@ -10,60 +9,117 @@ use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::counted;
 use crate::verdict::Verdict;
-use anyhow::Result;
+use android_image::tools::{is_identifier, ServiceName};
+use anyhow::{Context, Result};
 use serde_json::{json, Value};
+use std::path::Path;
 
-/// Show a service's methods, from its .aidl files
+/// Show the methods of a service or an interface, from .aidl files or from the image
 #[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:\n  svcmgr introspect manager\n  \
+    svcmgr introspect --root IMAGE android.hardware.power.IPower")]
 pub struct Arguments {
-    #[arg(required_unless_present = "check")]
+    /// A service, or the whole name of an interface, which needs no running service
+    #[arg(required_unless_present = "check", value_name = "NAME|INTERFACE")]
     name: Option<String>,
     #[command(flatten)]
-    paths: AidlPaths,
-    /// Ask no service: read every file, and name those that cannot be used
+    interfaces: InterfaceOptions,
+    /// Print only the names of the methods that can be called, one a line
+    #[arg(long, conflicts_with = "check")]
+    names: bool,
+    /// Ask no service: read every .aidl file, and name those that cannot be used
     #[arg(long, conflicts_with = "name")]
     check: bool,
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let library = arguments.paths.open()?;
-    let Some(name) = &arguments.name else { return Ok(check(&library, out)) };
-    let manager = Manager::connect(global)?;
-    let Some(callee) = Callee::find(&manager, name, global)? else {
-        return Ok(not_found(name, out));
+    let Some(name) = &arguments.name else {
+        let library = arguments.interfaces.library()?;
+        let library =
+            library.context("--check needs files: give --aidl PATH, or set SVCMGR_AIDL")?;
+        return Ok(check(&library, out));
     };
-    let Choice { schema, file, version, notes } = interface_of(&callee, &library)?;
+    let interfaces = arguments.interfaces.open(global)?;
+    let interface = interface_in(name);
+    let manager = match Manager::connect(global) {
+        Err(_) if interface.is_some() => None,
+        connected => Some(connected?),
+    };
+    let callee = manager.as_ref().map(|it| Callee::find(it, name, global)).transpose()?.flatten();
+    let choice = match (callee, interface, &manager) {
+        (Some(callee), ..) => {
+            let descriptor = callee.descriptor()?;
+            interfaces.of_service(&descriptor, || callee.version(&descriptor))?
+        }
+        (None, Some(interface), _) => match (interfaces.newest(interface), &manager) {
+            // It was a service that was asked for, and that is what is missing.
+            (Err(_), Some(manager)) if interface != name => {
+                return Ok(not_found(manager, name, None, out))
+            }
+            (choice, _) => choice?,
+        },
+        (None, None, manager) => {
+            return Ok(manager.as_ref().map_or(Verdict::No, |it| not_found(it, name, None, out)))
+        }
+    };
+    print(name, &choice, arguments.names, out);
+    Ok(Verdict::Yes)
+}
+
+/// The interface that a word names, as `package.IFoo` and `package.IFoo/default` do.
+fn interface_in(word: &str) -> Option<&str> {
+    let stem = ServiceName::new(word).stem();
+    let (_package, class) = stem.rsplit_once('.')?;
+    (stem.split('.').all(is_identifier) && class.starts_with(char::is_uppercase)).then_some(stem)
+}
+
+fn print(name: &str, choice: &Choice, has_only_names: bool, out: &mut Output) {
+    let Choice { schema, file, version, notes } = choice;
     let value = json!({
         "name": name,
         "interface": schema.descriptor,
         "file": file.to_string_lossy(),
         "version": version,
-        "methods": Vec::from_iter(schema.methods.iter().map(describe)),
+        "methods": Vec::from_iter(schema.methods.iter().map(|method| describe(method, file))),
         "types": schema.describe_types(),
         "notes": notes,
     });
     out.either(&value, |out| {
+        if has_only_names {
+            let callable = schema.methods.iter().filter(|method| method.refusal.is_none());
+            return callable.for_each(|method| out.line(&method.name));
+        }
         let version = version.map(|version| format!("version {version}, ")).unwrap_or_default();
         out.tagged(Colour::Bold, &schema.descriptor, &format!("({version}{})", file.display()));
-        for method in &schema.methods {
-            out.line(format!("{:>4}  {method}", method.code));
-        }
+        schema.methods.iter().for_each(|method| print_method(method, file, out));
         schema.describe_types().iter().for_each(|line| out.line(line));
+        notes.iter().for_each(|note| out.note(note));
     });
-    notes.iter().filter(|_| !out.is_json).for_each(|note| out.note(note));
-    Ok(Verdict::Yes)
 }
 
-fn describe(method: &Method) -> Value {
+fn print_method(method: &Method, usual_file: &Path, out: &mut Output) {
+    let code = method.code.map_or("?".into(), |code| code.to_string());
+    let other_file = method.file.as_ref().filter(|&file| file != usual_file);
+    let other_file = other_file.map(|file| format!(" (from {})", file.display()));
+    out.line(format!("{code:>4}  {method}{}", other_file.unwrap_or_default()));
+    if let Some(refusal) = &method.refusal {
+        out.tagged(Colour::Yellow, "        not by name:", &refusal.why);
+    }
+}
+
+fn describe(method: &Method, usual_file: &Path) -> Value {
     let arguments = method.arguments.iter().map(|it| {
         json!({ "name": it.name, "direction": it.direction.name(), "type": it.kind.to_string() })
     });
+    let is_known = method.has_signature();
     json!({
         "code": method.code,
         "name": method.name,
-        "oneway": method.is_oneway,
-        "arguments": Vec::from_iter(arguments),
-        "result": method.result.to_string(),
+        "oneway": is_known.then_some(method.is_oneway),
+        "arguments": is_known.then(|| Vec::from_iter(arguments)),
+        "result": is_known.then(|| method.result.to_string()),
+        "file": method.file.as_deref().unwrap_or(usual_file).to_string_lossy(),
+        "refusal": method.refusal.as_ref().map(|refusal| &refusal.why),
     })
 }
 

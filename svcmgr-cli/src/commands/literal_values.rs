@@ -1,5 +1,5 @@
-//! Keeps the values of a `call` from being taken for options: negative numbers, and any text after
-//! `s16`. They are marked before clap sees them.
+//! Keeps the values of a `call` from being taken for options: negative numbers, any text after
+//! `s16`, and `--then`. They are marked before clap sees them.
 
 use super::values::{integer, WITH_OPERAND};
 use clap::{Arg, Command};
@@ -7,6 +7,8 @@ use std::ffi::OsString;
 
 /// No real argument can hold this.
 const MARK: &str = "\0";
+/// What `--then` becomes. It stays among the values, as its place there matters.
+pub const THEN: &str = "\0then";
 
 /// `program` says which options take a value.
 pub fn mark_values(program: &Command, mut words: Vec<OsString>) -> Vec<OsString> {
@@ -19,9 +21,14 @@ pub fn mark_values(program: &Command, mut words: Vec<OsString>) -> Vec<OsString>
             [command, _service, method] if command == "call" => Some(method),
             _ => None,
         };
-        let is_by_number = method.is_some_and(|method| integer(method, 32).is_ok());
+        let is_by_number =
+            method.and_then(|it| it.rsplit(':').next()).is_some_and(|it| integer(it, 32).is_ok());
         if text.starts_with('-') {
-            if method.is_some() && text.parse::<f64>().is_ok() {
+            if method.is_some() && text == "--then" {
+                *word = THEN.into();
+                mark(word);
+                heads.pop();
+            } else if method.is_some() && text.parse::<f64>().is_ok() {
                 mark(word);
             } else if takes_value(program, &text) {
                 rest.next();

@@ -4,10 +4,7 @@
 //! for an answer, and prints that as text or as JSON. It returns a verdict, which is the exit status.
 //! An error is printed once, in `dispatch`, and is the verdict that we could not tell.
 
-mod aidl_paths;
-mod answer;
 mod call;
-mod call_by_name;
 mod can;
 mod cmd;
 mod completions;
@@ -19,6 +16,7 @@ mod file_errors;
 mod global;
 mod image_options;
 mod info;
+mod interface_options;
 mod introspect;
 mod label;
 mod level;
@@ -28,6 +26,7 @@ mod literal_values;
 mod monitor;
 mod not_found;
 mod options;
+mod running;
 mod serve;
 mod stats;
 mod values;

@@ -1,6 +1,6 @@
 //! `monitor`.
 
-use super::aidl_paths::AidlPaths;
+use super::interface_options::InterfaceOptions;
 use crate::aidl::Value;
 use crate::global_options::GlobalOptions;
 use crate::monitor::{Line, Seen, Session};
@@ -11,19 +11,19 @@ use crate::verdict::Verdict;
 use anyhow::Result;
 use std::time::{Duration, Instant};
 
-/// Inside a shim: show each call and reply on the device, decoded if --aidl is given
+/// Inside a shim: show each call and reply on the device, decoded by .aidl files or the image
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
     /// Part of a service's or an interface's name, or a pattern with * and ?
     pattern: Option<String>,
     #[command(flatten)]
-    aidl: AidlPaths,
+    interfaces: InterfaceOptions,
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
     /// How often our reader is checked for.
     const PERIOD: Duration = Duration::from_millis(250);
-    let mut session = Session::attach(global, arguments.aidl.open_if_given()?)?;
+    let mut session = Session::attach(global, arguments.interfaces.open(global)?)?;
     out.note(format!("monitoring {}", global.device.display()));
     let start = Instant::now();
     let left = || global.timeout.unwrap_or(Duration::MAX).saturating_sub(start.elapsed());
@@ -86,7 +86,11 @@ fn print(line: &Line, out: &mut Output) {
         Some(status) => {
             let mut values = Vec::from_iter(line.result.as_ref().map(Value::on_one_line));
             values.extend(fields(&line.out));
-            let outcome = if values.is_empty() { status.clone() } else { values.join(", ") };
+            let outcome = if values.is_empty() || status != "ok" {
+                status.clone()
+            } else {
+                values.join(", ")
+            };
             let took = span(Duration::from_micros(line.duration_us.unwrap_or(0)));
             (
                 "<-",

@@ -15,7 +15,7 @@ Examples:
   svcmgr why --log boot.txt             the causes of a boot loop, with no device
   svcmgr lint out/target/product/NAME   an image's mistakes, before it is flashed
   svcmgr call demo 1 s16 hi --reply s16 call a method and decode its result
-  svcmgr call --aidl src demo echo hi   the same by name, from the .aidl files
+  svcmgr call manager listServices 15   a call by name, from the image or from --aidl
   svcmgr wait demo --timeout 5s         block until it registers
   svcmgr -d /dev/vndbinder doctor       check the vendor device
 

@@ -1,7 +1,7 @@
 //! From a parcel that was seen in passing to what it means.
 
 use super::stream::Packet;
-use crate::aidl::{self, Library, Schema, Value};
+use crate::aidl::{self, Interfaces, Schema, Value};
 use crate::client::bus::{result_in, Fault};
 use binder_ipc::dialect::{meta, Dialect, Partition, Token};
 use binder_ipc::monitor::Step;
@@ -75,24 +75,22 @@ pub struct Signature {
     dialect: Dialect,
 }
 
-#[derive(Default)]
-pub struct Decoder {
-    library: Option<Library>,
+pub struct Decoder<'a> {
+    interfaces: Interfaces<'a>,
     schemas: HashMap<String, Option<Rc<Schema>>>,
 }
 
-impl Decoder {
-    pub fn new(library: Option<Library>) -> Decoder {
-        Decoder { library, schemas: HashMap::new() }
+impl<'a> Decoder<'a> {
+    pub fn new(interfaces: Interfaces<'a>) -> Decoder<'a> {
+        Decoder { interfaces, schemas: HashMap::new() }
     }
 
     /// A service is not asked for its version, so of several the newest is taken: methods are only ever added.
     fn schema(&mut self, interface: &str) -> Option<Rc<Schema>> {
-        let library = self.library.as_ref()?;
         if self.schemas.len() == MOST_SCHEMAS {
             self.schemas.clear();
         }
-        let choose = || aidl::newest(library, interface).ok().map(|choice| choice.schema.into());
+        let choose = || self.interfaces.newest(interface).ok().map(|choice| choice.schema.into());
         self.schemas.entry(interface.into()).or_insert_with(choose).clone()
     }
 
@@ -112,6 +110,10 @@ impl Decoder {
         if *line.method.get_or_insert(method.name.clone()) != method.name {
             return None;
         }
+        if let Some(refusal) = method.refusal.as_ref().filter(|_| !method.has_signature()) {
+            line.note = Some(refusal.why.clone());
+            return None;
+        }
         let release: Release = token.usual_release();
         let dialect = served
             .filter(|it| it.token() == token)
@@ -127,7 +129,7 @@ impl Decoder {
 fn why_not(packet: &Packet, error: &anyhow::Error) -> String {
     match packet.is_cut() {
         true => "the parcel is too large to be shown".into(),
-        false => format!("it does not fit the .aidl file: {error:#}"),
+        false => format!("it does not fit its interface: {error:#}"),
     }
 }
 

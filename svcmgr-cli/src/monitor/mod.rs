@@ -2,7 +2,7 @@
 //!
 //! The shim sends a packet for each step of each call, and knows nothing of names. A session pairs
 //! each call with its end, and learns which object has which name by watching the manager's own
-//! traffic. With `.aidl` files it decodes the parcels too.
+//! traffic. With `.aidl` files or an image it decodes the parcels too.
 
 mod decoding;
 mod session;

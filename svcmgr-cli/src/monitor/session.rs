@@ -2,8 +2,9 @@
 
 use super::decoding::{self, Decoder, Line, Signature};
 use super::stream::{Packet, Stream};
-use crate::aidl::{Library, Value};
+use crate::aidl::{Interfaces, Value};
 use crate::client::manager::Manager;
+use crate::client::processes::whole_name;
 use crate::global_options::GlobalOptions;
 use anyhow::Result;
 use binder_ipc::abi::TF_ONE_WAY;
@@ -34,7 +35,7 @@ struct OpenCall {
 pub struct Session<'a> {
     global: &'a GlobalOptions,
     stream: Stream,
-    decoder: Decoder,
+    decoder: Decoder<'a>,
     /// The manager's pid, and what it speaks.
     manager: (i32, Option<Protocol>),
     names: BTreeMap<u64, String>,
@@ -50,11 +51,11 @@ fn remember<T>(map: &mut BTreeMap<u64, T>, key: u64, value: T) {
 }
 
 impl<'a> Session<'a> {
-    pub fn attach(global: &'a GlobalOptions, library: Option<Library>) -> Result<Session<'a>> {
+    pub fn attach(global: &'a GlobalOptions, interfaces: Interfaces<'a>) -> Result<Session<'a>> {
         let mut session = Session {
             global,
             stream: Stream::attach()?,
-            decoder: Decoder::new(library),
+            decoder: Decoder::new(interfaces),
             manager: (0, None),
             names: BTreeMap::new(),
             open: BTreeMap::new(),
@@ -116,11 +117,12 @@ impl<'a> Session<'a> {
         if is_to_manager && head.callee != 0 && head.callee != self.manager.0 {
             self.manager = (head.callee, self.connect().map(|manager| manager.own_protocol));
         }
+        let process = String::from_utf8_lossy(&head.caller_name);
         let mut line = Line {
             event: "call",
             id: head.id,
             pid: head.caller,
-            process: String::from_utf8_lossy(&head.caller_name).trim_end_matches('\0').into(),
+            process: whole_name(head.caller, process.trim_end_matches('\0').into()),
             server_pid: Some(head.callee).filter(|&pid| pid != 0),
             service: if is_to_manager {
                 Some("manager".into())
@@ -180,6 +182,7 @@ impl<'a> Session<'a> {
     fn end(&mut self, packet: &Packet) -> Option<Line> {
         let head = &packet.head;
         let call = self.open.remove(&head.id).filter(|_| packet.step != Step::Queued)?;
+        let has_missed = call.looks_up.is_some() && head.carried == 0;
         if let Some(name) = call.looks_up.filter(|_| head.carried != 0) {
             remember(&mut self.names, head.carried, name);
         }
@@ -187,6 +190,9 @@ impl<'a> Session<'a> {
         let mut line =
             Line { event: "reply", size: head.size, duration_us, note: None, ..call.line };
         decoding::end(packet, call.signature.as_ref(), call.is_aidl, &mut line);
+        if has_missed && line.status.as_deref() == Some("ok") {
+            line.status = Some("not found".into());
+        }
         Some(line)
     }
 }

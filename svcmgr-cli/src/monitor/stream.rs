@@ -1,11 +1,11 @@
 //! The packets that the shim sends.
 
+use crate::client::shim;
 use anyhow::{bail, ensure, Context, Result};
 use binder_ipc::monitor::{self, Head, Step};
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
-use nix::sys::socket::{self, sockopt, AddressFamily, MsgFlags, SockFlag, SockType, UnixAddr};
-use nix::unistd::Uid;
+use nix::sys::socket::{self, MsgFlags};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::time::Duration;
 use zerocopy::FromBytes;
@@ -46,20 +46,11 @@ pub struct Stream {
 impl Stream {
     pub fn attach() -> Result<Stream> {
         const PATIENCE: Duration = Duration::from_secs(10);
-        let shim = std::env::var("BINDER_SHIM").ok().context(
+        let shim = shim::name().context(
             "`monitor` needs the shim, as a kernel's driver shows nobody the calls of others. Run the programs \
              under `binder-shim run`, and this under `binder-shim join`",
         )?;
-        let uid = Uid::effective().as_raw();
-        let socket =
-            socket::socket(AddressFamily::Unix, SockType::SeqPacket, SockFlag::SOCK_CLOEXEC, None)?;
-        let address = UnixAddr::new_abstract(monitor::address(uid, &shim).as_bytes())?;
-        let is_ours = socket::connect(socket.as_raw_fd(), &address)
-            .and_then(|()| socket::getsockopt(&socket, sockopt::PeerCredentials));
-        ensure!(
-            is_ours.is_ok_and(|peer| peer.uid() == uid),
-            "cannot attach to the shim {shim}: only the user who runs it may"
-        );
+        let socket = shim::connect(&shim, monitor::address)?;
         let mut stream = Stream { socket, buffer: vec![0; monitor::MAX_PACKET] };
         let greeting =
             stream.next(PATIENCE).ok().flatten().context("the shim takes no more monitors")?;

@@ -55,6 +55,16 @@ fn without_common_ends<'a>(one: &'a [u8], other: &'a [u8]) -> (&'a [u8], &'a [u8
     (&one[..one.len() - end], &other[..other.len() - end])
 }
 
+/// As `IPower` and `IPower/default` are for `android.hardware.power.IPower/default`.
+pub fn is_short_for(short: &str, name: &str) -> bool {
+    let stem = name.split('/').next().unwrap_or(name);
+    let whole = if short.contains('/') { name } else { stem };
+    let class = short.split('/').next().and_then(|it| it.rsplit('.').next()).unwrap_or(short);
+    let is_of_an_interface = class.starts_with(char::is_uppercase);
+    let is_its_end = whole.strip_suffix(short).is_some_and(|it| it.is_empty() || it.ends_with('.'));
+    is_of_an_interface && is_its_end && short != name
+}
+
 /// The candidate that `wanted` is most likely a misspelling of.
 pub fn nearest<'a>(wanted: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let near = candidates.into_iter().filter_map(|other| Some((slips(wanted, other)?, other)));

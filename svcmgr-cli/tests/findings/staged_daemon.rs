@@ -3,10 +3,11 @@
 use anyhow::{Context, Result};
 use binder_ipc::dialect::{Dialect, Partition};
 use binder_ipc::report::{Explanation, Overview, Summary};
-use binder_ipc::{answer, Release};
+use binder_ipc::{answer, Handle, Pid, Release};
 use serde::Deserialize;
 use std::collections::HashMap;
 use std::time::Duration;
+use svcmgr::client::driver::{Blockage, DriverState};
 use svcmgr::client::state::State;
 use svcmgr::diagnosis::facts::Daemon;
 
@@ -25,6 +26,8 @@ pub struct StagedDaemon {
     stopped: Option<i32>,
     /// Another device, which has every name.
     elsewhere: Option<String>,
+    /// The file with the driver's state, in which we are pid 9, and every service is our handle 1.
+    driver: Option<String>,
     #[serde(skip)]
     summary: Option<Summary>,
 }
@@ -86,6 +89,13 @@ impl Daemon for StagedDaemon {
             Some(other) => panic!("there is no state {other}"),
         };
         Some((state, Duration::from_secs(1)))
+    }
+
+    fn blockage(&self, _: &str) -> Result<Blockage> {
+        let text = std::fs::read_to_string(self.driver.as_ref().context("root is needed")?)?;
+        let state = DriverState::parse(&text, "binder", Pid(9));
+        let (node, owner) = state.node_of(Handle(1))?;
+        Ok(Blockage::between(&state, &state, node, owner))
     }
 
     fn other_device_with(&self, _: &str) -> Option<String> {

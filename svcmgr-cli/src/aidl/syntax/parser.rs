@@ -60,6 +60,7 @@ fn annotations(tokens: &mut Tokens) -> Parsed<Annotations> {
             "nullable" => found.is_nullable = true,
             "VintfStability" => found.is_vintf_stable = true,
             "FixedSize" => found.is_fixed_size = true,
+            "SensitiveData" => found.is_sensitive = true,
             "Backing" => found.backing = text,
             "Descriptor" => found.descriptor = text,
             _ => {}

@@ -40,6 +40,7 @@ pub struct Annotations {
     pub is_nullable: bool,
     pub is_vintf_stable: bool,
     pub is_fixed_size: bool,
+    pub is_sensitive: bool,
     pub is_oneway: bool,
     pub backing: Option<String>,
     pub descriptor: Option<String>,

@@ -1,5 +1,6 @@
 //! The service's own life: who has served it, and whether it still answers.
 
+use super::blocked;
 use super::finding::{Finding, Problem, SHOWN};
 use super::table::Kind;
 use crate::client::state::State;
@@ -152,22 +153,27 @@ impl Problem for NoDetails {
 }
 
 /// Whether a service that is registered still answers.
-pub fn health(facts: &ServiceFacts) -> Option<Finding> {
-    let daemon = facts.system.daemon.filter(|_| facts.is_found)?;
+pub fn health(facts: &ServiceFacts) -> Vec<Finding> {
+    let Some(daemon) = facts.system.daemon.filter(|_| facts.is_found) else { return Vec::new() };
     if let Some(service) = facts.registration().filter(|it| daemon.is_stopped(it.pid, it.age_ms)) {
-        return Some(Finding::new(Unwell::Stopped { pid: service.pid }));
+        return vec![Finding::new(Unwell::Stopped { pid: service.pid })];
     }
     // A lookup that is bound to fail would only add a denial to the log.
     if facts.told.as_ref().is_some_and(|told| told.is_hidden_from_caller) {
-        return None;
+        return Vec::new();
     }
-    let (state, patience) = daemon.state_of(facts.name.as_str())?;
-    Some(Finding::new(match state {
-        State::Hung => Unwell::Hung { patience },
-        State::Frozen => Unwell::Frozen,
-        State::Dead => Unwell::Dead,
-        State::Alive | State::Hidden => return None,
-    }))
+    let name = facts.name.as_str();
+    match daemon.state_of(name) {
+        Some((State::Hung, patience)) => {
+            let mut findings = vec![Finding::new(Unwell::Hung { patience })];
+            findings.extend(blocked::findings(daemon, name, true));
+            findings
+        }
+        Some((State::Alive, _)) => blocked::findings(daemon, name, false),
+        Some((State::Frozen, _)) => vec![Finding::new(Unwell::Frozen)],
+        Some((State::Dead, _)) => vec![Finding::new(Unwell::Dead)],
+        Some((State::Hidden, _)) | None => Vec::new(),
+    }
 }
 
 pub fn history(facts: &ServiceFacts) -> Vec<Finding> {

@@ -12,6 +12,7 @@
 //! name is in use. `severity` weighs those three, and no one stores or changes what it gives.
 
 mod adds;
+mod blocked;
 pub mod boot;
 mod calls;
 mod declared;

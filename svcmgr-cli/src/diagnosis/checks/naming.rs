@@ -4,7 +4,7 @@ use super::finding::{Finding, Problem};
 use super::table::Kind;
 use crate::diagnosis::facts::{Registry, ServiceFacts};
 use crate::diagnosis::fixes::Fix;
-use crate::terminal::words::{quoted, slips};
+use crate::terminal::words::{is_short_for, quoted, slips};
 use android_image::tools::ServiceName;
 use binder_ipc::dialect::is_valid_name;
 use binder_ipc::report::{Event, Rule};
@@ -66,6 +66,7 @@ impl Problem for InvalidName {
 /// The likeliest to be meant comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Likeness {
+    ShortName,
     Slips(usize),
     SameInterface,
 }
@@ -161,6 +162,9 @@ fn is_invalid(facts: &ServiceFacts) -> bool {
 
 fn likeness(name: ServiceName, other: &str) -> Option<Likeness> {
     let has_same_interface = || ServiceName::new(other).stem().eq_ignore_ascii_case(name.stem());
+    if is_short_for(name.as_str(), other) && !has_same_interface() {
+        return Some(Likeness::ShortName);
+    }
     let by_slips = slips(name.as_str(), other).map(Likeness::Slips);
     by_slips.or_else(|| has_same_interface().then_some(Likeness::SameInterface))
 }

@@ -270,6 +270,17 @@ table! {
     Stopped { Stopped: Stops; }
     Frozen { Frozen: Stops; }
     Hung { Hung: Stops; }
+    Deadlock { Deadlock: Stops; }
+    NoFreeThread {
+        NoThreadPool: Stops;
+        PoolExhausted: Stops;
+    }
+    HeldUp {
+        StuckThread: Stops;
+        LongCall: Note;
+        MoreThreads: Note;
+        DriverStateUnread: Note;
+    }
     Died {
         Died: Stops;
         Dead: Stops;

@@ -1,12 +1,13 @@
 //! What a diagnosis asks of a daemon that runs, and of the processes around it.
 
+use crate::client::driver::{self, Blockage};
 use crate::client::manager::Manager;
 use crate::client::nodes;
 use crate::client::processes::Processes;
 use crate::client::state::State;
 use crate::global_options::GlobalOptions;
 use android_image::vintf::Declarations;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use binder_ipc::dialect::{Dialect, Priority};
 use binder_ipc::report::{Explanation, Overview, Summary};
 use std::cell::OnceCell;
@@ -30,6 +31,8 @@ pub trait Daemon {
 
     /// Whether the service answers, and how long it was given to.
     fn state_of(&self, name: &str) -> Option<(State, Duration)>;
+    /// What the driver shows of the calls to it. The error says why that cannot be seen.
+    fn blockage(&self, name: &str) -> Result<Blockage>;
     /// Another device whose manager has the name.
     fn other_device_with(&self, name: &str) -> Option<String>;
 
@@ -129,6 +132,16 @@ impl Daemon for LiveDaemon {
     fn state_of(&self, name: &str) -> Option<(State, Duration)> {
         let (state, _interface) = State::of(&self.manager, name, self.patience())?;
         Some((state, self.patience()))
+    }
+
+    fn blockage(&self, name: &str) -> Result<Blockage> {
+        let handle = self.manager.check(name)?.context("it has gone")?;
+        let earlier = driver::sample(&self.global.device)?;
+        let (node, owner) = earlier.node_of(handle)?;
+        if earlier.has_calls_for(node, owner) {
+            std::thread::sleep(self.patience().min(PATIENCE));
+        }
+        Ok(Blockage::between(&earlier, &driver::sample(&self.global.device)?, node, owner))
     }
 
     fn other_device_with(&self, name: &str) -> Option<String> {

@@ -3,6 +3,7 @@
 use super::daemon::{Daemon, ManifestError};
 use super::image::{ParsedImage, Registry};
 use super::servers::LoggedActors;
+use crate::client::daemon_image::image_of_daemon;
 use crate::diagnosis::log::{self, Log};
 use crate::global_options::GlobalOptions;
 use crate::terminal::words::counted;
@@ -165,18 +166,8 @@ impl<'a> SystemFacts<'a> {
 }
 
 fn visible_image(sources: &Sources, overview: Option<&Overview>) -> Result<Option<Image>> {
-    let mut recipe = sources.recipe.clone();
-    let is_visible = match overview {
-        _ if sources.names_an_image() => true,
-        None => Image::at("/".as_ref()).is_running(),
-        Some(overview) => {
-            let roots = [&overview.root].into_iter().chain(&overview.later_roots);
-            recipe.images = roots.map(PathBuf::from).collect();
-            recipe.overlays.splice(..0, overview.overlays.iter().map(PathBuf::from));
-            recipe.vendor_sku = recipe.vendor_sku.or(overview.sku.clone());
-            recipe.odm_sku = recipe.odm_sku.or(overview.odm_sku.clone());
-            Image::at(overview.root.as_ref()).identity() == overview.root_identity
-        }
-    };
-    Ok(is_visible.then(|| recipe.open(Contents::Programs)).transpose()?)
+    match sources.names_an_image() {
+        true => Ok(Some(sources.recipe.open(Contents::Programs)?)),
+        false => image_of_daemon(sources.recipe.clone(), overview),
+    }
 }

@@ -11,7 +11,7 @@ use anyhow::Result;
 pub fn diagnose(system: &SystemFacts, name: &str) -> Result<(Diagnosis, Verdict)> {
     let facts = ServiceFacts::gather(system, name)?;
     let loading = Loading::examine(system);
-    let findings = [lifecycle::health(&facts), naming::hidl_name(&facts)].into_iter().flatten();
+    let findings = lifecycle::health(&facts).into_iter().chain(naming::hidl_name(&facts));
     let diagnosis = Diagnosis::of(&facts, &loading, findings.collect());
     let verdict = verdict(&facts, &loading, &diagnosis)?;
     Ok((diagnosis, verdict))

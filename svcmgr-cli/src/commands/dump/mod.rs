@@ -1,6 +1,10 @@
 //! `dump`: what `dumpsys` does.
 
+mod headers;
+
 use super::level::Level;
+use super::not_found::not_found;
+use super::running;
 use crate::client::bus::Fault;
 use crate::client::manager::Manager;
 use crate::global_options::GlobalOptions;
@@ -10,11 +14,13 @@ use crate::verdict::Verdict;
 use anyhow::{bail, Result};
 use binder_ipc::dialect::{meta, Priority};
 use binder_ipc::{Escaped, Handle, Object, Parcel};
+use headers::{Headers, Service, Wanted};
 use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use serde::Serialize;
 use std::io::IsTerminal;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -36,9 +42,14 @@ pub struct Arguments {
     /// Leave these services out
     #[arg(long, value_name = "NAME", num_args = 1.., value_delimiter = ',')]
     skip: Vec<String>,
-    /// Print each service's pid in place of its dump
-    #[arg(long)]
-    pid: bool,
+    /// Only list the services
+    #[arg(short = 'l', conflicts_with_all = ["target", "skip"])]
+    list: bool,
+    #[command(flatten)]
+    wanted: Wanted,
+    /// Start the service first, if it is lazy
+    #[arg(long, requires = "target")]
+    start: bool,
     /// The service, then its own arguments
     #[arg(trailing_var_arg = true, value_name = "NAME [ARGS]")]
     target: Vec<String>,
@@ -48,9 +59,10 @@ pub struct Arguments {
 struct Dump {
     name: String,
     text: Option<String>,
-    /// In place of `text`, with `--proto`.
+    /// In place of `text` with `--proto`, and beside it if the dump is not UTF-8.
     hex: Option<String>,
-    pid: Option<i32>,
+    #[serde(flatten)]
+    headers: Headers,
     duration_ms: u128,
     error: Option<String>,
 }
@@ -63,10 +75,16 @@ pub fn run(
 ) -> Result<Verdict> {
     let exact = arguments.timeout_ms.map(|count| Duration::from_millis(count.into()));
     let timeout = exact.or(global.timeout).unwrap_or(DEFAULT_TIMEOUT);
-    let dumper = Dumper { manager, arguments, timeout, words: words(arguments) };
+    let words = words(arguments);
+    let is_proto = words.iter().any(|word| word == "--proto");
+    let wanted = &arguments.wanted;
+    let dumper = Dumper { manager, device: &global.device, wanted, timeout, words, is_proto };
     if let Some(name) = arguments.target.first() {
+        if arguments.start {
+            manager.start(name, timeout)?;
+        }
         let Some(handle) = manager.check(name)? else {
-            return Ok(super::not_found::not_found(name, out));
+            return Ok(not_found(manager, name, (!arguments.start).then_some("--start"), out));
         };
         let dump = dumper.one(name, handle, out);
         out.either(&dump, |_| {});
@@ -77,17 +95,12 @@ pub fn run(
         let able = manager.names(Priority::PROTO)?;
         names.retain(|name| able.binary_search(name).is_ok());
     }
-    let mut services = Vec::new();
-    let say = |out: &mut Output, text: String| (!out.is_json).then(|| out.line(text));
-    say(out, "Currently running services:".into());
-    for name in names {
-        if arguments.skip.contains(&name) {
-            say(out, format!("  {name} (skipped)"));
-        } else if let Ok(Some(handle)) = manager.check(&name) {
-            say(out, format!("  {name}"));
-            services.push((name, handle));
-        }
+    if arguments.list {
+        running::list_only(manager, names, out);
+        return Ok(Verdict::Yes);
     }
+    let services = running::list(manager, names, &arguments.skip, out);
+    let say = |out: &mut Output, text: String| (!out.is_json).then(|| out.line(text));
     let level = match arguments.priority {
         Some(Level::Critical) => "CRITICAL ",
         Some(Level::High) => "HIGH ",
@@ -131,69 +144,64 @@ fn words(arguments: &Arguments) -> Vec<String> {
 
 struct Dumper<'a> {
     manager: &'a Manager,
-    arguments: &'a Arguments,
+    device: &'a Path,
+    wanted: &'a Wanted,
     timeout: Duration,
     words: Vec<String>,
+    is_proto: bool,
 }
 
 impl Dumper<'_> {
-    /// Prints a dump as it comes, or holds it for JSON.
     fn one(&self, name: &str, handle: Handle, out: &mut Output) -> Dump {
-        let mut dump = Dump { name: name.into(), ..Dump::default() };
+        let Dumper { manager, device, timeout, .. } = *self;
         let start = Instant::now();
-        let mut held = Vec::new();
-        let outcome = if self.arguments.pid {
-            let pid = self.manager.bus.debug_pid(handle, self.timeout);
-            pid.map(|pid| dump.pid = Some(pid)).map_err(Into::into)
-        } else {
-            self.fetch(handle, &mut |bytes| {
-                held.extend_from_slice(bytes);
-                if !out.is_json {
-                    self.print(&mut held, false, out);
-                } else if held.len() > MAX_HELD {
-                    bail!("the dump is over 64 MiB, too much for --json");
-                }
-                Ok(out.is_open())
-            })
-        };
+        let service = Service { manager, device, name, handle, timeout };
+        let (headers, mut errors) = self.wanted.gather(&service);
+        if !out.is_json {
+            self.wanted.lines(&headers).iter().for_each(|line| out.line(line));
+        }
+        let mut dump = Dump { name: name.into(), headers, ..Dump::default() };
+        if self.wanted.has_dump() {
+            errors.extend(self.pass_on(handle, &mut dump, out).err());
+        }
         dump.duration_ms = start.elapsed().as_millis();
-        dump.error = outcome.as_ref().err().map(ToString::to_string);
-        match (out.is_json, self.arguments.proto) {
-            (true, _) if self.arguments.pid => {}
-            (true, true) => dump.hex = Some(hex(&held)),
-            (true, false) => dump.text = Some(String::from_utf8_lossy(&held).into()),
-            (false, _) => {
-                self.print(&mut held, true, out);
-                if let Some(pid) = dump.pid {
-                    out.line(pid.to_string());
-                }
-                if let Err(error) = &outcome {
-                    self.print_failure(name, error, out);
-                }
-            }
+        dump.error = errors.first().map(ToString::to_string);
+        if !out.is_json {
+            errors.iter().for_each(|error| self.print_failure(name, error, out));
         }
         dump
     }
 
+    /// Prints a dump as it comes, or holds it for JSON.
+    fn pass_on(&self, handle: Handle, dump: &mut Dump, out: &mut Output) -> Result<()> {
+        let mut held = Vec::new();
+        let outcome = self.fetch(handle, &mut |bytes| {
+            held.extend_from_slice(bytes);
+            if !out.is_json {
+                print(&mut held, false, out);
+            } else if held.len() > MAX_HELD {
+                bail!("the dump is over 64 MiB, too much for --json");
+            }
+            Ok(out.is_open())
+        });
+        if out.is_json {
+            let is_binary = self.is_proto || std::str::from_utf8(&held).is_err();
+            dump.hex = is_binary.then(|| hex(&held));
+            dump.text = (!self.is_proto).then(|| String::from_utf8_lossy(&held).into());
+        } else {
+            print(&mut held, true, out);
+        }
+        outcome
+    }
+
+    /// A protocol buffer must not end in our words.
     fn print_failure(&self, name: &str, error: &anyhow::Error, out: &mut Output) {
-        if !matches!(error.downcast_ref(), Some(Fault::Timeout(_))) {
+        if self.is_proto || !matches!(error.downcast_ref(), Some(Fault::Timeout(_))) {
             return out.note(format!("cannot dump {name}: {error}"));
         }
         let millis = self.timeout.as_millis();
         out.line("");
         out.line(format!("*** SERVICE '{name}' DUMP TIMEOUT ({millis}ms) EXPIRED ***"));
-    }
-
-    /// Prints and removes `held`, but for a last character that may not be whole yet.
-    fn print(&self, held: &mut Vec<u8>, is_end: bool, out: &mut Output) {
-        if self.arguments.proto && !std::io::stdout().is_terminal() {
-            return out.raw(&std::mem::take(held));
-        }
-        let partial = held.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
-        let whole = if is_end { held.len() } else { held.len() - partial };
-        let text = String::from_utf8_lossy(&held[..whole]);
-        out.raw(Escaped::lines(&text).to_string().as_bytes());
-        held.drain(..whole);
     }
 
     /// Hands `sink` each piece until the service is done, or `sink` says false.
@@ -216,6 +224,18 @@ impl Dumper<'_> {
             read
         })
     }
+}
+
+/// Prints and removes `held`. A terminal gets it as text, but for a last character that may not be whole yet.
+fn print(held: &mut Vec<u8>, is_end: bool, out: &mut Output) {
+    if !std::io::stdout().is_terminal() {
+        return out.raw(&std::mem::take(held));
+    }
+    let partial = held.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
+    let whole = if is_end { held.len() } else { held.len() - partial };
+    let text = String::from_utf8_lossy(&held[..whole]);
+    out.raw(Escaped::lines(&text).to_string().as_bytes());
+    held.drain(..whole);
 }
 
 fn read_until(

@@ -1,28 +1,29 @@
 //! `call` with a method's name.
 
-use super::answer::{print_hex, Answer, Named};
-use crate::aidl::{self, Choice, Library, Request, Value};
+use super::answer::{print_hex, Answer, Named, Outcome};
+use crate::aidl::{self, Choice, Interfaces, Request, Value};
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
 use crate::terminal::output::Output;
-use crate::verdict::Verdict;
-use anyhow::{bail, Result};
+use anyhow::{bail, Context, Result};
+use binder_ipc::abi::TF_CLEAR_BUF;
 use binder_ipc::{Object, Parcel};
-
-pub fn interface_of(callee: &Callee, library: &Library) -> Result<Choice> {
-    let descriptor = callee.descriptor()?;
-    aidl::choose(library, &descriptor, || callee.version(&descriptor))
-}
 
 pub fn run(
     callee: &Callee,
-    library: &Library,
+    interfaces: &Interfaces,
     method: &str,
     words: &[String],
     out: &mut Output,
-) -> Result<Verdict> {
-    let Choice { schema, file, notes, .. } = interface_of(callee, library)?;
+) -> Result<Outcome> {
+    let descriptor = callee.descriptor()?;
+    let choice = interfaces.of_service(&descriptor, || callee.version(&descriptor))?;
+    let Choice { schema, file, mut notes, .. } = choice;
     let method = &schema.method(method)?;
+    let file = method.file.as_ref().unwrap_or(&file).display().to_string();
+    let code = method.code_to_call().with_context(|| file.clone())?;
+    let flags = if method.is_sensitive { TF_CLEAR_BUF } else { 0 };
+    notes.extend(method.file.iter().map(|_| format!("{} is code {code} in {file}", method.name)));
     let write_service = |name: Option<&str>, parcel: &mut Parcel| match name {
         Some(name) => callee.manager.write_service(name, parcel),
         None => {
@@ -37,15 +38,16 @@ pub fn run(
     let out_arguments = Value::Record(Vec::new());
     let mut named = Named {
         method: method.name.clone(),
-        code: method.code,
+        code,
         result: None,
         out: out_arguments,
         notes,
         mismatch: None,
+        file: file.clone(),
     };
     let reply = match method.is_oneway {
-        true => callee.send(method.code, &request.parcel).map(|()| None)?,
-        false => answer.receive(callee, method.code, &request.parcel)?,
+        true => callee.send(code, flags, &request.parcel).map(|()| None)?,
+        false => answer.receive(callee, code, flags, &request.parcel)?,
     };
     if let Some(reply) = &reply {
         answer.note_exception(reply);
@@ -62,7 +64,7 @@ pub fn run(
         }
     }
     if answer.status.is_some() {
-        named.notes.push(format!("the service may be of another version than {}", file.display()));
+        named.notes.push(format!("the service may be of another version than {file}"));
     }
 
     let mismatch = named.mismatch.clone();
@@ -79,12 +81,12 @@ pub fn run(
         named.notes.iter().for_each(|note| out.note(note));
     }
     if let Some(mismatch) = mismatch {
-        bail!(
-            "the reply does not fit {}, so it is likely a version mismatch: {mismatch}",
-            file.display()
-        );
+        bail!("the reply does not fit {file}, so it is likely a version mismatch: {mismatch}");
     }
-    Ok((!answer.has_failed()).into())
+    Ok(match answer.outcome() {
+        Outcome::Values if method.returns_an_object() => Outcome::Objects(Vec::new()),
+        outcome => outcome,
+    })
 }
 
 fn print_values(named: &Named, out: &mut Output) {

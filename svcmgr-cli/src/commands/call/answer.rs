@@ -1,12 +1,12 @@
 //! What `call` prints, by number or by name.
 
 use crate::aidl::Value;
-use crate::client::bus::{result_of, Fault};
+use crate::client::bus::{handles_in, result_of, Fault};
 use crate::client::callee::Callee;
 use crate::terminal::output::{Colour, Output};
 use crate::terminal::words::hex;
 use anyhow::{Context, Result};
-use binder_ipc::{CallError, Message, Parcel};
+use binder_ipc::{CallError, Handle, Message, Parcel};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
@@ -16,7 +16,14 @@ pub struct Code {
     message: String,
 }
 
-/// What the `.aidl` files add.
+pub enum Outcome {
+    Failed,
+    Values,
+    /// It has none if the result should have been one, and is null.
+    Objects(Vec<Handle>),
+}
+
+/// What a call by name adds.
 #[derive(Debug, Serialize)]
 pub struct Named {
     pub method: String,
@@ -26,6 +33,8 @@ pub struct Named {
     pub notes: Vec<String>,
     /// How the reply does not fit the file.
     pub mismatch: Option<String>,
+    /// Where the method was read from.
+    pub file: String,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -37,11 +46,13 @@ pub struct Answer {
     pub values: Vec<serde_json::Value>,
     #[serde(flatten)]
     pub named: Option<Named>,
+    #[serde(skip)]
+    objects: Vec<Handle>,
 }
 
 impl Answer {
     pub fn new(callee: &Callee) -> Answer {
-        Answer { name: callee.name.into(), ..Answer::default() }
+        Answer { name: callee.name.clone(), ..Answer::default() }
     }
 
     /// Makes the call. None if the service answers with a status.
@@ -49,9 +60,10 @@ impl Answer {
         &mut self,
         callee: &Callee,
         code: u32,
+        flags: u32,
         parcel: &Parcel,
     ) -> Result<Option<Message>> {
-        match callee.call(code, parcel) {
+        match callee.call(code, flags, parcel) {
             Err(Fault::Call(error @ CallError::Status(status))) => {
                 self.status =
                     Some(Code { code: status.0, name: status.name(), message: error.to_string() });
@@ -60,6 +72,7 @@ impl Answer {
             reply => {
                 let reply = reply.with_context(|| self.name.clone())?;
                 self.hex = hex(&reply.data);
+                self.objects = handles_in(&reply).collect();
                 Ok(Some(reply))
             }
         }
@@ -74,6 +87,14 @@ impl Answer {
 
     pub fn has_failed(&self) -> bool {
         self.status.is_some() || self.exception.is_some()
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        match self.objects.is_empty() {
+            _ if self.has_failed() => Outcome::Failed,
+            true => Outcome::Values,
+            false => Outcome::Objects(self.objects.clone()),
+        }
     }
 
     pub fn print_failure(&self, out: &mut Output) {

@@ -1,0 +1,48 @@
+//! The options that say where interfaces come from.
+
+use super::image_options::Overlays;
+use crate::aidl::{Interfaces, Library};
+use crate::client::daemon_image::image_of_daemon;
+use crate::client::manager::Manager;
+use crate::global_options::GlobalOptions;
+use android_image::{Contents, Image, Recipe};
+use anyhow::Result;
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub struct InterfaceOptions {
+    /// An .aidl file, or a directory to search in depth; repeatable
+    #[arg(long, value_name = "PATH", env = "SVCMGR_AIDL", value_delimiter = ':')]
+    aidl: Vec<std::ffi::OsString>,
+    /// Read an interface that no .aidl file declares from this image's jars and libraries. A later
+    /// one replaces the partitions that it has [default: the daemon's own; on a device, /]
+    #[arg(long, value_name = "IMAGE")]
+    root: Vec<PathBuf>,
+    #[command(flatten)]
+    overlays: Overlays,
+}
+
+impl InterfaceOptions {
+    pub fn library(&self) -> Result<Option<Library>> {
+        let paths =
+            Vec::from_iter(self.aidl.iter().filter(|path| !path.is_empty()).map(PathBuf::from));
+        (!paths.is_empty()).then(|| Library::open(&paths)).transpose()
+    }
+
+    pub fn open<'a>(&self, global: &'a GlobalOptions) -> Result<Interfaces<'a>> {
+        let library = self.library()?;
+        let recipe = self.overlays.over(&self.root);
+        if self.root.is_empty() {
+            return Ok(Interfaces::new(library, move || default_image(recipe, global)));
+        }
+        let image = recipe.open(Contents::Programs)?;
+        Ok(Interfaces::new(library, || Ok(Some(image))))
+    }
+}
+
+fn default_image(recipe: Recipe, global: &GlobalOptions) -> Result<Option<Image>> {
+    // On a device there is nothing to ask, and a refusal would be logged as a denial.
+    let daemon = (!cfg!(target_os = "android")).then(|| Manager::connect(global).ok()).flatten();
+    let overview = daemon.and_then(|daemon| daemon.overview());
+    Ok(image_of_daemon(recipe, overview.as_ref())?.filter(Image::has_a_partition))
+}
