@@ -18,7 +18,8 @@ unexport OUT
 endif
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
-.PHONY: android test-android test-init test-linker bench-android bench-images bench-exec test-compilers packages build-checked build-measured
+.PHONY: android test-android test-init test-linker test-interfaces test-compilers packages build-checked build-measured
+.PHONY: bench-android bench-images bench-exec bench-interfaces
 
 run: build
 	@PATH="$(CURDIR)/target/release:$$PATH" binder-shim run -- scripts/tour
@@ -73,7 +74,7 @@ test-selinux: build-checked
 test-shipping: build-checked
 	tests/shipping/run
 
-# These are not part of `test`: three need an image, and the last rustup or micromamba.
+# These are not part of `test`: four need an image, and the last rustup or micromamba.
 test-android:
 	@tests/android/run "$(ROOT)" $(PROPS)
 	@tests/android/init "$(ROOT)" $(PROPS)
@@ -84,6 +85,10 @@ test-init:
 
 test-linker:
 	@tests/android/linker "$(ROOT)" $(PROPS)
+
+test-interfaces:
+	$(CARGO) build $(CHECKED) -p svcmgr
+	PATH="$(CURDIR)/target/checked:$$PATH" tests/compare-interfaces "$(ROOT)" "$(AIDL)"
 
 test-compilers:
 	tests/compilers
@@ -99,6 +104,9 @@ bench-images: build-measured
 
 bench-exec: build-measured
 	PATH="$(CURDIR)/target/measured:$$PATH" tests/bench-exec "$(ROOT)"
+
+bench-interfaces: build-measured
+	PATH="$(CURDIR)/target/measured:$$PATH" tests/bench-interfaces "$(ROOT)"
 
 soak: build-measured
 	BIN=target/measured VM_TIMEOUT=3600 tests/vm/run --selinux 'soak $(CALLS)'

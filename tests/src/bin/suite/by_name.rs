@@ -11,6 +11,7 @@ scenarios![
     nothing_doubtful_is_sent,
     every_interface_has_its_version_and_hash,
     simple_types_arrive_as_written,
+    bytes_are_typed_as_they_are_printed,
     every_type_comes_back,
     out_arguments_binders_files_and_exceptions,
     maps_and_bare_descriptors_have_javas_layout,
@@ -19,6 +20,7 @@ scenarios![
     another_versions_replies_are_never_misread,
     no_reply_is_trusted_for_its_size,
     a_small_file_cannot_ask_for_much,
+    a_long_chain_of_constants_is_worked_out: Shim,
     bad_files_spoil_only_what_needs_them,
     the_manager_is_called_by_name,
 ];
@@ -102,6 +104,17 @@ fn every_type_comes_back() {
     for choice in [json!(null), json!({"text": "t"}), json!({"point": {"x": 1, "y": 2}})] {
         assert_eq!(result(&format!("choose '{choice}'")), choice);
     }
+}
+
+fn bytes_are_typed_as_they_are_printed() {
+    let _running = start();
+    let printed = run(r#"svcmgr call --aidl src echo echo '{"bytes":[1,-2,3]}'"#).exits(0).out;
+    let printed = printed.lines().find_map(|line| line.trim().strip_prefix("bytes: ")).unwrap();
+    for word in [printed, "01fe03", "0x01FE03"] {
+        assert_eq!(result(&format!(r#"echo '{{"bytes":"{word}"}}'"#))["bytes"], json!([1, -2, 3]));
+    }
+    call(r#"echo '{"bytes":"<4 bytes: 01fe03>"}'"#).exits(2).says("has 3 bytes, not 4");
+    call(r#"echo '{"bytes":"01f"}'"#).exits(2).says("two digits for each byte");
 }
 
 fn out_arguments_binders_files_and_exceptions() {
@@ -294,6 +307,14 @@ fn a_small_file_cannot_ask_for_much() {
     check(format!("interface I {{ {}b get(); }}", "a.".repeat(100_000)))
         .exits(1)
         .says("more than 1024 characters");
+}
+
+/// In quadratic time, this would outlast the scenario.
+fn a_long_chain_of_constants_is_worked_out() {
+    let link = |number| format!("const int C{number} = C{} + 1;\n", number + 1);
+    let chain = String::from_iter((0..100_000).map(link));
+    write("I.aidl", format!("package a; interface I {{ {chain} const int C100000 = 7; }}"));
+    run("svcmgr -d /dev/none introspect --aidl I.aidl a.I").exits(0).says("const C0 = 100007\n");
 }
 
 fn bad_files_spoil_only_what_needs_them() {

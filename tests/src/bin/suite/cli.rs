@@ -1,17 +1,18 @@
-//! `svcmgr`, command by command. `why` is in `diagnosis.rs`, and `doctor` and `lint` in their own.
+//! `svcmgr`, command by command. `why` is in `diagnosis.rs`, and the larger ones in their own files.
 
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::client::{respond, Client, Reply, AIDL, LEGACY};
-use black_box::parcel::{self, data};
+use black_box::parcel::data;
 use black_box::process::*;
-use black_box::raw::{self, Incoming};
+use black_box::raw;
+use black_box::services::{server, service};
 use black_box::sys;
 use nix::sys::signal::Signal;
 use serde_json::{json, Value};
 use std::io::Read;
 
 scenarios![
-    completions_offer_the_running_services: Shim,
+    completions_offer_services_and_methods: Shim,
     it_finds_every_releases_dialect,
     it_finds_the_dialect_by_probing_alone,
     an_apps_lookups_leave_no_denial: Root,
@@ -19,7 +20,9 @@ scenarios![
     check_info_and_ping,
     a_hung_service_hangs_no_command,
     looking_starts_no_lazy_service,
-    dump_does_what_dumpsys_does,
+    a_process_has_its_whole_name,
+    a_renamed_process_has_its_programs_name,
+    a_short_name_is_completed_in_a_hint,
     call_sends_every_type,
     call_uses_the_token_of_the_services_own_release,
     call_decodes_replies,
@@ -35,20 +38,6 @@ scenarios![
 
 fn json(arguments: &str, code: i32) -> Value {
     run(&format!("svcmgr --json {arguments}")).exits(code).json()
-}
-
-/// A service of our own, whose interface is `descriptor`.
-fn service(name: &str, descriptor: &str, answer: impl Fn(&Incoming) -> parcel::Data) -> Forked {
-    let service = fork(|| {
-        let mut server = Client::new("16");
-        assert_eq!(server.add(name, 0x10), 0);
-        respond(&server.binder, |call| match call.code {
-            raw::INTERFACE => (0, data().str(descriptor)),
-            _ => (0, answer(call)),
-        })
-    });
-    run(&format!("svcmgr wait {name}")).exits(0);
-    service
 }
 
 fn it_finds_every_releases_dialect() {
@@ -155,32 +144,41 @@ fn looking_starts_no_lazy_service() {
     assert_eq!(read("starts"), "b\n");
 }
 
-fn dump_does_what_dumpsys_does() {
+fn a_process_has_its_whole_name() {
+    const PROGRAM: &str = "android.hardware.fan-service";
     let _daemon = daemon("");
-    let plain = echo_service("plain");
-    let _urgent = echo_service("--priority critical urgent");
-    let mut proto = Client::new("16");
-    let handle = proto.get("urgent");
-    assert_eq!(proto.add_with("proto", &proto.remote(handle), false, 8 | 16), 0);
-    assert_eq!(
-        run("svcmgr dump plain -x y").exits(0).out,
-        "plain: echoed 0 calls\narguments: [\"-x\", \"y\"]\n"
-    );
-    let all =
-        run("svcmgr dump --skip urgent").exits(0).says("DUMP OF SERVICE plain:").says("[\"-a\"]");
-    assert!(!all.out.contains("DUMP OF SERVICE urgent"));
-    let critical =
-        run("svcmgr dump --priority critical").exits(0).says("\"--dump-priority\", \"CRITICAL\"");
-    assert!(!critical.out.contains("plain"));
-    assert!(!run("svcmgr dump --proto").exits(0).says("\"--proto\"").out.contains("plain"));
-    assert_eq!(run("svcmgr dump --pid plain").exits(0).out, format!("{}\n", plain.pid()));
-    run("svcmgr dump manager").exits(0).says("urgent");
-    assert!(json("dump plain", 0).to_string().contains("echoed"));
+    run(&format!("ln -s $(command -v svcmgr) {PROGRAM}")).exits(0);
+    let _fan = Running::start(&format!("./{PROGRAM} serve fan")).once_it_says("serving");
+    assert_eq!([&json("list fan", 0)[0]["process"], &json("info fan", 0)["process"]], [PROGRAM; 2]);
+}
+
+/// Libbinder gives this name to a main thread that joins its pool.
+fn a_renamed_process_has_its_programs_name() {
+    let _daemon = daemon("");
+    let _fan = server("16", "fan", |server| {
+        write("/proc/self/comm", format!("binder:{}_2", std::process::id()));
+        respond(&server.binder, |_| (0, data()))
+    });
+    run("svcmgr ping fan").exits(0);
+    assert_eq!(json("list fan", 0)[0]["process"], "suite");
+}
+
+fn a_short_name_is_completed_in_a_hint() {
+    const POWER: &str = "android.hardware.power.IPower/default";
+    let _daemon = daemon("");
+    let _services = echo_service(&format!("a.IFan/left a.IFan/right a.IMorePower/default {POWER}"));
+    for command in
+        ["info IPower", "call IPower/default 1", "dump power.IPower", "introspect IPower"]
+    {
+        run(&format!("svcmgr {command}")).exits(1).says(&format!("did you mean {POWER}?"));
+    }
+    run("svcmgr why IPower").exits(1).says(&format!("use the name {POWER}"));
+    assert_eq!(json("ping IFan", 1)["suggestions"], json!(["a.IFan/left", "a.IFan/right"]));
 }
 
 fn call_sends_every_type() {
     let _daemon = daemon("");
-    let _recorder = service("a", "my.IFace", |call| {
+    let _recorder = service("16", "a", "my.IFace", |call| {
         let mut seen = call.data.bytes.clone();
         for (_, fd) in call.data.objects() {
             sys::adopt(fd as i32).read_to_end(&mut seen).unwrap();
@@ -239,7 +237,7 @@ fn call_decodes_replies() {
         json!([["echo", "manager"]])
     );
     run("svcmgr call echo 1 i32 7 --reply i32,s16").exits(2);
-    let _thrower = service("thrower", "x", |_| data().i32(-8).str("no luck").words(&[0, 42]));
+    let _thrower = service("16", "thrower", "x", |_| data().i32(-8).str("no luck").words(&[0, 42]));
     run("svcmgr call thrower 1").exits(1).says("SERVICE_SPECIFIC").says("no luck").says("42");
     run("svcmgr call manager 99").exits(1).says("UNKNOWN_TRANSACTION");
 }
@@ -307,7 +305,7 @@ fn label_and_declared_work_offline() {
 fn a_services_text_stays_text() {
     const TEXT: &str = "evil\u{1b}[2J\u{9b}\u{202e}\rforged";
     let _daemon = daemon("");
-    let _evil = service("evil", TEXT, |call| {
+    let _evil = service("16", "evil", TEXT, |call| {
         if call.code == raw::DUMP {
             std::io::Write::write_all(
                 &mut sys::adopt(call.data.objects()[0].1 as i32),
@@ -389,14 +387,29 @@ fn a_narrow_list_keeps_its_pids() {
     list(30).says("default0").says("no room for the columns");
 }
 
-fn completions_offer_the_running_services() {
+fn completions_offer_services_and_methods() {
     let _daemon = daemon("");
     let _service = echo_service("media.player");
     assert_eq!(Client::new("10").add("media$(touch owned)", 0x10), 0);
-    let complete = "COMP_WORDS=(svcmgr why med) COMP_CWORD=2; _svcmgr_with_names svcmgr med why; echo ${COMPREPLY[@]}";
-    write("./try", format!("source <(svcmgr completions bash); {complete}"));
-    assert_eq!(run("bash try").out, "media.player\n");
+    write(
+        "./IEcho.aidl",
+        "package svcmgr; interface IEcho { void play(); void pause(); void stop(); }",
+    );
+    for (words, offered) in [
+        ("why med", "media.player"),
+        ("-t 5s call --aidl . media.player p", "play pause"),
+        ("call --aidl = . media.player s", "stop"),
+    ] {
+        let complete =
+            format!("COMP_WORDS=(svcmgr {words}) COMP_CWORD={}", words.split(' ').count());
+        let complete = format!("{complete}; _svcmgr_with_names svcmgr; echo ${{COMPREPLY[@]}}");
+        write("./try", format!("source <(svcmgr completions bash); {complete}"));
+        assert_eq!(run("bash try").out.trim_end(), offered);
+    }
     assert!(!std::fs::exists("owned").unwrap());
-    run("svcmgr completions zsh").says("':name:_svcmgr_names'");
-    run("svcmgr completions fish").says("list --names");
+    let zsh = run("svcmgr completions zsh").says("':name:_svcmgr_names'").out;
+    assert!(zsh
+        .lines()
+        .any(|line| line.starts_with("':method") && line.contains(":_svcmgr_names")));
+    run("svcmgr completions fish").says("SVCMGR_COMPLETE=1 svcmgr");
 }

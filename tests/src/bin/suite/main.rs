@@ -21,7 +21,10 @@ mod conformance;
 mod deaths;
 mod diagnosis;
 mod doctor;
+mod dump_and_cmd;
 mod exec;
+mod from_image;
+mod hangs;
 mod hostile;
 mod image;
 mod independent;
@@ -35,6 +38,7 @@ mod overlay;
 mod packed;
 mod policy_files;
 mod rehearsal;
+mod returned_objects;
 mod rules;
 mod runner;
 mod samples;
@@ -72,7 +76,11 @@ fn main() -> std::process::ExitCode {
         model::SCENARIOS,
         selinux::SCENARIOS,
         cli::SCENARIOS,
+        dump_and_cmd::SCENARIOS,
         by_name::SCENARIOS,
+        from_image::SCENARIOS,
+        returned_objects::SCENARIOS,
+        hangs::SCENARIOS,
         diagnosis::SCENARIOS,
         doctor::SCENARIOS,
         lint::SCENARIOS,

@@ -1,12 +1,11 @@
-//! `svcmgr monitor`, `svcmgr cmd`, and the names that `--trace` gives.
+//! `svcmgr monitor`, and the names that `--trace` gives.
 
 use black_box::client::Client;
-use black_box::parcel::{data, Data};
+use black_box::parcel::data;
 use black_box::process::*;
-use black_box::raw::{self, Event, Incoming};
+use black_box::raw;
 use nix::sys::signal::Signal;
 use serde_json::{json, Value};
-use std::io::Write;
 
 scenarios![
     calls_are_shown_by_name_and_decoded: Shim,
@@ -14,7 +13,6 @@ scenarios![
     a_monitor_keeps_no_lazy_service_alive: Shim,
     on_a_kernel_it_asks_for_the_shim: Kernel,
     trace_never_gives_a_wrong_name: OwnShim,
-    cmd_does_what_androids_does,
 ];
 
 fn monitor(options: &str) -> Running {
@@ -58,6 +56,9 @@ fn calls_are_shown_by_name_and_decoded() {
             "{release}: {}",
             plain.log()
         );
+        assert!(!client.has("later"));
+        plain.await_line("<- manager checkService: not found in ");
+        assert_eq!(plain.log().matches("checkService: ok in ").count(), 1, "{}", plain.log());
 
         let is_reply = |it: &Value| it["event"] == "reply" && it["service"] == "early";
         until("the reply is shown", || events(&first)[before..].iter().any(is_reply));
@@ -116,61 +117,4 @@ fn trace_never_gives_a_wrong_name() {
     assert!(ours.contains("checkService(demo)") && !ours.contains("getService2"), "{ours}");
     let other = traced("rsb_hub --insecure-allow-all");
     assert!(other.contains("code 2 (demo)") && !other.contains("Service("), "{other}");
-}
-
-/// What libbinder's `BBinder::onTransact` reads, and then a command that copies the file that it is named.
-fn run_command(server: &mut Client, call: &Incoming) {
-    let objects = Vec::from_iter(call.data.objects().into_iter().map(|(_, value)| value as u32));
-    let &[input, out, errors, shell, receiver] = &objects[..] else { panic!("{objects:?}") };
-    let [_input, mut out, _errors] =
-        [input, out, errors].map(|fd| black_box::sys::adopt(fd as i32));
-    let mut cursor = call.data.cursor();
-    cursor.take(3 * 24);
-    let words = cursor.strs();
-    let request = server
-        .token_for("com.android.internal.os.IShellCallback")
-        .str(&words[1])
-        .str("u:r:system_server:s0")
-        .str(&words[0]);
-    let opened: Data = server.transact(shell, 1, raw::ACCEPT_FDS, &request).data();
-    let status = match opened.objects()[..] {
-        [(_, file)] => {
-            assert_eq!(opened.bytes[..12], data().words(&[0, 1, 0]).bytes);
-            let text = read(format!("/proc/self/fd/{file}"));
-            write!(out, "{text} {words:?}").unwrap();
-            3
-        }
-        _ => -1,
-    };
-    let result = server.token_for("com.android.internal.os.IResultReceiver").i32(status);
-    server.binder.talk(&raw::transaction(raw::BC_TRANSACTION, receiver, 1, raw::ONE_WAY, &result));
-}
-
-fn cmd_does_what_androids_does() {
-    let _daemon = daemon("--android 14");
-    let _server = fork(|| {
-        let mut server = Client::new("14");
-        assert_eq!(server.add("copier", 0x10), 0);
-        server.binder.write(&data().u32(raw::BC_ENTER_LOOPER));
-        loop {
-            for event in server.binder.talk(&data()) {
-                let Event::Transaction(call) = event else { continue };
-                assert_eq!(call.code, u32::from_be_bytes(*b"_CMD"));
-                run_command(&mut server, &call);
-                server.binder.talk(&raw::transaction(raw::BC_REPLY, 0, 0, 0, &data()));
-            }
-        }
-    });
-    run("svcmgr wait copier").exits(0);
-    write("./input", "content");
-    assert_eq!(
-        run("svcmgr cmd copier r input --json -t").exits(3).out,
-        r#"content ["r", "input", "--json", "-t"]"#
-    );
-    run("svcmgr cmd copier w new").exits(3);
-    assert!(std::fs::exists("new").unwrap());
-    run("svcmgr cmd copier r absent").exits(255).says("cannot open absent");
-    run("svcmgr cmd nobody").exits(1).says("not found");
-    let _echo = echo_service("echo");
-    run("svcmgr cmd echo").exits(2).says("UNKNOWN_TRANSACTION");
 }

@@ -158,8 +158,9 @@ fn each_printed_rule_and_label_mends() {
     let mend = |name: &str, causes: &[&str]| {
         let answer = in_domain("shell", || run(&format!("svcmgr --json why {name}"))).json();
         let findings = answer["findings"].as_array().unwrap().iter();
-        let about_access =
-            |it: &&serde_json::Value| it["fix"].is_string() && it["cause"] != "not_declared";
+        let about_access = |it: &&serde_json::Value| {
+            it["fix"].is_string() && it["cause"] != "not_declared" && it["cause"] != "held_up"
+        };
         let cured = Vec::from_iter(findings.filter(about_access));
         assert_eq!(Vec::from_iter(cured.iter().map(|it| &it["cause"])), causes, "{answer:#}");
         cured.iter().for_each(|it| apply(it["fix"].as_str().unwrap()));
