@@ -20,6 +20,8 @@ pub fn not_found(
     let names = manager.names(Priority::ALL).unwrap_or_default();
     let others = names.iter().map(String::as_str).filter(|&other| other != name);
     let mut meant = Vec::from_iter(others.clone().filter(|other| is_short_for(name, other)));
+    // A name that is only close to another may still be right.
+    let start_option = start_option.filter(|_| meant.is_empty());
     if meant.is_empty() {
         meant.extend(nearest(name, others));
     }
@@ -29,7 +31,10 @@ pub fn not_found(
         ([], Some(option)) => {
             format!("if it is lazy, {option} starts it, and otherwise `svcmgr why` can say why")
         }
-        (names, _) => format!("did you mean {}?", names.join(" or ")),
+        (names, None) => format!("did you mean {}?", names.join(" or ")),
+        ([near, ..], Some(option)) => {
+            format!("did you mean {near}? If not, and it is lazy, {option} starts it")
+        }
     };
     out.either(&json!({ "name": name, "found": false, "suggestions": meant }), |out| {
         out.note(format!("{name}: not found; {advice}"))

@@ -85,6 +85,9 @@ fn a_lazy_service_is_started_when_asked() {
     run("svcmgr call a 1").exits(1).says("if it is lazy, --start starts it");
     run("svcmgr dump b").exits(1).says("if it is lazy, --start starts it");
     run("svcmgr cmd c").exits(1).says("if it is lazy, -w starts it");
+    // A name that is close to another may well be right.
+    let _left = echo_service("a.IFan/1");
+    run("svcmgr call a.IFan/2 1").exits(1).says("did you mean a.IFan/1?").says("--start starts it");
     run("svcmgr -t 1m call --start a 1").exits(0);
     run("svcmgr -t 1m dump --start b").exits(0).says("b: echoed");
     run("svcmgr cmd -w c").exits(2).says("UNKNOWN_TRANSACTION");
