@@ -4,9 +4,11 @@ use super::image_options::Overlays;
 use crate::aidl::{Interfaces, Library};
 use crate::client::daemon_image::image_of_daemon;
 use crate::client::manager::Manager;
+use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
 use android_image::{Contents, Image, Recipe};
 use anyhow::Result;
+use binder_ipc::dialect::Partition;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
@@ -37,6 +39,17 @@ impl InterfaceOptions {
         }
         let image = recipe.open(Contents::Programs)?;
         Ok(Interfaces::new(library, || Ok(Some(image))))
+    }
+
+    /// The services in the manifests of `--root`, as far as they can be read. They are only for hints.
+    pub fn declared(&self, global: &GlobalOptions) -> Vec<String> {
+        if self.root.is_empty() {
+            return Vec::new();
+        }
+        let recipe = self.overlays.over(&self.root);
+        let image = ParsedImage::open(&recipe, Contents::Programs, Partition::System, global);
+        let instances = image.iter().flat_map(|image| image.declarations().instances());
+        instances.map(|instance| instance.name.clone()).collect()
     }
 }
 

@@ -7,11 +7,12 @@ use crate::client::callee::Callee;
 use crate::client::manager::Manager;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
-use crate::terminal::words::counted;
+use crate::terminal::words::{counted, is_short_for};
 use crate::verdict::Verdict;
 use android_image::tools::{is_identifier, ServiceName};
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 use serde_json::{json, Value};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 /// Show the methods of a service or an interface, from .aidl files or from the image
@@ -40,30 +41,38 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
         return Ok(check(&library, out));
     };
     let interfaces = arguments.interfaces.open(global)?;
+    let manager = Manager::connect(global);
+    let callee = manager.as_ref().ok().map(|it| Callee::find(it, name, global)).transpose()?;
     let interface = interface_in(name);
-    let manager = match Manager::connect(global) {
-        Err(_) if interface.is_some() => None,
-        connected => Some(connected?),
-    };
-    let callee = manager.as_ref().map(|it| Callee::find(it, name, global)).transpose()?.flatten();
-    let choice = match (callee, interface, &manager) {
-        (Some(callee), ..) => {
+    let choice = match callee.flatten() {
+        Some(callee) => {
             let descriptor = callee.descriptor()?;
-            interfaces.of_service(&descriptor, || callee.version(&descriptor))?
+            Some(Ok(interfaces.of_service(&descriptor, || callee.version(&descriptor))?))
         }
-        (None, Some(interface), _) => match (interfaces.newest(interface), &manager) {
-            // It was a service that was asked for, and that is what is missing.
-            (Err(_), Some(manager)) if interface != name => {
-                return Ok(not_found(manager, name, None, out))
-            }
-            (choice, _) => choice?,
-        },
-        (None, None, manager) => {
-            return Ok(manager.as_ref().map_or(Verdict::No, |it| not_found(it, name, None, out)))
-        }
+        None => interface.map(|it| interfaces.newest(it)),
     };
-    print(name, &choice, arguments.names, out);
-    Ok(Verdict::Yes)
+    if let Some(Ok(choice)) = &choice {
+        print(name, choice, arguments.names, out);
+        return Ok(Verdict::Yes);
+    }
+    ensure_is_not_short(name, &arguments.interfaces.declared(global))?;
+    // With an instance, it was a service that was asked for, and that is what is missing.
+    let is_of_a_service = interface != Some(name) && manager.is_ok();
+    if let Some(Err(error)) = choice.filter(|_| !is_of_a_service) {
+        return Err(error);
+    }
+    let manager = manager.with_context(|| {
+        format!("{name} is not the whole name of an interface, and no service can be asked")
+    })?;
+    Ok(not_found(&manager, name, None, out))
+}
+
+fn ensure_is_not_short(name: &str, declared: &[String]) -> Result<()> {
+    let stem = ServiceName::new(name).stem();
+    let interfaces = BTreeSet::from_iter(declared.iter().map(|it| ServiceName::new(it).stem()));
+    let meant = Vec::from_iter(interfaces.into_iter().filter(|whole| is_short_for(stem, whole)));
+    ensure!(meant.is_empty(), "{name}: not found; did you mean {}?", meant.join(" or "));
+    Ok(())
 }
 
 /// The interface that a word names, as `package.IFoo` and `package.IFoo/default` do.

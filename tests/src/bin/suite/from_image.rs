@@ -1,5 +1,6 @@
 //! Interfaces from an image's libraries and jars: what is listed, what is sent, and what is refused.
 
+use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::client::Client;
 use black_box::images::make_ext4;
 use black_box::parcel::data;
@@ -14,6 +15,7 @@ scenarios![
     copies_that_disagree_are_refused: Shim,
     what_is_not_read_is_named: Shim,
     a_search_that_ends_early_says_so: Shim,
+    a_short_name_is_completed_from_the_manifests: Shim,
     a_call_by_name_needs_no_aidl_file: Shim,
 ];
 
@@ -150,6 +152,17 @@ fn a_search_that_ends_early_says_so() {
     put("/system/framework/0", "");
     run("cd root/system/framework && seq 65536 | xargs touch").exits(0);
     introspect("lab.fan.IFan").exits(2).says("the search ends there, after 65536 files");
+}
+
+fn a_short_name_is_completed_from_the_manifests() {
+    put("/vendor/build.prop", "");
+    let hals = hal("", "IFan/left", "") + &hal("", "IFan/right", "");
+    write(DEVICE_MANIFEST, manifest("device", &hals));
+    for name in ["IFan", "IFan/left", "b.IFan"] {
+        introspect(name).exits(2).says("did you mean a.b.IFan?");
+    }
+    introspect("a.b.IFan").exits(2).says("no jar or library of the image has a proxy");
+    introspect("IBell").exits(2).says("not the whole name of an interface").says("/dev/none");
 }
 
 fn a_call_by_name_needs_no_aidl_file() {
