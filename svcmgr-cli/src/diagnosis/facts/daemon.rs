@@ -138,9 +138,10 @@ impl Daemon for LiveDaemon {
         let handle = self.manager.check(name)?.context("it has gone")?;
         let earlier = driver::sample(&self.global.device)?;
         let (node, owner) = earlier.node_of(handle)?;
-        if earlier.has_calls_for(node, owner) {
-            std::thread::sleep(self.patience().min(PATIENCE));
+        if !earlier.has_calls_for(node, owner) {
+            return Ok(Blockage { owner, pool: None, stuck: Vec::new(), is_deadlock: false });
         }
+        std::thread::sleep(self.patience().min(PATIENCE));
         Ok(Blockage::between(&earlier, &driver::sample(&self.global.device)?, node, owner))
     }
 
