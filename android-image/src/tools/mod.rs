@@ -11,6 +11,7 @@ mod property_area;
 mod service_name;
 
 pub use crate::elf::machine_code::{has_symbol_with, Function, MachineCode, Processor};
+pub use crate::layout::PARTITIONS;
 pub use file_labels::FileLabels;
 pub use linker::{
     absent_vndk, bionic_directories, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking,

@@ -3,6 +3,7 @@
 use super::choice::{choose, newest, Choice, Undeclared};
 use super::image::Proxies;
 use super::library::Library;
+use crate::client::callee::Callee;
 use android_image::Image;
 use anyhow::{anyhow, bail, Result};
 use std::cell::LazyCell;
@@ -24,13 +25,10 @@ impl<'a> Interfaces<'a> {
         Interfaces { library, proxies: LazyCell::new(Box::new(search)) }
     }
 
-    /// For a service, which can be asked for its version.
-    pub fn of_service(
-        &self,
-        descriptor: &str,
-        ask_version: impl FnOnce() -> Option<u32>,
-    ) -> Result<Choice> {
-        self.find(descriptor, |library| choose(library, descriptor, ask_version))
+    /// The service is asked for its interface, and if need be for its version.
+    pub fn of_service(&self, callee: &Callee) -> Result<Choice> {
+        let descriptor = &callee.descriptor()?;
+        self.find(descriptor, |library| choose(library, descriptor, || callee.version(descriptor)))
     }
 
     pub fn newest(&self, descriptor: &str) -> Result<Choice> {

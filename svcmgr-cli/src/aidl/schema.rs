@@ -125,6 +125,10 @@ impl Schema {
         self.methods.iter().chain(&implied).find(|method| is_wanted(method)).cloned()
     }
 
+    pub fn callable_names(&self) -> impl Iterator<Item = &str> {
+        self.methods.iter().filter(|it| it.refusal.is_none()).map(|it| it.name.as_str())
+    }
+
     pub fn method_with_code(&self, code: u32) -> Option<Method> {
         self.find(|method| method.code == Some(code))
     }

@@ -113,12 +113,12 @@ impl Bus {
     }
 }
 
-pub fn handles_in(message: &Message) -> impl Iterator<Item = Handle> {
+pub fn handles_in(message: &Message) -> Vec<Handle> {
     let handles = message.reader().objects().filter_map(|object| match object {
         Object::Remote(handle) => Some(handle),
         _ => None,
     });
-    Vec::from_iter(handles).into_iter()
+    handles.collect()
 }
 
 /// Reads the exception word that starts an AIDL reply, and leaves the reader at the result.

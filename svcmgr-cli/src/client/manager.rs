@@ -178,7 +178,7 @@ impl Manager {
     pub fn write_service(&self, name: &str, parcel: &mut Parcel) -> Result<()> {
         let reply = self.find(Method::Check, name)?;
         let handle =
-            handles_in(&reply).next().with_context(|| format!("there is no service {name}"))?;
+            *handles_in(&reply).first().with_context(|| format!("there is no service {name}"))?;
         parcel.object(Object::Remote(handle));
         if self.dialect().is_aidl() {
             let mut reader = at_handle(&reply)?;
@@ -189,7 +189,7 @@ impl Manager {
     }
 
     pub fn look_up(&self, method: Method, name: &str) -> Result<Option<Handle>> {
-        Ok(handles_in(&self.find(method, name)?).next())
+        Ok(handles_in(&self.find(method, name)?).first().copied())
     }
 
     /// The reply to a lookup, unless it is an accessor.

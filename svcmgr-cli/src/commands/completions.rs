@@ -124,8 +124,6 @@ pub fn candidates(options: Command, words: impl Iterator<Item = OsString>) -> Op
 fn methods(name: &str, options: &InterfaceOptions, global: &GlobalOptions) -> Result<Vec<String>> {
     let manager = Manager::connect(global)?;
     let Some(callee) = Callee::find(&manager, name, global)? else { return Ok(Vec::new()) };
-    let descriptor = callee.descriptor()?;
-    let choice = options.open(global)?.of_service(&descriptor, || callee.version(&descriptor))?;
-    let callable = choice.schema.methods.into_iter().filter(|method| method.refusal.is_none());
-    Ok(callable.map(|method| method.name).collect())
+    let choice = options.open(global)?.of_service(&callee)?;
+    Ok(choice.schema.callable_names().map(String::from).collect())
 }

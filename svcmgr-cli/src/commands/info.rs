@@ -9,7 +9,7 @@ use crate::client::processes::Processes;
 use crate::client::state::State;
 use crate::global_options::GlobalOptions;
 use crate::terminal::output::{Colour, Output};
-use crate::terminal::words::{counted, span};
+use crate::terminal::words::{counted, named_process, span};
 use crate::verdict::Verdict;
 use android_image::vintf::Entries;
 use anyhow::{Context, Result};
@@ -54,10 +54,7 @@ struct Holder {
 
 impl Info {
     fn holders_in_words(&self) -> Option<String> {
-        let describe = |Holder { pid, process }: &Holder| match process {
-            Some(process) => format!("{process} (pid {pid})"),
-            None => format!("pid {pid}"),
-        };
+        let describe = |it: &Holder| named_process(it.process.as_deref(), it.pid);
         let holders = self.holders.as_ref().map(|all| Vec::from_iter(all.iter().map(describe)));
         let unknown = || Some(format!("not known: {}", self.holders_error.as_ref()?));
         holders.map(|all| all.join(", ")).or_else(unknown)

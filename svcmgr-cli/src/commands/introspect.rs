@@ -45,10 +45,7 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
     let callee = manager.as_ref().ok().map(|it| Callee::find(it, name, global)).transpose()?;
     let interface = interface_in(name);
     let choice = match callee.flatten() {
-        Some(callee) => {
-            let descriptor = callee.descriptor()?;
-            Some(Ok(interfaces.of_service(&descriptor, || callee.version(&descriptor))?))
-        }
+        Some(callee) => Some(Ok(interfaces.of_service(&callee)?)),
         None => interface.map(|it| interfaces.newest(it)),
     };
     if let Some(Ok(choice)) = &choice {
@@ -95,8 +92,7 @@ fn print(name: &str, choice: &Choice, has_only_names: bool, out: &mut Output) {
     });
     out.either(&value, |out| {
         if has_only_names {
-            let callable = schema.methods.iter().filter(|method| method.refusal.is_none());
-            return callable.for_each(|method| out.line(&method.name));
+            return schema.callable_names().for_each(|name| out.line(name));
         }
         let version = version.map(|version| format!("version {version}, ")).unwrap_or_default();
         out.tagged(Colour::Bold, &schema.descriptor, &format!("({version}{})", file.display()));

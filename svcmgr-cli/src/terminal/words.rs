@@ -1,5 +1,6 @@
 //! Durations, counts and names, as people say them.
 
+use android_image::tools::ServiceName;
 use std::time::Duration;
 
 /// A duration in its two largest units, or in one below a minute.
@@ -55,11 +56,15 @@ fn without_common_ends<'a>(one: &'a [u8], other: &'a [u8]) -> (&'a [u8], &'a [u8
     (&one[..one.len() - end], &other[..other.len() - end])
 }
 
+/// A process by its program's name, if that is known, and its pid.
+pub fn named_process(program: Option<&str>, pid: i32) -> String {
+    program.map_or(format!("pid {pid}"), |name| format!("{name} (pid {pid})"))
+}
+
 /// As `IPower` and `IPower/default` are for `android.hardware.power.IPower/default`.
 pub fn is_short_for(short: &str, name: &str) -> bool {
-    let stem = name.split('/').next().unwrap_or(name);
-    let whole = if short.contains('/') { name } else { stem };
-    let class = short.split('/').next().and_then(|it| it.rsplit('.').next()).unwrap_or(short);
+    let whole = if short.contains('/') { name } else { ServiceName::new(name).stem() };
+    let class = ServiceName::new(short).stem().rsplit('.').next().unwrap_or(short);
     let is_of_an_interface = class.starts_with(char::is_uppercase);
     let is_its_end = whole.strip_suffix(short).is_some_and(|it| it.is_empty() || it.ends_with('.'));
     is_of_an_interface && is_its_end && short != name

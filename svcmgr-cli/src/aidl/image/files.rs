@@ -1,11 +1,11 @@
 //! The files of an image that may have a proxy.
 
+use android_image::tools::PARTITIONS;
 use android_image::Image;
 use std::collections::HashSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-const PARTITIONS: [&str; 5] = ["system", "system_ext", "product", "vendor", "odm"];
 const JAVA: [&str; 2] = ["framework", "javalib"];
 const NATIVE: [&str; 3] = ["lib64", "bin", "lib"];
 /// As far as `lib64/vndk-29/hw`.

@@ -88,6 +88,14 @@ impl Value {
         }
     }
 
+    /// As `size` bytes of memory hold it. Only a whole word is read back as it was written.
+    pub fn in_memory(self, size: i64) -> Value {
+        match (size, self) {
+            (8, _) | (_, Value::Argument(_)) => self,
+            _ => Value::made_of([self]),
+        }
+    }
+
     /// Makes it stand for `other` too, and returns whether that has changed it.
     fn absorb(&mut self, other: Value) -> bool {
         let both = if *self == other { other } else { Value::made_of([*self, other]) };
@@ -148,6 +156,7 @@ impl Frame {
     pub fn store(&mut self, address: Value, size: i64, value: Value) {
         let Value::Local(at) = address else { return };
         self.slots.retain(|&other, _| !(at..at.saturating_add(size)).contains(&other));
+        let value = value.in_memory(size);
         if value != Value::UNKNOWN && self.slots.len() < MAX_SLOTS {
             self.slots.insert(at, value);
         }

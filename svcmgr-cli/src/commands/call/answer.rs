@@ -72,7 +72,7 @@ impl Answer {
             reply => {
                 let reply = reply.with_context(|| self.name.clone())?;
                 self.hex = hex(&reply.data);
-                self.objects = handles_in(&reply).collect();
+                self.objects = handles_in(&reply);
                 Ok(Some(reply))
             }
         }

@@ -16,9 +16,7 @@ pub fn run(
     words: &[String],
     out: &mut Output,
 ) -> Result<Outcome> {
-    let descriptor = callee.descriptor()?;
-    let choice = interfaces.of_service(&descriptor, || callee.version(&descriptor))?;
-    let Choice { schema, file, mut notes, .. } = choice;
+    let Choice { schema, file, mut notes, .. } = interfaces.of_service(callee)?;
     let method = &schema.method(method)?;
     let file = method.file.as_ref().unwrap_or(&file).display().to_string();
     let code = method.code_to_call().with_context(|| file.clone())?;

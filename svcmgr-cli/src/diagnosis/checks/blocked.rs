@@ -5,7 +5,7 @@ use super::table::Kind;
 use crate::client::driver::{Blockage, Pool, Stuck, Wait};
 use crate::diagnosis::facts::Daemon;
 use crate::diagnosis::fixes::Fix;
-use crate::terminal::words::counted;
+use crate::terminal::words::{counted, named_process};
 use binder_ipc::Pid;
 use std::collections::BTreeSet;
 
@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 const THREADS_SHOWN: usize = 8;
 
 fn process(daemon: &dyn Daemon, Pid(pid): Pid) -> String {
-    daemon.program_of(pid, 0).map_or(format!("pid {pid}"), |name| format!("{name} (pid {pid})"))
+    named_process(daemon.program_of(pid, 0).as_deref(), pid)
 }
 
 /// Calls stay in the queue of its process.

@@ -36,7 +36,7 @@ scenarios![
     help_completions_and_manuals,
 ];
 
-fn json(arguments: &str, code: i32) -> Value {
+pub fn json(arguments: &str, code: i32) -> Value {
     run(&format!("svcmgr --json {arguments}")).exits(code).json()
 }
 

@@ -1,5 +1,6 @@
 //! `svcmgr dump` and `svcmgr cmd`. `make test-android` compares them with Android's own programs.
 
+use crate::cli::json;
 use black_box::client::Client;
 use black_box::parcel::data;
 use black_box::process::*;
@@ -7,7 +8,7 @@ use black_box::raw::{self, Incoming};
 use black_box::selinux::{load_policy, set_enforcing};
 use black_box::services::{next_call, server, service};
 use black_box::sys;
-use serde_json::{json, Value};
+use serde_json::json;
 use std::io::Write;
 
 scenarios![
@@ -19,10 +20,6 @@ scenarios![
     cmd_opens_only_named_files_during_its_call,
     cmd_asks_selinux_about_a_file: Selinux,
 ];
-
-fn json(arguments: &str, code: i32) -> Value {
-    run(&format!("svcmgr --json {arguments}")).exits(code).json()
-}
 
 fn dump_does_what_dumpsys_does() {
     let _daemon = daemon("");

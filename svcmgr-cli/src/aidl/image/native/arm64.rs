@@ -233,20 +233,16 @@ impl Access {
     }
 
     fn run(self, base: Value, offset: i64, frame: &mut Frame) {
-        let fitted = |value: Value| match (self.size, value) {
-            (8, _) | (_, Value::Argument(_)) => value,
-            _ => Value::made_of([value]),
-        };
         for (index, register) in (0..).zip(self.registers.into_iter().flatten()) {
             let offset = offset + index * self.size;
             if !self.is_load {
                 let value = if self.is_vector { Value::UNKNOWN } else { get(frame, register) };
-                frame.store(base.plus(offset), self.size, fitted(value));
+                frame.store(base.plus(offset), self.size, value);
                 continue;
             }
             let value = frame.load(base, offset);
             if !self.is_vector {
-                set(frame, register, fitted(value));
+                set(frame, register, value.in_memory(self.size));
             }
         }
     }

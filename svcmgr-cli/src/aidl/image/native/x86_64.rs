@@ -141,11 +141,7 @@ fn read(it: &Instruction, operand: u32, frame: &mut Frame) -> Value {
 fn write(it: &Instruction, value: Value, frame: &mut Frame) {
     if it.op0_kind() == OpKind::Memory {
         let (base, offset) = address(it, frame);
-        let size = it.memory_size().size();
-        // Only a whole word is read back as it was written.
-        let is_whole = size == 8 || matches!(value, Value::Argument(_));
-        let value = if is_whole { value } else { Value::made_of([value]) };
-        frame.store(base.plus(offset), size as i64, value);
+        frame.store(base.plus(offset), it.memory_size().size() as i64, value);
     } else if let Some(register) = number(it.op0_register()) {
         frame.set(register, fitted(value, it.op0_register().size()));
     }
