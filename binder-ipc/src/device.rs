@@ -70,6 +70,9 @@ impl Device {
         let mut version = 0;
         match retry(|| sys::ioctl(file.as_fd(), abi::BINDER_VERSION, &mut version)) {
             Err(Errno::EACCES) => return Err(OpenError::Forbidden(path.into())),
+            Err(errno @ (Errno::ENFILE | Errno::EMFILE | Errno::ENOMEM)) => {
+                return Err(OpenError::Other(path.into(), errno.into()))
+            }
             Err(errno) => return Err(OpenError::NotBinder(path.into(), errno)),
             Ok(()) if version != abi::PROTOCOL_VERSION => {
                 return Err(OpenError::Version(path.into(), version))

@@ -8,7 +8,9 @@ pub const VERSION: u32 = 1;
 pub const MAX_DATA: usize = 32 << 10;
 pub const MAX_PACKET: usize = 2 * MAX_DATA + 1024;
 
-/// On the command line of a program that `binder-shim exec` runs, the program comes after this.
+/// The command line of a program that `binder-shim exec` runs begins with a file in here.
+pub const EXEC_DIRECTORY: &str = "/dev/.shim/";
+/// On that command line, the program comes after this.
 pub const EXEC_LINKER: &str = "/dev/.shim/linker64";
 
 /// The abstract socket of the shim that user `uid` runs under this name.

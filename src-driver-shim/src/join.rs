@@ -1,9 +1,10 @@
-//! `join`: a second family of programs on the devices of a running shim.
+//! `join`: more programs on the devices of a running shim.
 
-use crate::launch::{self, Keeper, Launch};
+use crate::launch::{self, Launch};
 use crate::mechanism::Mechanism;
 use crate::messages::warn;
 use crate::namespace::{self, Kind, Namespace};
+use crate::parent::{Leftovers, Parent};
 use crate::process_access;
 use crate::rendezvous::{self, Name};
 use crate::sys;
@@ -18,13 +19,13 @@ const REFUSED: &str = "the shim has ended or has too many joiners";
 /// The first message gives the kind of the shim's namespace, as its position here.
 const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Mount), Some(Kind::UserAndMount)];
 
-/// The driver's part: sends what a visitor needs to enter its namespace.
-pub fn greet(visitor: BorrowedFd, namespace: Option<&Namespace>) -> Result<()> {
+/// The driver's part: sends what a joiner needs to enter its namespace.
+pub fn greet(joiner: BorrowedFd, namespace: Option<&Namespace>) -> Result<()> {
     let kind = namespace.map(Namespace::kind);
     let number = KINDS.iter().position(|&known| known == kind).unwrap_or(0) as u8;
-    sys::send_with_fd(visitor, &[number], Some(sys::pidfd_open(Pid::this())?.as_fd()))?;
+    sys::send_with_fd(joiner, &[number], Some(sys::pidfd_open(Pid::this())?.as_fd()))?;
     if kind.is_some() {
-        sys::send_with_fd(visitor, &[0], Some(File::open("/")?.as_fd()))?;
+        sys::send_with_fd(joiner, &[0], Some(File::open("/")?.as_fd()))?;
     }
     Ok(())
 }
@@ -50,19 +51,25 @@ fn follow_greeting(driver: BorrowedFd) -> Result<Mechanism> {
 pub fn join(name: Option<Name>, command: &[OsString]) -> Result<()> {
     let (name, driver) = rendezvous::connect(name)?;
     let mechanism = follow_greeting(driver.as_fd())?;
-    let (listener, keeper) =
-        launch::start(Launch { command, name: &name, mechanism, keeps_stderr: false })?;
+    let (listener, parent) = launch::start(Launch {
+        command,
+        name: &name,
+        mechanism,
+        keeps_stderr: false,
+        leftovers: Leftovers::GoOn,
+        prepare: &|| Ok(()),
+    })?;
     sys::send_with_fd(driver.as_fd(), &[0], Some(listener.as_fd())).context(REFUSED)?;
     drop(listener);
-    keep(driver, keeper);
+    answer_driver(driver, parent);
     Ok(())
 }
 
-/// Answers the driver until this keeper's programs are gone.
-fn keep(driver: OwnedFd, mut keeper: Keeper) {
+/// Answers the driver until this parent's programs are gone.
+fn answer_driver(driver: OwnedFd, mut parent: Parent) {
     let mut driver = Some(driver);
-    while keeper.tend() {
-        let watched = driver.iter().map(AsFd::as_fd).chain(keeper.descriptors());
+    while parent.attend() {
+        let watched = driver.iter().map(AsFd::as_fd).chain(parent.descriptors());
         let mut fds: Vec<_> = watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         let _ = poll(&mut fds, PollTimeout::NONE);
         let Some(socket) = driver.as_ref().filter(|_| fds[0].any() == Some(true)) else { continue };
@@ -70,7 +77,7 @@ fn keep(driver: OwnedFd, mut keeper: Keeper) {
         if outcome != Ok(true) {
             driver = None;
         }
-        if outcome.is_err() && keeper.tend() {
+        if outcome.is_err() && parent.attend() {
             warn("lost the shim that this command joined");
         }
     }

@@ -11,6 +11,8 @@ use nix::unistd::Pid;
 use std::path::Path;
 use std::str::FromStr;
 
+/// A copy of the label, from which `exec`'s preload answers a program that asks for its own.
+pub const VARIABLE: &str = "BINDER_SHIM_LABEL";
 /// No Android policy has this type, so a policy denies whoever was given no label.
 const DEFAULT: &str = "u:r:unlabeled:s0";
 const MOST_LABELS: usize = 4096;
@@ -28,10 +30,14 @@ impl Label {
         let is_domain =
             self.0.len() < 256 && self.0.bytes().all(|it| it.is_ascii_alphanumeric() || it == b'_');
         if is_domain {
-            Label(format!("u:r:{}:s0", self.0))
+            Label::of_domain(&self.0)
         } else {
             self
         }
+    }
+
+    pub fn of_domain(domain: &str) -> Label {
+        Label(format!("u:r:{domain}:s0"))
     }
 }
 
@@ -56,6 +62,7 @@ pub fn assume(label: &Label) -> Result<()> {
         }
         Err(_) => bail!("`as` works only inside a shim: put `binder-shim run --` before it"),
     };
+    std::env::set_var(VARIABLE, &label.0);
     let (_, hard) = getrlimit(Resource::RLIMIT_LOCKS)?;
     setrlimit(Resource::RLIMIT_LOCKS, number, hard)
         .context("a label needs an unlimited hard limit on file locks (ulimit -Hx)")

@@ -1,27 +1,28 @@
 //! Starts COMMAND so that status, signals and the terminal behave as under `env`.
 //!
-//! There are three processes. The *front* is the one that the user started: it passes signals on
-//! and ends as COMMAND ends. Its child, the *keeper*, serves the trapped calls for as long as any
-//! descendant of COMMAND lives. It adopts orphans, since Yama lets it reach only descendants.
+//! There are three processes. The *foreground* one is the one that the user started: it passes
+//! signals on and ends as COMMAND ends. Its child is COMMAND's *parent*, which serves the trapped
+//! calls for as long as any descendant lives. It adopts orphans, since Yama lets it reach only
+//! descendants.
 
 use crate::filter;
 use crate::mechanism::Mechanism;
 use crate::messages::{fail, warn, SHIM_FAILED};
+use crate::parent::{Leftovers, Parent};
 use crate::process_access;
 use crate::rendezvous::Name;
 use crate::sys::{self, Listener};
 use anyhow::{anyhow, Context, Result};
-use nix::errno::Errno;
 use nix::poll::{poll, PollFd, PollFlags, PollTimeout};
 use nix::sys::resource::{getrlimit, setrlimit, Resource};
-use nix::sys::signal::{kill, raise, SigSet, SigmaskHow, Signal};
+use nix::sys::signal::{raise, SigSet, SigmaskHow, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
-use nix::sys::wait::{wait, WaitStatus};
-use nix::unistd::{dup2_stderr, dup2_stdin, dup2_stdout, setpgid, Pid};
+use nix::sys::wait::{wait, waitpid, WaitStatus};
+use nix::unistd::{dup2_stdin, dup2_stdout, setpgid, setsid, Pid};
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{ErrorKind, Read, Write};
-use std::os::fd::{AsFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{exit, Command, ExitStatus};
@@ -31,28 +32,31 @@ const FORWARDED: [Signal; 8] = {
     [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH]
 };
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Launch<'a> {
     pub command: &'a [OsString],
     pub name: &'a Name,
     pub mechanism: Mechanism,
-    /// Whether the keeper still has things to say after COMMAND has ended.
+    /// Whether the parent still has things to say after COMMAND has ended.
     pub keeps_stderr: bool,
+    pub leftovers: Leftovers,
+    /// What the process does inside the shim before it becomes COMMAND.
+    pub prepare: &'a dyn Fn() -> Result<()>,
 }
 
-/// Returns only in the keeper, with COMMAND under the filter.
-pub fn start(launch: Launch) -> Result<(Listener, Keeper)> {
+/// Returns only in the parent, with COMMAND under the filter.
+pub fn start(launch: Launch) -> Result<(Listener, Parent)> {
     let inherited = inherited_descriptors()?;
     let mut blocked = SigSet::from_iter(FORWARDED);
     blocked.add(Signal::SIGCHLD);
     let mask = blocked.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
     let ignored_children = sys::reset_signal(Signal::SIGCHLD);
-    let (to_keeper, to_front) = UnixStream::pair()?;
+    let (to_shim, to_foreground) = UnixStream::pair()?;
     if sys::fork()?.is_some() {
-        drop(to_front);
-        be_front(to_keeper);
+        drop(to_foreground);
+        stay_in_foreground(to_shim);
     }
-    drop(to_keeper);
+    drop(to_shim);
     nix::sys::prctl::set_child_subreaper(true)?;
     let (to_child, to_parent) = UnixStream::pair()?;
     let Some(child) = sys::fork()? else {
@@ -80,10 +84,8 @@ pub fn start(launch: Launch) -> Result<(Listener, Keeper)> {
     };
     check_access(child)?;
     (&to_child).write_all(&[0])?;
-    to_front.set_nonblocking(true)?;
-    let ended = SignalFd::with_flags(&Signal::SIGCHLD.into(), SfdFlags::SFD_NONBLOCK)?;
     let quiet = (!launch.keeps_stderr).then_some(null);
-    Ok((Listener::from_fd(listener), Keeper { child, front: Some(to_front), ended, quiet }))
+    Ok((Listener::from_fd(listener), Parent::new(child, to_foreground, quiet, launch.leftovers)?))
 }
 
 /// What we were given beyond the standard three. Our own descriptors close on exec; these do not.
@@ -113,14 +115,16 @@ fn check_access(child: Pid) -> Result<()> {
     })
 }
 
-fn be_command(launch: Launch, mut keeper: UnixStream, mask: SigSet) -> ! {
+fn be_command(launch: Launch, mut parent: UnixStream, mask: SigSet) -> ! {
     let listener = filter::install(launch.mechanism).unwrap_or_else(|error| fail(&error));
-    let sent = sys::send_with_fd(keeper.as_fd(), &[0], Some(listener.as_fd()));
+    let sent = sys::send_with_fd(parent.as_fd(), &[0], Some(listener.as_fd()));
     drop(listener);
-    if sent.is_err() || keeper.read_exact(&mut [0]).is_err() || mask.thread_set_mask().is_err() {
+    if sent.is_err() || parent.read_exact(&mut [0]).is_err() || mask.thread_set_mask().is_err() {
         exit(SHIM_FAILED);
     }
     std::env::set_var("BINDER_SHIM", launch.name.as_str());
+    drop(parent);
+    (launch.prepare)().unwrap_or_else(|error| fail(&error));
     become_command(launch.command)
 }
 
@@ -130,12 +134,12 @@ pub fn become_command(command: &[OsString]) -> ! {
     exit(if error.kind() == ErrorKind::NotFound { 127 } else { 126 })
 }
 
-fn be_front(mut keeper: UnixStream) -> ! {
+fn stay_in_foreground(mut parent: UnixStream) -> ! {
     let signals = SignalFd::with_flags(&SigSet::from_iter(FORWARDED), SfdFlags::SFD_NONBLOCK);
     let signals = signals.unwrap_or_else(|errno| fail(&errno.into()));
     loop {
         let mut fds =
-            [keeper.as_fd(), signals.as_fd()].map(|it| PollFd::new(it, PollFlags::POLLIN));
+            [parent.as_fd(), signals.as_fd()].map(|it| PollFd::new(it, PollFlags::POLLIN));
         let _ = poll(&mut fds, PollTimeout::NONE);
         if fds[0].any() == Some(true) {
             break;
@@ -143,13 +147,13 @@ fn be_front(mut keeper: UnixStream) -> ! {
         while let Ok(Some(signal)) = signals.read_signal() {
             // The terminal signals the whole job, COMMAND included, but hangs up on one process.
             if signal.ssi_code != libc::SI_KERNEL || signal.ssi_signo == libc::SIGHUP as u32 {
-                let _ = keeper.write_all(&[signal.ssi_signo as u8]);
+                let _ = parent.write_all(&[signal.ssi_signo as u8]);
             }
         }
     }
     let mut status = [0; 4];
-    if keeper.read_exact(&mut status).is_err() {
-        // A keeper that fails says why itself.
+    if parent.read_exact(&mut status).is_err() {
+        // A parent that fails says why itself.
         if let Ok(WaitStatus::Exited(_, SHIM_FAILED)) = wait() {
             exit(SHIM_FAILED);
         }
@@ -165,49 +169,24 @@ fn be_front(mut keeper: UnixStream) -> ! {
     exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
 }
 
-/// The keeper's duties besides serving calls.
-#[derive(Debug)]
-pub struct Keeper {
-    child: Pid,
-    /// None once COMMAND has ended or been killed.
-    front: Option<UnixStream>,
-    ended: SignalFd,
-    /// Replaces stderr when COMMAND ends, so that a pipe from it can end too.
-    quiet: Option<File>,
-}
-
-impl Keeper {
-    /// When one of these is readable, call [`Keeper::tend`].
-    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.front.iter().map(AsFd::as_fd).chain([self.ended.as_fd()])
+/// Runs `work` in a process that is no child of ours, has no terminal, and keeps only standard error.
+pub fn detach(work: impl FnOnce() -> Result<()>) -> Result<()> {
+    if let Some(child) = sys::fork()? {
+        // With SIGCHLD ignored there is nothing to collect.
+        let _ = waitpid(child, None);
+        return Ok(());
     }
-
-    /// Passes on signals and COMMAND's status. False once no descendant is left.
-    pub fn tend(&mut self) -> bool {
-        let mut signal = [0];
-        while let Some(Ok(length)) = self.front.as_mut().map(|front| front.read(&mut signal)) {
-            if length == 0 {
-                // Only a signal that it cannot pass on ends the front before COMMAND.
-                self.front = None;
-                signal = [Signal::SIGKILL as u8];
-            }
-            let _ = kill(self.child, Signal::try_from(i32::from(signal[0])).ok());
+    let detached = || {
+        if sys::fork()?.is_some() {
+            return Ok(());
         }
-        while let Ok(Some(_)) = self.ended.read_signal() {}
-        loop {
-            match sys::reap() {
-                Ok(Some((pid, status))) if pid == self.child => {
-                    if let Some(null) = self.quiet.take() {
-                        let _ = dup2_stderr(null);
-                    }
-                    if let Some(mut front) = self.front.take() {
-                        let _ = front.write_all(&status.to_ne_bytes());
-                    }
-                }
-                Ok(Some(_)) | Err(Errno::EINTR) => {}
-                Ok(None) => return true,
-                Err(_) => return false,
-            }
-        }
-    }
+        setsid()?;
+        sys::reset_signal(Signal::SIGCHLD);
+        let null = File::options().read(true).write(true).open("/dev/null")?;
+        dup2_stdin(&null)?;
+        dup2_stdout(null)?;
+        work()
+    };
+    detached().unwrap_or_else(|error| fail(&error));
+    exit(0)
 }

@@ -82,7 +82,7 @@ impl Monitors {
 
     /// `devices` has a name for each context.
     pub fn note(&mut self, traced: &Traced, devices: &[String]) {
-        let (mut head, capture, device) = describe(traced, devices);
+        let Some((mut head, capture, device)) = describe(traced, devices) else { return };
         head.nanoseconds = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
         head.carried = capture.carried.unwrap_or(0);
         head.lengths = [device.len() as u32, capture.data.len() as u32];
@@ -92,7 +92,7 @@ impl Monitors {
     }
 }
 
-fn describe<'a>(traced: &'a Traced, devices: &'a [String]) -> (Head, &'a Capture, &'a str) {
+fn describe<'a>(traced: &'a Traced, devices: &'a [String]) -> Option<(Head, &'a Capture, &'a str)> {
     let mut head = Head::new_zeroed();
     match traced {
         Traced::Sent { id, context, from, to, node, header, capture } => {
@@ -111,7 +111,7 @@ fn describe<'a>(traced: &'a Traced, devices: &'a [String]) -> (Head, &'a Capture
                 size: header.data_size,
                 ..head
             };
-            (head, capture, &devices[context.0])
+            Some((head, capture, &devices[context.0]))
         }
         Traced::Ended(id, ending, capture) => {
             let (step, code, size) = match *ending {
@@ -122,7 +122,8 @@ fn describe<'a>(traced: &'a Traced, devices: &'a [String]) -> (Head, &'a Capture
                 Ending::Frozen => (Step::Frozen, 0, 0),
                 Ending::Failed(_) => (Step::Failed, 0, 0),
             };
-            (Head { step: step as u32, id: *id, code, size, ..head }, capture, "")
+            Some((Head { step: step as u32, id: *id, code, size, ..head }, capture, ""))
         }
+        Traced::BadFree { .. } => None,
     }
 }

@@ -204,7 +204,8 @@ fn cover_dev(taken: &[PathBuf]) -> io::Result<()> {
     Ok(())
 }
 
-fn mirror(entry: &fs::DirEntry, path: &Path) -> io::Result<()> {
+/// Makes `path` show what `entry` is.
+pub fn mirror(entry: &fs::DirEntry, path: &Path) -> io::Result<()> {
     let kind = entry.file_type()?;
     if kind.is_symlink() {
         return symlink(fs::read_link(entry.path())?, path);

@@ -1,7 +1,7 @@
-//! Reaching into a program: directly, or through the keeper that started it.
+//! Reaching into a program: directly, or through the parent that started it.
 //!
 //! Under Yama only an ancestor may touch a process's memory and descriptors, and the driver is no
-//! ancestor of a program that came by `join`. That program's keeper then does it on request.
+//! ancestor of a program that came by `join`. That program's parent then does it on request.
 
 use crate::sys::{self, Listener};
 use nix::errno::Errno;
@@ -15,7 +15,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 /// The most that one message carries.
 const CHUNK: usize = 32 << 10;
-/// A keeper that takes longer has been stopped or is stuck, and is cut off.
+/// A parent that takes longer has been stopped or is stuck, and is cut off.
 const PATIENCE: TimeVal = TimeVal::new(5, 0);
 
 /// Shorter than any request.
@@ -70,21 +70,21 @@ pub struct ProcessAccess(Option<OwnedFd>);
 impl ProcessAccess {
     pub const DIRECT: ProcessAccess = ProcessAccess(None);
 
-    /// Takes the filter that a joining keeper sends first.
-    pub fn through(keeper: OwnedFd) -> Option<(ProcessAccess, Listener)> {
-        setsockopt(&keeper, sockopt::ReceiveTimeout, &PATIENCE).ok()?;
-        let listener = sys::receive_with_fd(keeper.as_fd(), &mut [0]).ok()?.1?;
-        Some((ProcessAccess(Some(keeper)), Listener::from_fd(listener)))
+    /// Takes the filter that a joining parent sends first.
+    pub fn through(parent: OwnedFd) -> Option<(ProcessAccess, Listener)> {
+        setsockopt(&parent, sockopt::ReceiveTimeout, &PATIENCE).ok()?;
+        let listener = sys::receive_with_fd(parent.as_fd(), &mut [0]).ok()?.1?;
+        Some((ProcessAccess(Some(parent)), Listener::from_fd(listener)))
     }
 
     pub fn is_direct(&self) -> bool {
         self.0.is_none()
     }
 
-    /// Tells the keeper that its last program has gone, which it may not have seen yet.
+    /// Tells the parent that its last program has gone, which it may not have seen yet.
     pub fn say_farewell(&self) {
-        if let Some(keeper) = &self.0 {
-            let _ = sys::send_with_fd(keeper.as_fd(), &FAREWELL, None);
+        if let Some(parent) = &self.0 {
+            let _ = sys::send_with_fd(parent.as_fd(), &FAREWELL, None);
         }
     }
 
@@ -138,13 +138,13 @@ impl ProcessAccess {
         bytes: &[u8],
         into: &mut [u8],
     ) -> nix::Result<(usize, Option<OwnedFd>)> {
-        let keeper = self.0.as_ref().ok_or(Errno::EPERM)?.as_fd();
+        let parent = self.0.as_ref().ok_or(Errno::EPERM)?.as_fd();
         let request = Request { action, pid: pid.as_raw(), place, length: into.len() as u64 };
         let mut answer = vec![0; 1 + into.len()];
-        let (length, fd) = sys::send_with_fd(keeper, &[request.as_bytes(), bytes].concat(), None)
-            .and_then(|()| sys::receive_with_fd(keeper, &mut answer))
+        let (length, fd) = sys::send_with_fd(parent, &[request.as_bytes(), bytes].concat(), None)
+            .and_then(|()| sys::receive_with_fd(parent, &mut answer))
             // A late answer must not pass for the answer to the next request.
-            .inspect_err(|_| _ = socket::shutdown(keeper.as_raw_fd(), socket::Shutdown::Both))?;
+            .inspect_err(|_| _ = socket::shutdown(parent.as_raw_fd(), socket::Shutdown::Both))?;
         if answer[0] != 0 {
             return Err(Errno::from_raw(answer[0].into()));
         }
@@ -153,8 +153,8 @@ impl ProcessAccess {
     }
 }
 
-/// A joining keeper's part: takes one request from the driver, and answers it. False if the driver
-/// has instead said that its work for this keeper is over.
+/// A joining parent's part: takes one request from the driver, and answers it. False if the driver
+/// has instead said that its work for this parent is over.
 pub fn answer_request(driver: BorrowedFd) -> nix::Result<bool> {
     let mut message = vec![0; size_of::<Request>() + CHUNK];
     let (length, _) = sys::receive_with_fd(driver, &mut message)?;

@@ -59,16 +59,16 @@ fn is_nobody() -> bool {
 
 /// The sockets of one shim.
 #[derive(Debug)]
-pub struct Doors {
+pub struct Sockets {
     pub for_joiners: UnixListener,
     pub for_monitors: UnixListener,
     pub for_state: UnixListener,
 }
 
-pub fn listen(name: &Name) -> Result<Doors> {
+pub fn listen(name: &Name) -> Result<Sockets> {
     let open = |address: UnixAddr| {
-        let door = new_socket(SockFlag::SOCK_NONBLOCK)?;
-        match socket::bind(door.as_raw_fd(), &address) {
+        let listener = new_socket(SockFlag::SOCK_NONBLOCK)?;
+        match socket::bind(listener.as_raw_fd(), &address) {
             Err(Errno::EADDRINUSE) => {
                 bail!(
                     "a shim named {} is running: join it, or give this one another --name",
@@ -77,24 +77,24 @@ pub fn listen(name: &Name) -> Result<Doors> {
             }
             result => result.context("cannot make the socket for `join`")?,
         }
-        socket::listen(&door, Backlog::new(16)?)?;
-        Ok(door.into())
+        socket::listen(&listener, Backlog::new(16)?)?;
+        Ok(listener.into())
     };
     let for_svcmgr = |address: fn(u32, &str) -> String| {
         open(UnixAddr::new_abstract(address(Uid::effective().as_raw(), &name.0).as_bytes())?)
     };
-    Ok(Doors {
+    Ok(Sockets {
         for_joiners: open(name.address()?)?,
         for_monitors: for_svcmgr(binder_ipc::monitor::address)?,
         for_state: for_svcmgr(binder_ipc::monitor::state_address)?,
     })
 }
 
-/// The next visitor, unless that is another user.
-pub fn admit(door: &UnixListener) -> Option<OwnedFd> {
-    let (visitor, _) = door.accept().ok()?;
-    let visitor = visitor.into();
-    is_same_user(&visitor, true).then_some(visitor)
+/// The next joiner, unless that is another user.
+pub fn admit(listener: &UnixListener) -> Option<OwnedFd> {
+    let (joiner, _) = listener.accept().ok()?;
+    let joiner = joiner.into();
+    is_same_user(&joiner, true).then_some(joiner)
 }
 
 pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {

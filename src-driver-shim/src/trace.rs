@@ -1,4 +1,4 @@
-//! `--trace`: one line for each transaction, when it ends.
+//! `--trace`: one line for each transaction, when it ends, and for each bad buffer that is freed.
 
 use crate::driver::{ContextId, Ending, Traced};
 use binder_ipc::abi::TF_ONE_WAY;
@@ -67,6 +67,17 @@ impl Tracer {
                 let at = (sent - self.started).as_secs_f64();
                 let took = sent.elapsed().as_micros();
                 let line = format!("{at:11.6} {text}: {} in {took} us\n", result(ending));
+                let _ = std::io::stderr().write_all(line.as_bytes());
+            }
+            Traced::BadFree { context, by, address, is_undelivered } => {
+                let at = self.started.elapsed().as_secs_f64();
+                let device = Escaped::word(&devices[context.0]);
+                let why = match is_undelivered {
+                    true => "that buffer has not been given to it yet",
+                    false => "no buffer begins there, so it may have been freed already",
+                };
+                let by = process(by);
+                let line = format!("{at:11.6} {device} {by} BC_FREE_BUFFER {address:#x}: {why}\n");
                 let _ = std::io::stderr().write_all(line.as_bytes());
             }
         }

@@ -2,7 +2,7 @@
 //! the image's own programs.
 
 use android_image::init::{Refusal, Scripts, Service};
-use android_image::tools::{property_area, Linker, Linking};
+use android_image::tools::{Linker, Linking, PropertyArea};
 use android_image::{detect, Contents, Image, Recipe};
 use anyhow::{Context, Result};
 use binder_ipc::dialect::Partition;
@@ -89,5 +89,5 @@ pub fn add_boot_files(image: &Image, copy: &Path, properties: &[OsString]) -> Re
     let mut all = BTreeMap::from_iter(image.properties());
     let given = properties.iter().filter_map(|text| text.to_str()?.split_once('='));
     all.extend(given.map(|(name, value)| (name.into(), value.into())));
-    Ok(write("dev/__properties__", &property_area(&all))?)
+    Ok(write("dev/__properties__", PropertyArea::of(&all).bytes())?)
 }

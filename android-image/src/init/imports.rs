@@ -17,16 +17,22 @@ fn value_of(image: &Image, name: &str) -> Option<String> {
     given().or_else(|| image.property(name))
 }
 
-fn expand(image: &Image, pattern: &str) -> String {
-    let mut pieces = pattern.split("${");
-    let mut path = String::from(pieces.next().unwrap_or_default());
+/// Replaces each `${name}` and `${name:-default}` by what `value_of` makes of the two.
+pub fn expand_properties(
+    word: &str,
+    mut value_of: impl FnMut(&str, Option<&str>) -> String,
+) -> String {
+    let mut pieces = word.split("${");
+    let mut expanded = String::from(pieces.next().unwrap_or_default());
     for piece in pieces {
         let (inside, after) = piece.split_once('}').unwrap_or((piece, ""));
-        let name = inside.split(":-").next().unwrap_or(inside);
-        path += &value_of(image, name).unwrap_or(UNSET.into());
-        path += after;
+        expanded += &match inside.split_once(":-") {
+            Some((name, default)) => value_of(name, Some(default)),
+            None => value_of(inside, None),
+        };
+        expanded += after;
     }
-    path
+    expanded
 }
 
 fn fits(name: &str, pattern: &str) -> bool {
@@ -38,7 +44,7 @@ fn fits(name: &str, pattern: &str) -> bool {
 pub fn resolve(image: &Image, pattern: &str) -> Imported {
     /// A link to its own directory would otherwise give paths without end.
     const MOST: usize = 1024;
-    let path = expand(image, pattern);
+    let path = expand_properties(pattern, |name, _| value_of(image, name).unwrap_or(UNSET.into()));
     if !path.contains(UNSET) {
         return Imported::Certainly(path);
     }

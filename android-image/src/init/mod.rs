@@ -11,6 +11,8 @@ mod scripts;
 mod words;
 
 #[doc(hidden)]
-pub use script::Refusal;
+pub use imports::expand_properties;
+#[doc(hidden)]
+pub use script::{Refusal, Setup};
 pub use script::{parse, Service};
 pub use scripts::{environment, services, Scripts};

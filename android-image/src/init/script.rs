@@ -48,10 +48,24 @@ pub struct Service {
     /// Only those of [`Scripts::refused`](super::Scripts::refused) have one.
     #[doc(hidden)]
     pub refusal: Option<Refusal>,
+    #[doc(hidden)]
+    pub setup: Setup,
     pub(super) is_vendors: bool,
     pub(super) has_user: bool,
     pub(super) is_critical: bool,
     pub(super) is_oneshot: bool,
+}
+
+/// What init gives a service as it starts it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Setup {
+    /// Their `${properties}` are not yet expanded.
+    pub arguments: Vec<String>,
+    pub environment: Vec<(String, String)>,
+    /// The name of each, and its type, such as `stream` or `dgram+passcred`.
+    pub sockets: Vec<(String, String)>,
+    /// The path of each, and `r`, `w` or `rw`.
+    pub files: Vec<(String, String)>,
 }
 
 #[derive(Debug, Default)]
@@ -98,13 +112,15 @@ impl Script {
             let words = Vec::from_iter(words.iter().map(String::as_str));
             let current = script.services.last_mut().filter(|_| is_in_service);
             match (&words[..], current) {
-                (["service", name, program, ..], _) => {
+                (["service", name, program, arguments @ ..], _) => {
                     is_in_service = true;
+                    let arguments = arguments.iter().map(|word| word.to_string()).collect();
                     script.services.push(Service {
                         name: name.to_string(),
                         program: program.to_string(),
                         file: file.into(),
                         line,
+                        setup: Setup { arguments, ..Setup::default() },
                         ..Service::default()
                     });
                 }
@@ -141,7 +157,14 @@ impl Service {
                 self.hidl_interfaces.push((format!("{interface}/{instance}"), line))
             }
             ["seclabel", label] => self.seclabel = Some(label.to_string()),
-            ["setenv", "LD_LIBRARY_PATH" | "LD_PRELOAD", _] => self.sets_library_path = true,
+            ["setenv", name, value] => {
+                self.sets_library_path |= matches!(*name, "LD_LIBRARY_PATH" | "LD_PRELOAD");
+                self.setup.environment.push((name.to_string(), value.to_string()))
+            }
+            ["socket", name, kind, _mode, ..] => {
+                self.setup.sockets.push((name.to_string(), kind.to_string()))
+            }
+            ["file", path, mode] => self.setup.files.push((path.to_string(), mode.to_string())),
             ["user", _] => self.has_user = true,
             ["critical", ..] => self.is_critical = true,
             ["oneshot"] => self.is_oneshot = true,

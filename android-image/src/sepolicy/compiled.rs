@@ -153,14 +153,35 @@ impl Compiled {
         class: &str,
         permission: &str,
     ) -> Option<bool> {
-        let ask = |library: &mut Libsepol, _: &mut Loaded| {
-            let source = library.sid(&format!("u:r:{source}:s0"))?;
-            let target = library.sid(&format!("u:object_r:{target}:s0"))?;
+        let [source, target] = [format!("u:r:{source}:s0"), format!("u:object_r:{target}:s0")];
+        let decision = self.decide_in_class([&source, &target], class, permission)?;
+        Some(decision.is_granted || decision.is_constrained)
+    }
+
+    /// As [`Self::decide`], for any class. None if the policy has no such question.
+    #[doc(hidden)]
+    pub fn decide_in_class(
+        &self,
+        [source, target]: [&str; 2],
+        class: &str,
+        permission: &str,
+    ) -> Option<Decision> {
+        let ask = |library: &mut Libsepol, loaded: &mut Loaded| {
+            let source = loaded.sid(library, source, Undecided::Source).ok()?;
+            let target = loaded.sid(library, target, Undecided::Target).ok()?;
             let (class, bit) = library.permission(class, permission)?;
-            let answer = library.compute_bit(source, target, class, bit)?;
-            Some(answer.is_granted || answer.is_constrained)
+            library.compute_bit(source, target, class, bit)
         };
-        self.with_loaded(ask).ok()?
+        Some(self.decision(source, self.with_loaded(ask).ok()??))
+    }
+
+    fn decision(&self, source: &str, answer: libsepol::Answer) -> Decision {
+        Decision {
+            is_granted: answer.is_granted,
+            is_constrained: answer.is_constrained,
+            is_permissive: type_of(source).is_some_and(|domain| self.types.is_permissive(domain)),
+            is_audited: answer.is_audited,
+        }
     }
 
     pub fn decide(
@@ -169,21 +190,13 @@ impl Compiled {
         target: &str,
         what: Permission,
     ) -> Result<Decision, Undecided> {
-        let is_permissive = type_of(source).is_some_and(|domain| self.types.is_permissive(domain));
-        let decide = |library: &mut Libsepol, loaded: &mut Loaded| {
+        let ask = |library: &mut Libsepol, loaded: &mut Loaded| {
             let source = loaded.sid(library, source, Undecided::Source)?;
             let target = loaded.sid(library, target, Undecided::Target)?;
             let answer = library.compute(source, target, loaded.class, what);
-            let answer =
-                answer.ok_or_else(|| Undecided::Other("libsepol gives no answer".into()))?;
-            Ok(Decision {
-                is_granted: answer.is_granted,
-                is_constrained: answer.is_constrained,
-                is_permissive,
-                is_audited: answer.is_audited,
-            })
+            answer.ok_or_else(|| Undecided::Other("libsepol gives no answer".into()))
         };
-        self.with_loaded(decide).map_err(Undecided::Other)?
+        Ok(self.decision(source, self.with_loaded(ask).map_err(Undecided::Other)??))
     }
 }
 

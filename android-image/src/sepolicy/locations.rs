@@ -38,6 +38,12 @@ fn added_cil(image: &Image) -> Vec<PathBuf> {
     image.additions(|name| name.ends_with(".cil"))
 }
 
+fn joined(mut files: Vec<PathBuf>, mut more: Vec<PathBuf>) -> Vec<PathBuf> {
+    more.retain(|file| !files.contains(file));
+    files.append(&mut more);
+    files
+}
+
 /// Where a policy comes from. This is no promise.
 #[derive(Clone, Debug)]
 pub enum Source {
@@ -47,19 +53,26 @@ pub enum Source {
 }
 
 impl Source {
-    /// `paths` are files or images. With none it is `image`'s, whose overlay counts in any case.
+    /// `paths` are images, files, or images and the CIL files to add to theirs. With none it is
+    /// `image`'s, whose overlay counts in any case.
     pub fn named(paths: &[PathBuf], image: &Image) -> Result<Source, FileError> {
-        let are_images = paths.iter().all(|path| path.is_dir() || is_packed(path));
+        let (images, files): (Vec<_>, Vec<_>) =
+            paths.iter().cloned().partition(|path| path.is_dir() || is_packed(path));
         let overlays = image.overlay_directories().into();
-        let source = match paths {
-            [] => Source::Image(image.clone().into()),
-            _ if are_images => {
-                let recipe = Recipe { images: paths.into(), overlays, ..Recipe::default() };
-                Source::Image(recipe.open(Contents::Configuration)?.into())
-            }
-            _ => {
-                let added = added_cil(image).into_iter().filter(|file| !paths.contains(file));
-                Source::Files(paths.iter().cloned().chain(added).collect())
+        let recipe = Recipe { images, overlays, ..Recipe::default() };
+        let source = match (&recipe.images[..], &files[..]) {
+            ([], []) => Source::Image(image.clone().into()),
+            (_, []) => Source::Image(recipe.open(Contents::Configuration)?.into()),
+            ([], _) => Source::Files(joined(files, added_cil(image))),
+            (_, [first, ..]) => {
+                let named = recipe.open(Contents::Configuration)?;
+                let own = cil_files(&named);
+                if own.is_empty() {
+                    let why = "it cannot be added, as the image has no plat_sepolicy.cil";
+                    return Err(FileError::unread(first, why));
+                }
+                missing_mapping(&named).map_or(Ok(()), Err)?;
+                Source::Files(joined(own, files))
             }
         };
         let is_only_compiled = match &source {

@@ -2,8 +2,9 @@
 //!
 //! [`crate::init`] says which programs there are. Here is whether each is in the image, which label
 //! it has, where its linker looks, and what the names that it serves are made of. `lint` and `exec`
-//! take the linker's search from here, and `exec` widens it where a dump may lack libraries.
+//! both take the linker's search from here.
 
+pub mod booted;
 mod file_labels;
 mod linker;
 mod programs;
@@ -14,9 +15,9 @@ pub use crate::elf::machine_code::{has_symbol_with, Function, MachineCode, Proce
 pub use crate::layout::PARTITIONS;
 pub use file_labels::FileLabels;
 pub use linker::{
-    absent_vndk, bionic_directories, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking,
-    Section, Width,
+    absent_vndk, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking,
+    Width,
 };
-pub use programs::{is_in_vendor, Presence};
-pub use property_area::{property_area, PROPERTY_VALUE_ROOM};
+pub use programs::{is_in_vendor, past_lost_links, Presence};
+pub use property_area::{AreaStep, PropertyArea, PropertyRefusal, PROPERTY_AREA_SIZE};
 pub use service_name::{is_identifier, Hal, ServiceName};

@@ -52,6 +52,15 @@ impl Presence {
     }
 }
 
+/// On a device, /system has links to these partitions. A dump may have lost them.
+pub fn past_lost_links<'a>(image: &Image, program: &'a str) -> &'a str {
+    let is_linked = |rest: &&str| {
+        ["/vendor/", "/product/", "/system_ext/"].iter().any(|start| rest.starts_with(start))
+    };
+    let rest = program.strip_prefix("/system").filter(is_linked);
+    rest.filter(|_| !image.path(program).exists()).unwrap_or(program)
+}
+
 pub fn is_in_vendor(program: &str) -> bool {
     ["/vendor/", "/odm/", "/system/vendor/"].iter().any(|start| program.starts_with(start))
 }

@@ -107,7 +107,7 @@ impl Manager<'_> {
 
     fn miss(&mut self, who: &Caller, name: &str, start: bool) {
         self.note(Occurrence { event: Event::Missed, name, who, denial: None });
-        if !start {
+        if !start && !self.starter.starts_on_check_by(who.pid) {
             return;
         }
         if let Err(rule) = self.starter.request(name, who.uid) {

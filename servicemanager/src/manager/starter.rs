@@ -8,8 +8,9 @@ use crate::runtime::platform;
 use crate::tables::name::ServiceName;
 use crate::tables::quota::Quota;
 use binder_ipc::answer;
+use binder_ipc::monitor::EXEC_DIRECTORY;
 use binder_ipc::report::{Rule, Start};
-use binder_ipc::Uid;
+use binder_ipc::{Pid, Uid};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -44,6 +45,7 @@ impl Attempts {
 #[derive(Debug)]
 pub struct Starter {
     command: Option<PathBuf>,
+    starts_on_check: bool,
     /// Apps choose the keys, so they are hashed with SipHash.
     attempts: HashMap<ServiceName, Attempts>,
     pub quota: Quota,
@@ -52,7 +54,20 @@ pub struct Starter {
 impl Starter {
     pub fn new(command: Option<PathBuf>) -> Starter {
         let quota = Quota::new("pending starts", PENDING_PER_UID, PENDING_PER_APP);
-        Starter { command, attempts: HashMap::new(), quota }
+        Starter { command, starts_on_check: false, attempts: HashMap::new(), quota }
+    }
+
+    #[cfg(not(target_os = "android"))]
+    pub fn starting_on_check(self, starts_on_check: bool) -> Starter {
+        Starter { starts_on_check, ..self }
+    }
+
+    /// Android's programs only check for the services that a phone starts at boot. Under
+    /// `binder-shim boot` nothing else would start those.
+    pub fn starts_on_check_by(&self, pid: Pid) -> bool {
+        let is_run_by_exec = |words: Vec<u8>| words.starts_with(EXEC_DIRECTORY.as_bytes());
+        let is_wanted = !platform::IS_ANDROID && self.starts_on_check;
+        is_wanted && platform::read_proc(pid, "cmdline").is_ok_and(is_run_by_exec)
     }
 
     pub fn request(&mut self, name: &str, uid: Uid) -> Result<(), Rule> {

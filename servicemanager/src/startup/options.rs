@@ -61,6 +61,11 @@ pub struct Options {
     /// Start a missing service by running PROGRAM with its name as the one argument
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) start_command: Option<PathBuf>,
+
+    /// For `binder-shim boot`: a mere check starts a service too, if an image's program makes it
+    #[cfg(not(target_os = "android"))]
+    #[arg(long, hide = true)]
+    pub(crate) start_on_check: bool,
 }
 
 impl Options {

@@ -57,6 +57,8 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     claim_handle_zero(options, &device, &mut access)?;
     let vintf = Vintf::new(options.image.recipe(), image, dialect);
     let starter = Starter::new(options.start_command.clone());
+    #[cfg(not(target_os = "android"))]
+    let starter = starter.starting_on_check(options.start_on_check);
     let mut manager = Manager::new(Driver::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
         manager.register_self();

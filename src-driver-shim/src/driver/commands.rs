@@ -135,7 +135,13 @@ impl Driver {
     fn free_delivered(&mut self, process: ProcessId, address: u64, host: &mut impl Host) {
         let buffers = &mut self.process(process).buffers;
         let offset = address.wrapping_sub(buffers.address);
-        let Some(buffer) = buffers.get(offset).filter(|it| it.is_delivered) else { return };
+        let buffer = match buffers.get(offset) {
+            Some(buffer) if buffer.is_delivered => buffer,
+            other => {
+                let is_undelivered = other.is_some();
+                return self.trace_bad_free(process, address, is_undelivered);
+            }
+        };
         buffer.array_fds.iter().for_each(|&fd| host.close_descriptor(fd));
         if buffer.clear_on_free {
             host.fill(offset, &vec![0; buffer.size as usize]);

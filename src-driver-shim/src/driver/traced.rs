@@ -18,6 +18,13 @@ pub enum Traced {
         capture: Capture,
     },
     Ended(u64, Ending, Capture),
+    /// A `BC_FREE_BUFFER` that did nothing.
+    BadFree {
+        context: ContextId,
+        by: Pid,
+        address: u64,
+        is_undelivered: bool,
+    },
 }
 
 /// The start of a parcel.

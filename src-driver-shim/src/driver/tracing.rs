@@ -46,6 +46,12 @@ impl Driver {
         self.note(Traced::Sent { id: id.0, context, from, to, node, header, capture });
     }
 
+    pub(super) fn trace_bad_free(&mut self, by: ProcessId, address: u64, is_undelivered: bool) {
+        let process = self.process(by);
+        let (context, by) = (process.context, process.pid);
+        self.note(Traced::BadFree { context, by, address, is_undelivered });
+    }
+
     /// Adds to the call that was last noted, whose objects are known only once they are translated.
     pub(super) fn trace_carried(&mut self, to: ProcessId, delivery: &Delivery) {
         let carried = self.trace.is_some().then(|| self.first_object(to, delivery)).flatten();

@@ -1,11 +1,12 @@
 //! The variables that the program starts with.
 
 use super::program::PATH;
+use crate::labels;
 use android_image::{init, Image};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 
-const FROM_THE_HOST: [&str; 3] = ["BINDER_SHIM", "TERM", "ANDROID_LOG_TAGS"];
+const FROM_THE_HOST: [&str; 4] = ["BINDER_SHIM", labels::VARIABLE, "TERM", "ANDROID_LOG_TAGS"];
 /// An image of one partition has no file to say so.
 const USUAL: [(&str, &str); 4] = [
     ("ANDROID_ROOT", "/system"),

@@ -1,7 +1,7 @@
 //! The library that is loaded into the program, built from `preload.c` when it is first needed.
 
-use super::program::Machine;
 use crate::filter::EMULATED_IOCTL;
+use crate::machine::Machine;
 use anyhow::{ensure, Context, Result};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Write;
@@ -12,9 +12,11 @@ const SOURCE: &str = include_str!("preload.c");
 const ADVICE: &str =
     "`exec` builds a small library at its first use: install the packages clang and lld";
 
-pub fn library(machine: Machine) -> Result<Vec<u8>> {
+pub fn library(machine: Machine, is_emulated: bool) -> Result<Vec<u8>> {
     let mut options = vec![format!("--target={}-linux-android29", machine.name())];
-    options.extend(machine.is_emulated().then(|| format!("-DEMULATED_IOCTL={EMULATED_IOCTL}")));
+    // There is no library to hold them.
+    options.extend((machine == Machine::Arm64).then(|| "-mno-outline-atomics".into()));
+    options.extend(is_emulated.then(|| format!("-DEMULATED_IOCTL={EMULATED_IOCTL}")));
     let mut hasher = DefaultHasher::new();
     (SOURCE, &options).hash(&mut hasher);
     let kept = cache_directory().map(|it| it.join(format!("{:016x}.so", hasher.finish())));

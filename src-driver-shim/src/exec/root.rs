@@ -1,12 +1,15 @@
 //! The root directory that the program sees: a file system of our own, with the image's on it.
 
+use crate::namespace::mirror;
 use crate::sys::mounts;
-use anyhow::{Context, Result};
+use crate::world::Bind;
+use anyhow::{ensure, Context, Result};
 use nix::mount::{mount, MsFlags};
 use nix::sched::{unshare, CloneFlags};
 use nix::unistd::{chroot, getegid, geteuid};
 use std::fs::{self, File, Permissions};
-use std::os::fd::OwnedFd;
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::{symlink, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -29,8 +32,8 @@ pub enum Entry {
     Link(&'static str),
 }
 
-/// Makes this process's root hold the entries, in their order.
-pub fn enter(entries: &[(PathBuf, Entry)]) -> Result<()> {
+/// Makes this process's root hold the entries and then the binds, in their order.
+pub fn enter(entries: &[(PathBuf, Entry)], binds: &[Bind]) -> Result<()> {
     // Root may read the image only while it is still root.
     let is_privileged = geteuid().is_root() && unshare(CloneFlags::CLONE_NEWNS).is_ok();
     if !is_privileged {
@@ -50,18 +53,67 @@ pub fn enter(entries: &[(PathBuf, Entry)]) -> Result<()> {
     let trees =
         entries.iter().map(|(path, entry)| take(entry).with_context(|| path.display().to_string()));
     let trees = trees.collect::<Result<Vec<_>>>()?;
+    let bound = binds.iter().map(|Bind { host, .. }| {
+        mounts::clone_tree(host).with_context(|| format!("cannot bind {}", host.display()))
+    });
+    let bound = bound.collect::<Result<Vec<_>>>()?;
     if is_privileged {
         enter_namespaces()?;
     }
     mount(Some("android"), WORKSHOP, Some("tmpfs"), MsFlags::MS_NOSUID, Some("mode=755"))?;
     std::env::set_current_dir(WORKSHOP)?;
     for ((path, entry), tree) in entries.iter().zip(trees) {
-        place(&Path::new(".").join(path), entry, tree)
-            .with_context(|| format!("cannot make /{}", path.display()))?;
+        let path = in_workshop(path);
+        place(&path, entry, tree).with_context(|| format!("cannot make /{}", path.display()))?;
     }
     mount(Some("."), "/", None::<&str>, MsFlags::MS_MOVE, None::<&str>)?;
     chroot(".")?;
-    Ok(std::env::set_current_dir("/")?)
+    std::env::set_current_dir("/")?;
+    // Only now do the image's links lead where they should.
+    for (Bind { guest, .. }, tree) in binds.iter().zip(bound) {
+        bind(&tree, guest).with_context(|| format!("cannot bind to {}", guest.display()))?;
+    }
+    Ok(())
+}
+
+fn in_workshop(path: &Path) -> PathBuf {
+    path.strip_prefix("/").unwrap_or(path).into()
+}
+
+fn is_directory(tree: &OwnedFd) -> io::Result<bool> {
+    Ok(File::from(tree.try_clone()?).metadata()?.is_dir())
+}
+
+/// Makes something at `path` for the tree to be mounted on, unless it is there.
+fn make_mount_point(tree: &OwnedFd, path: &Path) -> io::Result<()> {
+    path.parent().map(fs::create_dir_all).transpose()?;
+    match is_directory(tree)? {
+        _ if path.exists() => Ok(()),
+        true => fs::create_dir(path),
+        false => File::create(path).map(drop),
+    }
+}
+
+fn bind(tree: &OwnedFd, path: &Path) -> Result<()> {
+    if make_mount_point(tree, path).is_err() {
+        let nearest = path.ancestors().find(|it| it.exists()).unwrap_or(path);
+        make_writable(&nearest.canonicalize()?)?;
+        make_mount_point(tree, path)?;
+    }
+    ensure!(is_directory(tree)? == path.is_dir(), "one of the two is a directory, and one is not");
+    Ok(mounts::attach(tree, &path.canonicalize()?)?)
+}
+
+/// Covers a directory of the image or of sysfs with one of our own, which has the same entries.
+fn make_writable(directory: &Path) -> Result<()> {
+    let covered = File::open(directory)?;
+    let entries = fs::read_dir(format!("/proc/self/fd/{}", covered.as_raw_fd()))?;
+    mount(Some("android"), directory, Some("tmpfs"), MsFlags::MS_NOSUID, Some("mode=755"))?;
+    for entry in entries {
+        let entry = entry?;
+        mirror(&entry, &directory.join(entry.file_name()))?;
+    }
+    Ok(())
 }
 
 fn read_only(source: &Path) -> Result<OwnedFd> {
@@ -90,17 +142,14 @@ fn place(path: &Path, entry: &Entry, tree: Option<OwnedFd>) -> Result<()> {
     }
     match (entry, tree) {
         (_, Some(tree)) => {
-            match File::from(tree.try_clone()?).metadata()?.is_dir() {
-                true => fs::create_dir_all(path)?,
-                false => drop(File::create(path)?),
-            }
+            make_mount_point(&tree, path)?;
             mounts::attach(&tree, path)?;
         }
         (Entry::File(bytes), _) => {
             fs::write(path, bytes)?;
             fs::set_permissions(path, Permissions::from_mode(0o755))?;
         }
-        (Entry::Cover(source), _) => mounts::attach(&read_only(source.as_ref())?, path)?,
+        (Entry::Cover(source), _) => mounts::attach(&read_only(&in_workshop(source.as_ref()))?, path)?,
         (Entry::Over(upper), _) => {
             let layers = format!("lowerdir={}:{}", upper.display(), path.display());
             fs::create_dir_all(path)?;

@@ -1,196 +1,163 @@
 //! From the command line to the running program, which takes this process's place.
 
-use super::program::{Program, HOST_DIRECTORY};
+use super::debugger::{self, Debugger};
+use super::layout::{self, EMULATOR, LINKER, PRELOAD, PROPERTIES};
+use super::options::Arguments;
+use super::program::Program;
 use super::root::{self, Entry};
-use super::{environment, linker_config, overlay, preload};
+use super::{environment, helper, service};
 use crate::messages::warn;
+use crate::world::requests::{self, Request};
+use crate::world::{Bind, Place, Properties};
 use android_image::init::Scripts;
-use android_image::tools::{property_area, PROPERTY_VALUE_ROOM};
-use android_image::{Contents, Image, Recipe};
-use anyhow::{ensure, Context, Result};
+use android_image::tools::{booted, PropertyArea};
+use android_image::{Contents, Recipe};
+use anyhow::{bail, ensure, Context, Result};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
+use std::fmt::Display;
+use std::os::unix::net::UnixListener;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{exit, Command};
-
-const LINKER: &str = binder_ipc::monitor::EXEC_LINKER;
-const PRELOAD: &str = "/dev/.shim/preload.so";
-const EMULATOR: &str = "/dev/.shim/qemu";
-const LINKER_CONFIG: &str = "linkerconfig/ld.config.txt";
-const DEVICES: [&str; 11] = [
-    "binder",
-    "vndbinder",
-    "hwbinder",
-    "binderfs",
-    "null",
-    "zero",
-    "full",
-    "random",
-    "urandom",
-    "tty",
-    "pts",
-];
-
-/// What init and the daemons that it starts would have set.
-const AFTER_BOOT: [(&str, &str); 6] = [
-    ("servicemanager.ready", "true"),
-    ("hwservicemanager.ready", "true"),
-    ("apexd.status", "ready"),
-    ("apex.all.ready", "true"),
-    ("ro.property_service.version", "2"),
-    // There is no ashmem.
-    ("sys.use_memfd", "true"),
-];
-
-#[derive(Debug, clap::Args)]
-pub struct Arguments {
-    /// The Android image: a directory, an .img or a zip. A later one replaces the partitions that it has
-    #[arg(long, required = true)]
-    image: Vec<PathBuf>,
-    /// Lay DIR's files over the image, by their paths on the device; repeatable
-    #[arg(long, value_name = "DIR")]
-    overlay: Vec<PathBuf>,
-    /// Set a system property; repeatable
-    #[arg(long, value_name = "NAME=VALUE", value_parser = property)]
-    property: Vec<(String, String)>,
-    /// Set a variable of its environment, as `setenv` does in an rc file; repeatable
-    #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
-    env: Vec<(String, String)>,
-    /// The program's path on the device, or a file of the host such as ./my-hal; then its arguments
-    #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
-    command: Vec<OsString>,
-}
-
-fn variable(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) = text.split_once('=').ok_or("a variable is written NAME=VALUE")?;
-    Ok((name.into(), value.into()))
-}
-
-fn property(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) = text.split_once('=').ok_or("a property is written NAME=VALUE")?;
-    (value.len() < PROPERTY_VALUE_ROOM)
-        .then(|| (name.into(), value.into()))
-        .ok_or("a value has at most 91 bytes")
-}
 
 /// Returns only if it fails.
 pub fn run(arguments: &Arguments) -> Result<()> {
+    let (recipe, is_booted) = recipe_of(arguments)?;
+    let image = recipe.open(Contents::Programs)?;
+    let scripts = Scripts::of(&image);
+    let service = arguments.service.as_ref().map(|name| service::assume(&scripts, name));
+    let service = service.transpose()?;
+    let words = match service {
+        Some(service) => service::command(&image, service)?,
+        None => arguments.command.clone(),
+    };
+    let name = Path::new(&words[0]);
+    let program = match Program::find(&image, name, service.is_none()) {
+        Ok(Some(program)) => program,
+        Ok(None) if service.is_some() => cannot_run(name, "the image does not have it", 127),
+        Ok(None) => cannot_run(name, "neither the image nor this host has it", 127),
+        Err(error) => cannot_run(name, error, 126),
+    };
+    let program = program.with_emulator(arguments.gdb.is_some())?;
+    let debugger = arguments.gdb.map(Debugger::listen).transpose()?;
+
+    let mut entries = Vec::new();
+    if let Some(directory) = &arguments.data {
+        let made = std::fs::create_dir_all(directory);
+        made.with_context(|| format!("cannot make {}", directory.display()))?;
+    }
+    let data = arguments.data.clone().or(is_booted.then(|| Place::Data.path()));
+    entries.extend(data.map(|directory| ("/data".into(), Entry::Shared(directory))));
+    entries.extend(layout::of(&image, &program)?);
+    if debugger.is_some() {
+        entries.extend(debugger::entries(&program)?);
+    }
+    let mut binds = arguments.bind.clone();
+    let mut own_properties = None;
+    if is_booted {
+        entries.extend(layout::of_the_booted_world());
+        binds.splice(..0, Bind::recorded()?);
+        for (name, value) in &arguments.property {
+            requests::set_property(name, value).with_context(|| format!("cannot set {name}"))?;
+        }
+    } else {
+        own_properties = Some(Properties::at_boot(&image, &arguments.property));
+    }
+    let of_the_service = service.map_or(&[][..], |service| &service.setup.environment);
+    let mut variables = environment::of(&image, &[of_the_service, &arguments.env].concat());
+
+    root::enter(&entries, &binds)?;
+    for directory in layout::data_directories(&scripts) {
+        // A program may have put a file in its place, which init would leave too.
+        let _ = std::fs::create_dir_all(directory);
+    }
+    own_properties.map(serve_properties).transpose()?;
+    let mut command = command(&program, debugger.is_some());
+    debugger.map(|debugger| debugger.announce(&program)).transpose()?;
+    if let Some(service) = service {
+        variables.extend(service::open_descriptors(service)?);
+    }
+    set_environment(&mut command, &program, variables);
+    if arguments.gdb.is_none() && program.emulator.is_some() {
+        command.arg(LINKER);
+    }
+    cannot_run(name, command.arg(&program.path).args(&words[1..]).exec(), 126)
+}
+
+fn cannot_run(name: &Path, why: impl Display, status: i32) -> ! {
+    warn(format_args!("cannot run {}: {why:#}", name.display()));
+    exit(status)
+}
+
+/// Also says whether it is the one that `boot` has brought up.
+fn recipe_of(arguments: &Arguments) -> Result<(Recipe, bool)> {
     let is_in_shim = std::env::var_os("BINDER_SHIM").is_some();
-    ensure!(is_in_shim, "`exec` works only inside a shim: put `binder-shim run --` before it");
-    let recipe = Recipe {
+    ensure!(
+        is_in_shim,
+        "`exec` works only inside a shim: put `binder-shim boot IMAGE --` or `binder-shim run --` \
+         before it"
+    );
+    let given = Recipe {
         images: arguments.image.clone(),
         overlays: arguments.overlay.clone(),
         properties: arguments.property.clone(),
         ..Recipe::default()
     };
-    let image = recipe.open(Contents::Programs)?;
-    let name = Path::new(&arguments.command[0]);
-    let cannot_run = |error: anyhow::Error, status| -> ! {
-        warn(format_args!("cannot run {}: {error:#}", name.display()));
-        exit(status)
-    };
-    let program = Program::find(&image, name).unwrap_or_else(|error| cannot_run(error, 126));
-    let program = program.unwrap_or_else(|| {
-        cannot_run(anyhow::anyhow!("neither the image nor this host has it"), 127)
-    });
-    let linker = program.linker(&image).unwrap_or_else(|error| cannot_run(error, 126));
-    let emulator = program.machine.is_emulated().then(|| program.machine.emulator()).transpose()?;
-
-    let mut entries = of_the_image(&image);
-    entries.extend(overlay::entries(&image)?);
-    entries.extend(of_the_host(&program, emulator.as_deref()));
-    let mut all = BTreeMap::from_iter(image.properties());
-    all.extend(AFTER_BOOT.map(|(name, value)| (name.into(), value.into())));
-    all.extend(arguments.property.iter().cloned());
-    let files = [
-        (&LINKER[1..], std::fs::read(&linker).with_context(|| linker.display().to_string())?),
-        (&PRELOAD[1..], preload::library(program.machine)?),
-        ("dev/__properties__", property_area(&all)),
-        (LINKER_CONFIG, linker_config::text(&image, &program).into()),
-    ];
-    entries.extend(files.map(|(path, bytes)| (path.into(), Entry::File(bytes))));
-    entries.extend(own_linker_configs(&image).map(|path| (path, Entry::Cover(LINKER_CONFIG))));
-    let variables = environment::of(&image, &arguments.env);
-    root::enter(&entries)?;
-
-    let mut command = Command::new(if emulator.is_some() { EMULATOR } else { LINKER });
-    command.env_clear().envs(variables);
-    match emulator {
-        // Pointer authentication is slow to emulate, and programs run without it.
-        Some(_) if program.machine.name() == "aarch64" => command.args(["-cpu", "max,pauth=off"]),
-        Some(_) => command.args(["-cpu", "max"]),
-        None => command.env("LD_PRELOAD", PRELOAD),
-    };
-    if emulator.is_some() {
-        command.args(["-E", &format!("LD_PRELOAD={PRELOAD}"), LINKER]);
+    match booted::implied(&given) {
+        Some(recipe) => Ok((recipe, true)),
+        None if arguments.service.is_some() => bail!("--service works only inside `boot`"),
+        None if given.images.is_empty() => bail!("outside `boot`, `exec` needs --image IMAGE"),
+        None => Ok((given, false)),
     }
-    cannot_run(command.arg(&program.path).args(&arguments.command[1..]).exec().into(), 126)
 }
 
-fn of_the_image(image: &Image) -> Vec<(PathBuf, Entry)> {
-    let partitions =
-        image.partitions().into_iter().filter_map(|(name, place)| Some((name.into(), place?)));
-    let apexes = image.apexes().into_iter().map(|apex| Path::new("apex").join(&apex.name));
-    let apexes =
-        apexes.map(|path| (path.clone(), image.path(path))).filter(|(_, place)| place.is_dir());
-    let mut entries = Vec::from_iter(
-        partitions.chain(apexes).map(|(path, place)| (path, Entry::ReadOnly(place))),
-    );
-    entries.extend(
-        [("bin", "system/bin"), ("etc", "system/etc")]
-            .map(|(path, target)| (path.into(), Entry::Link(target))),
-    );
-    let scratch = [
-        "data/local/tmp",
-        "data/misc",
-        "data/system",
-        "data/vendor",
-        "metadata",
-        "mnt",
-        "tmp",
-        "dev/socket",
-    ];
-    entries.extend(scratch.map(|path| (path.into(), Entry::Directory)));
-    entries.extend(made_by_init(image).into_iter().map(|path| (path, Entry::Directory)));
-    entries
+/// For a program that has a world of its own, with no services to start and no policy.
+fn serve_properties(area: PropertyArea) -> Result<()> {
+    let mut properties = Properties::share(area, PROPERTIES.as_ref())?;
+    let listener = UnixListener::bind("/dev/socket/property_service")?;
+    helper::start(|program| {
+        while program.lives_until_readable(&[&listener]).is_some() {
+            requests::serve(&listener, |request, _| {
+                if let Request::Set { name, value } = request {
+                    properties.set(&name, &value)?;
+                }
+                Ok(String::new())
+            });
+        }
+    })
 }
 
-/// The directories that the rc files make in /data, which daemons expect to find.
-fn made_by_init(image: &Image) -> Vec<PathBuf> {
-    let directories = Scripts::of(image).directories;
-    let paths = directories.iter().filter_map(|path| path.strip_prefix("/data/"));
-    let is_plain =
-        |path: &&str| path.len() < 256 && !path.contains(['$', '\0']) && !path.contains("..");
-    paths.filter(is_plain).take(4096).map(|path| format!("data/{path}").into()).collect()
+/// The emulator or the linker, with the options that come before the environment's.
+fn command(program: &Program, is_debugged: bool) -> Command {
+    if program.emulator.is_none() {
+        return Command::new(LINKER);
+    }
+    let mut command = Command::new(EMULATOR);
+    command.args(["-cpu", program.machine.emulated_processor()]);
+    if is_debugged {
+        command.args(debugger::EMULATOR_OPTIONS);
+    }
+    command
 }
 
-fn of_the_host(program: &Program, emulator: Option<&Path>) -> Vec<(PathBuf, Entry)> {
-    let on_host = |path: &Path| Path::new("/").join(path);
-    let shared = DEVICES.map(|name| Path::new("dev").join(name)).into_iter();
-    let mut entries = Vec::from_iter(
-        shared
-            .filter(|it| on_host(it).exists())
-            .map(|it| (it.clone(), Entry::Shared(on_host(&it)))),
-    );
-    // The emulator has libraries of its own, in directories that Android's root does not have.
-    let libraries = ["lib", "lib64", "usr"].into_iter().filter(|_| emulator.is_some());
-    let places = libraries
-        .chain(["proc", "sys"])
-        .filter_map(|it| Some((it, on_host(it.as_ref()).canonicalize().ok()?)));
-    let places = places.chain(emulator.map(|it| (&EMULATOR[1..], it.into())));
-    let places = places.chain(program.host_directory.clone().map(|it| (&HOST_DIRECTORY[1..], it)));
-    entries.extend(places.map(|(path, place)| (path.into(), Entry::ReadOnly(place))));
-    entries
-}
-
-/// Up to Android 10, and in a recovery, the image has these and the linker prefers them.
-fn own_linker_configs(image: &Image) -> impl Iterator<Item = PathBuf> {
-    let directory = Path::new("system/etc");
-    let is_plain = image.real_path(directory).is_some_and(|it| it == Path::new("/system/etc"));
-    let entries = image.path(directory).read_dir().into_iter().flatten().flatten();
-    let files = entries.filter(move |it| is_plain && it.file_type().is_ok_and(|it| it.is_file()));
-    let names =
-        files.map(|it| it.file_name()).filter(|it| it.to_string_lossy().starts_with("ld.config"));
-    names.map(|name| directory.join(name))
+fn set_environment(
+    command: &mut Command,
+    program: &Program,
+    mut variables: BTreeMap<String, OsString>,
+) {
+    let mut preloads = OsString::from(PRELOAD);
+    if let Some(more) = variables.get("LD_PRELOAD") {
+        preloads.extend([":".as_ref(), more.as_os_str()]);
+    }
+    variables.insert("LD_PRELOAD".into(), preloads);
+    command.env_clear();
+    for (name, value) in variables {
+        // These are for the image's linker, and not for the one that starts the emulator.
+        if name.starts_with("LD_") && program.emulator.is_some() {
+            command.arg("-E").arg([name.into(), value].join("=".as_ref()));
+        } else {
+            command.env(name, value);
+        }
+    }
 }

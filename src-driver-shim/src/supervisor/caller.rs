@@ -2,7 +2,7 @@
 
 use super::call::{Call, Program};
 use super::open::{Open, Spares};
-use super::prefetch::Prefetch;
+use super::shortage;
 use crate::driver::Host;
 use crate::sys::{FileId, Slot};
 use binder_ipc::Uid;
@@ -14,7 +14,6 @@ pub(super) struct Caller<'a> {
     pub program: &'a Program,
     pub open: &'a mut Open,
     pub spares: &'a Spares,
-    pub prefetch: &'a mut Prefetch,
     /// Whether to take it for blocking, as it last was. That is checked if the call waits for long.
     pub trusts_flags: bool,
     /// Whether we have given this thread a descriptor during this call.
@@ -34,14 +33,10 @@ impl Caller<'_> {
 
 impl Host for Caller<'_> {
     fn read(&mut self, address: u64, into: &mut [u8]) -> usize {
-        match self.prefetch.serve(address, into) {
-            true => into.len(),
-            false => self.call.read(address, into).unwrap_or(0),
-        }
+        self.call.read(address, into).unwrap_or(0)
     }
 
     fn write(&mut self, parts: &[(u64, &[u8])]) -> bool {
-        self.prefetch.forget();
         self.call.write(parts).is_ok()
     }
 
@@ -64,7 +59,7 @@ impl Host for Caller<'_> {
     }
 
     fn copy_descriptor(&mut self, fd: RawFd) -> Option<OwnedFd> {
-        self.call.copy_fd(self.program, fd).ok()
+        self.call.copy_fd(self.program, fd).map_err(shortage::explain).ok()
     }
 
     fn install_descriptor(&mut self, file: &OwnedFd) -> Option<RawFd> {

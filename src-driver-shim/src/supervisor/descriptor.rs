@@ -5,6 +5,7 @@
 
 use super::call::{Call, Program};
 use super::open::{Mapping, Swap};
+use super::shortage;
 use super::state::Supervisor;
 use crate::devices::Entry;
 use crate::driver::{limits, ProcessId};
@@ -63,7 +64,11 @@ impl Supervisor {
 
     /// Identifies descriptor `fd` of the caller. If it is Binder's, it is the pipe afterwards.
     pub(super) fn find(&mut self, call: &Call, fd: RawFd) -> nix::Result<Option<Found>> {
-        let Ok((program, file)) = self.programs.descriptor(call, fd) else { return Ok(None) };
+        let (program, file) = match self.programs.descriptor(call, fd) {
+            Ok(found) => found,
+            Err(Errno::EMFILE) => return Err(Errno::EMFILE),
+            Err(_) => return Ok(None),
+        };
         let Ok(id) = FileId::of(&file) else { return Ok(None) };
         let Some(&process) = self.by_file.get(&id) else {
             return self.adopt(call, fd, program, file);
@@ -86,7 +91,7 @@ impl Supervisor {
         let (process, file) = match self.reopen(&null) {
             Some(known) => known,
             None => {
-                let original = null.try_clone().map_err(|_| Errno::ENFILE)?;
+                let original = null.try_clone().map_err(|_| Errno::EMFILE)?;
                 self.open(program.pid, context, Some(original))?
             }
         };
@@ -117,20 +122,27 @@ impl Supervisor {
         Some(())
     }
 
-    pub(super) fn before_epoll_add(&mut self, call: &Call) -> nix::Result<Answer> {
-        let fd = call.trap.args[2] as RawFd;
-        if self.may_be_ours(call, fd) {
-            self.find(call, fd)?;
+    /// For a call that any program makes. A shortage of ours must not fail it, and is only said.
+    fn find_if_likely(&mut self, call: &Call, fd: RawFd) -> nix::Result<Option<Found>> {
+        if !self.may_be_ours(call, fd) {
+            return Ok(None);
         }
+        match self.find(call, fd) {
+            Err(Errno::EMFILE) => _ = shortage::explain(Errno::EMFILE),
+            found => return found,
+        }
+        Ok(None)
+    }
+
+    pub(super) fn before_epoll_add(&mut self, call: &Call) -> nix::Result<Answer> {
+        self.find_if_likely(call, call.trap.args[2] as RawFd)?;
         Ok(Answer::Continue)
     }
 
     pub(super) fn before_map(&mut self, call: &Call) -> nix::Result<Answer> {
         let fd = call.trap.args[4] as RawFd;
-        if self.may_be_ours(call, fd) {
-            if let Some(found) = self.find(call, fd)? {
-                self.swap_in(call, fd, found)?;
-            }
+        if let Some(found) = self.find_if_likely(call, fd)? {
+            self.swap_in(call, fd, found)?;
         }
         Ok(Answer::Continue)
     }

@@ -6,7 +6,7 @@ use super::open::Open;
 use super::parked::{Overdue, Parked};
 use super::state::Supervisor;
 use crate::driver::{Driver, Outcome, ProcessId, ThreadId, Wait};
-use crate::sys::{Answer, FileId};
+use crate::sys::{Answer, FileId, FileIdentity};
 use binder_ipc::Pid;
 use std::os::fd::RawFd;
 use std::rc::Rc;
@@ -29,15 +29,17 @@ impl Supervisor {
         call: &Call,
         fd: RawFd,
     ) -> nix::Result<Option<(ProcessId, Rc<Program>, bool)>> {
-        let known = self.programs.glance(call, fd);
-        if let Some((program, process)) = known.filter(|it| self.opens.contains_key(&it.1)) {
-            return Ok(Some((process, program.clone(), false)));
+        if let Some((program, process)) = self.programs.last_open(call) {
+            if self.opens.get(&process).is_some_and(|open| open.is_held_as(call.trap.tid, fd)) {
+                return Ok(Some((process, program.clone(), false)));
+            }
         }
         let Some(found) = self.find(call, fd)? else { return Ok(None) };
         // Not the memory file, which stands in for the pipe during an `mmap`.
-        let is_pipe = |open: &Open| FileId::of(&found.file) == Ok(open.id);
-        if self.opens.get(&found.process).is_some_and(is_pipe) {
-            self.programs.remember(call, found.process, &found.file);
+        let is_pipe = |open: &&mut Open| FileId::of(&found.file) == Ok(open.id);
+        if let Some(open) = self.opens.get_mut(&found.process).filter(is_pipe) {
+            open.read_end = FileIdentity::of(&found.file).ok();
+            self.programs.set_last_open(call, found.process);
         }
         Ok(Some((found.process, found.program, found.was_swapped)))
     }
@@ -56,14 +58,12 @@ impl Supervisor {
             self.driver.release_thread(thread);
         }
         let Some(open) = self.opens.get_mut(&process) else { return Some(Answer::Continue) };
-        let (spares, prefetch) = (&self.spares, &mut self.prefetch);
-        prefetch.begin(call);
-        let trusts_flags = self.is_in_burst;
+        let spares = &self.spares;
+        let trusts_flags = self.is_busy;
         let mut caller =
-            Caller { call, program: &program, open, spares, prefetch, trusts_flags, was_disturbed };
+            Caller { call, program: &program, open, spares, trusts_flags, was_disturbed };
         let outcome = self.driver.ioctl(thread, request as u32, address, &mut caller);
         let outcome = unless_disturbed(&mut self.driver, outcome, &mut caller);
-        caller.prefetch.end(call);
         if caller.open.is_raised && !self.driver.is_readable(process) {
             caller.file().inspect(|end| caller.open.lower(end, spares));
         }
@@ -114,14 +114,12 @@ impl Supervisor {
             return self.driver.release_thread(thread);
         };
         let spares = &self.spares;
-        let prefetch = &mut self.prefetch;
         let was_disturbed = false;
         let mut caller = Caller {
             call: &call,
             program: &program,
             open,
             spares,
-            prefetch,
             trusts_flags: false,
             was_disturbed,
         };

@@ -26,21 +26,22 @@ impl Supervisor {
             return Err(Errno::ENFILE);
         }
         let opener = Opener::new(pid)?;
-        let (theirs, doorbell) = pipe2(OFlag::empty())?;
+        let (theirs, write_end) = pipe2(OFlag::empty())?;
         // One page is plenty, and a user's pipes share a quota.
         fcntl(&theirs, FcntlArg::F_SETPIPE_SZ(1))?;
-        alarm::watch(doorbell.as_fd())?;
+        alarm::watch(write_end.as_fd())?;
         let id = FileId::of(&theirs)?;
         let process = self.driver.open(context, binder_ipc::Pid(pid.as_raw()));
         self.driver.set_label(process, self.labels.of(pid).as_bytes());
         let last_close = EpollEvent::new(EpollFlags::empty(), process.0);
         self.rare_events
-            .add(&doorbell, last_close)
+            .add(&write_end, last_close)
             .inspect_err(|_| self.driver.release(process))?;
         let open = Open {
             id,
             original,
-            doorbell: Some(doorbell),
+            write_end: Some(write_end),
+            read_end: None,
             is_raised: false,
             is_blocking: false,
             opener,
@@ -58,13 +59,13 @@ impl Supervisor {
             open.original.as_ref().is_some_and(|original| sys::is_same_open(original, file))
         };
         let (&process, open) = self.opens.iter().find(|(_, open)| is_origin(open))?;
-        let path = format!("/proc/self/fd/{}", open.doorbell.as_ref()?.as_raw_fd());
+        let path = format!("/proc/self/fd/{}", open.write_end.as_ref()?.as_raw_fd());
         Some((process, nix::fcntl::open(&*path, OFlag::O_RDONLY, Mode::empty()).ok()?))
     }
 
     pub(super) fn note_last_close(&mut self, process: ProcessId) {
         if let Some(open) = self.opens.get_mut(&process) {
-            open.doorbell = None;
+            open.write_end = None;
             self.release_if_unused(process);
         }
     }
@@ -72,7 +73,7 @@ impl Supervisor {
     /// As in the kernel, a mapping keeps the open alive after its descriptors are closed.
     pub(super) fn release_if_unused(&mut self, process: ProcessId) {
         let is_used = |open: &Open| {
-            open.doorbell.is_some() || open.mapping.as_ref().is_some_and(Mapping::is_in_use)
+            open.write_end.is_some() || open.mapping.as_ref().is_some_and(Mapping::is_in_use)
         };
         if self.opens.get(&process).is_none_or(is_used) {
             return;

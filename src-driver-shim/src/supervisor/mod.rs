@@ -1,7 +1,7 @@
 //! Connects trapped system calls to the model of the driver.
 //!
-//! The programs under one seccomp filter are a family, and the kernel hands us each of their trapped
-//! calls while the thread waits. One loop serves all families, a call at a time, so the driver needs
+//! The programs under one seccomp filter are a group, and the kernel hands us each of their trapped
+//! calls while the thread waits. One loop serves all groups, a call at a time, so the driver needs
 //! no lock. A call on anything but a Binder descriptor goes on to the kernel. A Binder ioctl goes to the
 //! driver, with the thread as its host. If it cannot end yet, the thread is parked: its call stays
 //! unanswered until the driver wakes it, its time runs out, or it has a signal.
@@ -21,8 +21,9 @@ mod lifetime;
 mod open;
 mod parked;
 mod paths;
-mod prefetch;
+mod programs;
 mod serve;
+mod shortage;
 mod state;
 mod terminals;
 

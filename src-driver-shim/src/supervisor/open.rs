@@ -1,7 +1,7 @@
 //! One open of a device. The program holds the read end of a pipe: it can poll that, and our
 //! write end tells us when its last copy closes.
 
-use crate::sys::{FileId, SharedMemory};
+use crate::sys::{FileId, FileIdentity, SharedMemory};
 use binder_ipc::Uid;
 use nix::errno::Errno;
 use nix::fcntl::{splice, OFlag, SpliceFFlags};
@@ -89,7 +89,9 @@ pub(super) struct Open {
     /// The null device that the program opened, of which it may hold more copies.
     pub original: Option<OwnedFd>,
     /// None once the program has closed its last copy.
-    pub doorbell: Option<OwnedFd>,
+    pub write_end: Option<OwnedFd>,
+    pub read_end: Option<FileIdentity>,
+    /// Whether the pipe has a byte in it, and so polls as readable.
     pub is_raised: bool,
     /// Whether it lacked `O_NONBLOCK` when that was last looked at.
     pub is_blocking: bool,
@@ -99,10 +101,15 @@ pub(super) struct Open {
 }
 
 impl Open {
+    /// In one system call, whether the thread's `fd` is this open. False if that cannot be told so.
+    pub fn is_held_as(&self, thread: Pid, fd: RawFd) -> bool {
+        self.read_end.as_ref().is_some_and(|read_end| read_end.matches(thread, fd))
+    }
+
     pub fn raise_if(&mut self, is_readable: impl FnOnce() -> bool) {
-        let Some(doorbell) = &self.doorbell else { return };
+        let Some(write_end) = &self.write_end else { return };
         if !self.is_raised && is_readable() {
-            self.is_raised = nix::unistd::write(doorbell, &[0]).is_ok();
+            self.is_raised = nix::unistd::write(write_end, &[0]).is_ok();
         }
     }
 

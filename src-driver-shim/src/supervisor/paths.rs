@@ -1,6 +1,7 @@
 //! Makes the devices appear at their paths where there is no namespace.
 
-use super::call::{process_of, Call};
+use super::call::Call;
+use super::programs::process_of;
 use super::state::Supervisor;
 use crate::devices::{Entry, FEATURE_IS_ON, LONGEST_PATH};
 use crate::filter::Question;

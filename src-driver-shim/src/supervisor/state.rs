@@ -1,16 +1,16 @@
 //! What the supervisor remembers.
 
-use super::call::{Family, Programs};
+use super::call::ProgramGroup;
 use super::open::{Open, Spares};
 use super::parked::Parking;
-use super::prefetch::Prefetch;
+use super::programs::Programs;
 use crate::devices::Devices;
 use crate::driver::{Driver, ProcessId};
 use crate::labels::Labels;
 use crate::monitors::Monitors;
 use crate::namespace::Namespace;
 use crate::process_access::ProcessAccess;
-use crate::rendezvous::Doors;
+use crate::rendezvous::Sockets;
 use crate::sys::alarm::{self, Alarm};
 use crate::sys::{FileId, Listener};
 use crate::trace::Tracer;
@@ -22,12 +22,13 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::rc::Rc;
 
 /// Epoll tokens. Any other is the id of a process whose last descriptor has closed.
-pub const DOOR: u64 = u64::MAX;
+pub const NEW_JOINER: u64 = u64::MAX;
 pub const UNMAPPED: u64 = u64::MAX - 1;
-pub const KEEPER: u64 = u64::MAX - 2;
-pub const VISITOR: u64 = u64::MAX - 3;
+pub const PARENT: u64 = u64::MAX - 2;
+pub const JOINER: u64 = u64::MAX - 3;
 pub const MONITOR: u64 = u64::MAX - 4;
 pub const STATE: u64 = u64::MAX - 5;
+pub const ENDED: u64 = u64::MAX - 6;
 
 #[derive(Debug)]
 pub struct Supervisor {
@@ -38,8 +39,7 @@ pub struct Supervisor {
     pub(super) labels: Labels,
     pub(super) tracer: Option<Tracer>,
     pub(super) monitors: Monitors,
-    pub(super) prefetch: Prefetch,
-    pub(super) families: Vec<Rc<Family>>,
+    pub(super) groups: Vec<Rc<ProgramGroup>>,
     pub(super) programs: Programs,
     pub(super) opens: FxHashMap<ProcessId, Open>,
     pub(super) by_file: FxHashMap<FileId, ProcessId>,
@@ -50,10 +50,11 @@ pub struct Supervisor {
     pub(super) rare_events: Epoll,
     pub(super) alarm: Alarm,
     pub(super) unmappings: Inotify,
-    pub(super) doors: Doors,
+    pub(super) sockets: Sockets,
     /// Admitted, but yet to send their filters.
-    pub(super) visitors: Vec<OwnedFd>,
-    pub(super) is_in_burst: bool,
+    pub(super) joiners: Vec<OwnedFd>,
+    /// Whether calls are being served with no `poll` between them.
+    pub(super) is_busy: bool,
     pub(super) has_warned: bool,
 }
 
@@ -62,7 +63,7 @@ impl Supervisor {
         devices: Devices,
         namespace: Option<Namespace>,
         tracer: Option<Tracer>,
-        doors: Doors,
+        sockets: Sockets,
         listener: Listener,
     ) -> Result<Supervisor> {
         let mut driver = Driver::default();
@@ -74,10 +75,12 @@ impl Supervisor {
         let alarm = Alarm::new().context("cannot make a timer")?;
         alarm::watch(unmappings.as_fd())?;
         let rare_events = Epoll::new(EpollCreateFlags::empty())?;
-        rare_events.add(&doors.for_joiners, EpollEvent::new(EpollFlags::EPOLLIN, DOOR))?;
-        rare_events.add(&doors.for_monitors, EpollEvent::new(EpollFlags::EPOLLIN, MONITOR))?;
-        rare_events.add(&doors.for_state, EpollEvent::new(EpollFlags::EPOLLIN, STATE))?;
+        rare_events.add(&sockets.for_joiners, EpollEvent::new(EpollFlags::EPOLLIN, NEW_JOINER))?;
+        rare_events.add(&sockets.for_monitors, EpollEvent::new(EpollFlags::EPOLLIN, MONITOR))?;
+        rare_events.add(&sockets.for_state, EpollEvent::new(EpollFlags::EPOLLIN, STATE))?;
         rare_events.add(&unmappings, EpollEvent::new(EpollFlags::EPOLLIN, UNMAPPED))?;
+        let programs = Programs::new()?;
+        rare_events.add(programs.endings(), EpollEvent::new(EpollFlags::EPOLLIN, ENDED))?;
         Ok(Supervisor {
             driver,
             devices,
@@ -85,8 +88,8 @@ impl Supervisor {
             labels: Labels::default(),
             alarm,
             tracer,
-            families: vec![Rc::new(Family { listener, access: ProcessAccess::DIRECT })],
-            programs: Programs::default(),
+            groups: vec![Rc::new(ProgramGroup { listener, access: ProcessAccess::DIRECT })],
+            programs,
             opens: FxHashMap::default(),
             by_file: FxHashMap::default(),
             by_watch: FxHashMap::default(),
@@ -94,11 +97,10 @@ impl Supervisor {
             spares: Spares::new()?,
             rare_events,
             unmappings,
-            doors,
+            sockets,
             monitors: Monitors::default(),
-            prefetch: Prefetch::default(),
-            visitors: Vec::new(),
-            is_in_burst: false,
+            joiners: Vec::new(),
+            is_busy: false,
             has_warned: false,
         })
     }

@@ -4,7 +4,7 @@ use nix::errno::Errno;
 use nix::fcntl::{AtFlags, AT_FDCWD};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent};
 use nix::sys::mman::{mmap, munmap, MapFlags, ProtFlags};
-use nix::sys::signal::{signal, SigHandler, Signal};
+use nix::sys::signal::{signal, SigHandler, SigSet, Signal};
 use nix::sys::socket::{recvmsg, sendmsg, ControlMessage, ControlMessageOwned, MsgFlags};
 use nix::sys::stat::{fstat, FileStat};
 use nix::unistd::{ForkResult, Pid};
@@ -13,7 +13,10 @@ use std::io::{IoSlice, IoSliceMut};
 use std::mem::size_of;
 use std::num::NonZeroUsize;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 /// Takes over the descriptor that a system call has just returned.
 pub(super) fn adopt(result: libc::c_long) -> nix::Result<OwnedFd> {
@@ -39,6 +42,13 @@ pub fn reset_signal(which: Signal) -> bool {
 pub fn ignore_signal(which: Signal) {
     // SAFETY: no handler is installed.
     let _ = unsafe { signal(which, SigHandler::SigIgn) };
+}
+
+/// The program starts with no signal blocked, whatever we have blocked.
+pub fn start_with_no_mask(command: &mut Command) {
+    let clear = || Ok(SigSet::empty().thread_set_mask()?);
+    // SAFETY: between fork and exec it makes one system call, and neither allocates nor locks.
+    unsafe { command.pre_exec(clear) };
 }
 
 /// Any child that has ended, with its raw status. `nix` cannot report a real-time signal.
@@ -157,7 +167,7 @@ pub fn receive_with_fd(
     }
 }
 
-/// Our writable view of a program's receive buffer.
+/// Our writable view of a file that programs map: a receive buffer, or the properties.
 #[derive(Debug)]
 pub struct SharedMemory {
     start: NonNull<c_void>,
@@ -165,7 +175,7 @@ pub struct SharedMemory {
 }
 
 impl SharedMemory {
-    /// `file` must be sealed against shrinking before anyone else gets it.
+    /// No program must be able to shrink `file`: seal it, or give them a read-only mount.
     pub fn new(file: BorrowedFd, length: usize) -> nix::Result<Self> {
         let size = NonZeroUsize::new(length).ok_or(Errno::EINVAL)?;
         let protection = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
@@ -181,6 +191,17 @@ impl SharedMemory {
             self.start.as_ptr().cast::<u8>().add(offset).copy_from(bytes.as_ptr(), bytes.len())
         }
     }
+
+    /// Stores a word after all earlier writes, and wakes those who wait on it as on a futex.
+    pub fn publish(&mut self, offset: usize, word: u32) {
+        assert!(offset % 4 == 0 && offset < self.length / 4 * 4);
+        // SAFETY: the word is aligned and inside the mapping, and a wake-up only looks at its address.
+        unsafe {
+            let place = self.start.as_ptr().cast::<u32>().add(offset / 4);
+            AtomicU32::from_ptr(place).store(word, Ordering::SeqCst);
+            libc::syscall(libc::SYS_futex, place, libc::FUTEX_WAKE, i32::MAX);
+        }
+    }
 }
 
 impl Drop for SharedMemory {
@@ -192,18 +213,18 @@ impl Drop for SharedMemory {
 
 /// Recognises an open file without keeping it open, as a descriptor of our own would.
 #[derive(Debug)]
-pub struct Fingerprint {
+pub struct FileIdentity {
     epoll: Epoll,
     /// The number under which the file was added.
     fd: RawFd,
     holder: Pid,
 }
 
-impl Fingerprint {
-    pub fn of(file: &OwnedFd) -> nix::Result<Fingerprint> {
+impl FileIdentity {
+    pub fn of(file: &OwnedFd) -> nix::Result<FileIdentity> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         epoll.add(file, EpollEvent::empty())?;
-        Ok(Fingerprint { epoll, fd: file.as_raw_fd(), holder: Pid::this() })
+        Ok(FileIdentity { epoll, fd: file.as_raw_fd(), holder: Pid::this() })
     }
 
     /// Whether the thread's `fd` is that file. False on a kernel that cannot tell.

@@ -1,5 +1,6 @@
 //! The image that a daemon serves.
 
+use android_image::tools::booted;
 use android_image::{Contents, Image, Recipe};
 use anyhow::Result;
 use binder_ipc::report::Overview;
@@ -7,6 +8,9 @@ use std::path::PathBuf;
 
 /// None unless we see the same files. `recipe` has what the user adds, and names no image.
 pub fn image_of_daemon(mut recipe: Recipe, overview: Option<&Overview>) -> Result<Option<Image>> {
+    if let Some(booted) = booted::implied(&recipe) {
+        return Ok(Some(booted.open(Contents::Programs)?));
+    }
     let is_visible = match overview {
         None => Image::at("/".as_ref()).is_running(),
         Some(overview) => {

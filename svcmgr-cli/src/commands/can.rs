@@ -20,8 +20,8 @@ pub struct Arguments {
     permission: Option<String>,
     name: Option<String>,
     /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
-    /// the partitions that it has
-    #[arg(long, value_name = "IMAGE", default_value = "/")]
+    /// the partitions that it has [default: /; inside `binder-shim boot`, its image]
+    #[arg(long, value_name = "IMAGE")]
     root: Vec<PathBuf>,
     #[command(flatten)]
     overlays: Overlays,
@@ -43,6 +43,7 @@ pub fn run(_: &Arguments, _: &GlobalOptions, _: &mut Output) -> Result<Verdict> 
 
 #[cfg(not(target_os = "android"))]
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
+    use super::image_options::or_booted;
     use crate::diagnosis::can::AccessQuery;
     use crate::diagnosis::facts::ParsedImage;
     use crate::diagnosis::fixes::CIL_HEADING;
@@ -51,7 +52,7 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
     use binder_ipc::dialect::Partition;
 
     let partition = if arguments.vendor { Partition::Vendor } else { Partition::System };
-    let recipe = arguments.overlays.over(&arguments.root);
+    let recipe = or_booted(arguments.overlays.over(&arguments.root));
     let image = ParsedImage::open(&recipe, Contents::Configuration, partition, global)?;
     image.files.notes().iter().for_each(|note| out.note(note));
     let query = AccessQuery::new(&image, &arguments.sepolicy, &arguments.service_contexts)?;

@@ -1,7 +1,7 @@
 //! `declared`.
 
 use super::file_errors::describe;
-use super::image_options::ImageOptions;
+use super::image_options::{or_booted, ImageOptions};
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
 use crate::pattern::matches;
@@ -26,8 +26,8 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     manifest: Vec<PathBuf>,
     /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
-    /// the partitions that it has
-    #[arg(long, value_name = "IMAGE", default_value = "/", conflicts_with = "manifest")]
+    /// the partitions that it has [default: /; inside `binder-shim boot`, its image]
+    #[arg(long, value_name = "IMAGE", conflicts_with = "manifest")]
     root: Vec<PathBuf>,
     #[command(flatten)]
     image: ImageOptions,
@@ -46,7 +46,7 @@ fn check_skus(image: &ParsedImage, out: &Output) -> Result<()> {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let recipe = arguments.image.recipe(&arguments.root);
+    let recipe = or_booted(arguments.image.recipe(&arguments.root));
     let image = ParsedImage::open(&recipe, Contents::Configuration, Partition::System, global)?;
     let release = image.dialect.release;
     let reads_image = arguments.manifest.is_empty();

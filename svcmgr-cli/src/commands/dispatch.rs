@@ -3,7 +3,7 @@
 use super::options::{Command, Options};
 use super::{
     call, can, cmd, completions, declared, doctor, dump, info, introspect, label, lint, list,
-    monitor, serve, stats, wait, watch, why,
+    monitor, serve, servers, stats, wait, watch, why,
 };
 use crate::client::manager::Manager;
 use crate::diagnosis::facts::Daemon;
@@ -70,6 +70,7 @@ fn run(command: Command, global: &GlobalOptions, out: &mut Output) -> Result<Ver
         Command::Label(arguments) => label::run(&arguments, global, out),
         Command::Declared(arguments) => declared::run(&arguments, global, out),
         Command::Serve(arguments) => serve::run(&connect()?, &arguments, out),
+        Command::Servers => servers::run(global, out),
         Command::Completions { shell } => {
             let script = completions::script(shell, &mut Options::command());
             out.either(&json!({ "script": script }), |out| out.raw(script.as_bytes()));

@@ -1,7 +1,13 @@
 //! The options that add to an image, and that stand for its bootloader.
 
+use android_image::tools::booted;
 use android_image::Recipe;
 use std::path::PathBuf;
+
+/// Inside `binder-shim boot`, a recipe that names no image stands for the booted one.
+pub fn or_booted(recipe: Recipe) -> Recipe {
+    booted::implied(&recipe).unwrap_or(recipe)
+}
 
 #[derive(Debug, clap::Args)]
 pub struct Overlays {

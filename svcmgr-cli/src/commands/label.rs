@@ -1,7 +1,7 @@
 //! `label`.
 
 use super::file_errors::describe;
-use super::image_options::Overlays;
+use super::image_options::{or_booted, Overlays};
 use crate::client::manager::Manager;
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
@@ -41,8 +41,8 @@ pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> R
     let known = if is_offline { None } else { ask() };
     let known = known.filter(|known| known.selinux != "off");
     let partition = if *vendor { Partition::Vendor } else { Partition::System };
-    let image =
-        ParsedImage::open(&overlays.over(root), Contents::Configuration, partition, global)?;
+    let recipe = or_booted(overlays.over(root));
+    let image = ParsedImage::open(&recipe, Contents::Configuration, partition, global)?;
     let contexts = match known {
         Some(_) => Contexts::default(),
         None => Contexts::of(files, &image.files, image.dialect),

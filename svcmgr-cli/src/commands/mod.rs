@@ -28,6 +28,7 @@ mod not_found;
 mod options;
 mod running;
 mod serve;
+mod servers;
 mod stats;
 mod values;
 mod wait;

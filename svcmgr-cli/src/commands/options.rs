@@ -77,6 +77,8 @@ pub enum Command {
     Lint(lint::Arguments),
     Can(can::Arguments),
     Serve(serve::Arguments),
+    #[command(hide = true)]
+    Servers,
     /// Print a shell's completion script
     Completions {
         shell: clap_complete::Shell,

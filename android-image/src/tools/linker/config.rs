@@ -51,7 +51,7 @@ impl LinkerConfig {
     }
 
     /// `program` is its real path on the device.
-    pub fn section(&self, image: &Image, program: &str, width: Width) -> Rc<Section> {
+    pub(super) fn section(&self, image: &Image, program: &str, width: Width) -> Rc<Section> {
         let directory = program.rsplit_once('/').map_or("", |(directory, _)| directory);
         let make = || {
             let stated = self.stated_section(image, program, width);

@@ -6,7 +6,7 @@
 //!
 //! Up to Android 10 the image has a file that says all this, which `config_file` reads. Later ones
 //! write that file at each boot with `linkerconfig`, which `generated` imitates. `loader` follows the
-//! result. `make test-linker` compares it with an image's own programs.
+//! result, and `running` writes it for the image's own linker to follow. `make test-linker` compares it with an image's own programs.
 
 mod config;
 mod config_file;
@@ -14,10 +14,11 @@ mod generated;
 mod loader;
 mod namespace;
 mod protobuf;
+mod running;
 mod symbols;
 mod vndk;
 
 pub use config::LinkerConfig;
 pub use loader::{AbsentLibrary, LinkFault, Linker, Linking};
-pub use namespace::{bionic_directories, Section, Width};
+pub use namespace::Width;
 pub use vndk::absent_vndk;

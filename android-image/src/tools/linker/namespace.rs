@@ -74,27 +74,6 @@ pub struct Section {
 /// The name that a section other than the system's own has for the system's namespace.
 pub const SYSTEM: &str = "system";
 
-impl Section {
-    /// The directories of the program's own namespace, and then of those that it links to. The
-    /// system's are among them only if it is the program's own.
-    pub fn directories(&self) -> Vec<String> {
-        let Some(own) = self.namespaces.get(&self.own) else { return Vec::new() };
-        let others = own.links.iter().filter(|(name, _)| name != SYSTEM);
-        let others = others.filter_map(|(name, _)| self.namespaces.get(name));
-        [own].into_iter().chain(others).flat_map(|it| it.directories.clone()).collect()
-    }
-
-    /// What the program takes from the system's namespace, unless that is its own or open to it.
-    pub fn shared_by_the_system(&self) -> Option<Names> {
-        let links = self.namespaces.get(&self.own)?.links.iter().filter(|(name, _)| name == SYSTEM);
-        let lists = links.map(|(_, shared)| match shared {
-            Shared::Only(names) | Shared::Assumed(names) => Some(names.clone()),
-            Shared::All | Shared::Like(_) => None,
-        });
-        lists.reduce(|all, more| Some(&all? | &more?))?
-    }
-}
-
 /// Bionic goes with the linker. /system has links to it, which a dump may have lost, and a copy
 /// for the time before its APEX is mounted.
 pub fn bionic_directories(width: Width) -> [String; 2] {

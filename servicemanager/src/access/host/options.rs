@@ -14,7 +14,7 @@ pub struct HostOptions {
     rules: Option<PathBuf>,
 
     /// Decide from this Android policy, with labels from `binder-shim as`: a compiled policy, a CIL
-    /// file or an image, both repeatable; SIGHUP reads it again
+    /// file or an image. If it is repeated, the CIL files add to the image's. SIGHUP reads it again
     #[arg(long, value_name = "FILE", value_parser = absolute, conflicts_with = "selinux")]
     sepolicy: Vec<PathBuf>,
 }

@@ -2,7 +2,7 @@
 
 mod coverage;
 
-use super::image_options::ImageOptions;
+use super::image_options::{or_booted, ImageOptions};
 use crate::diagnosis::facts::{ParsedImage, Registry, Summary, SystemFacts};
 use crate::diagnosis::fixes::CIL_HEADING;
 use crate::diagnosis::lint::{self, Entry, Level, Report, Waiver};
@@ -24,8 +24,9 @@ use std::path::{Path, PathBuf};
 )]
 pub struct Arguments {
     /// A build's product directory, a firmware dump, one partition, an .img or a zip. A later one
-    /// replaces the partitions that it has, as in `lint PHONE GSI`
-    #[arg(value_name = "IMAGE", required = true)]
+    /// replaces the partitions that it has, as in `lint PHONE GSI` [default: inside `binder-shim
+    /// boot`, its image]
+    #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     #[command(flatten)]
     image: ImageOptions,
@@ -51,7 +52,10 @@ struct Answer {
 }
 
 pub fn run(arguments: &Arguments, global: &GlobalOptions, out: &mut Output) -> Result<Verdict> {
-    let recipe = arguments.image.recipe(&arguments.images);
+    let recipe = or_booted(arguments.image.recipe(&arguments.images));
+    if recipe.images.is_empty() {
+        bail!("name the image to check, as in `svcmgr lint out/target/product/NAME`");
+    }
     let mut image = ParsedImage::open(&recipe, Contents::Programs, Partition::System, global)?;
     image.policy_files = arguments.sepolicy.clone();
     if let Some(fault) = image.policy().fault.as_ref().filter(|_| !arguments.sepolicy.is_empty()) {

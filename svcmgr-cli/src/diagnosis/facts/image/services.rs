@@ -2,7 +2,7 @@
 
 use super::interfaces::Interfaces;
 use android_image::init::{Scripts, Service};
-use android_image::tools::ServiceName;
+use android_image::tools::{past_lost_links, ServiceName};
 use android_image::{read_text, Image};
 use binder_ipc::Release;
 use std::cell::OnceCell;
@@ -62,12 +62,8 @@ impl Services {
             HashSet::<_>::from_iter(scripts.services.iter().map(|it| (&it.name, &it.program)));
         scripts.refused.retain(|it| !kept.contains(&(&it.name, &it.program)));
         scripts.services.append(&mut scripts.refused);
-        // It is a link on a device, and a dump may have lost it.
-        let has_old_path = |it: &&mut Service| it.program.starts_with("/system/vendor/");
-        for service in scripts.services.iter_mut().filter(has_old_path) {
-            if !image.path(&service.program).exists() {
-                service.program.replace_range(.."/system".len(), "");
-            }
+        for service in &mut scripts.services {
+            service.program = past_lost_links(image, &service.program).into();
         }
         scripts.started.extend(started_by_shell_scripts(image));
         let names = |_, it: &Service| {
