@@ -13,6 +13,7 @@ pub struct Choice {
     pub file: PathBuf,
     /// What the service says, if it was asked.
     pub version: Option<u32>,
+    pub hash: Option<String>,
     pub notes: Vec<String>,
 }
 
@@ -52,7 +53,8 @@ pub fn choose(
     }
     let schema = only_schema(library, &items, version)?;
     notes.extend(library.take_notes());
-    Ok(Choice { schema, file: items[0].file.path.clone(), version, notes })
+    let file = &items[0].file;
+    Ok(Choice { schema, file: file.path.clone(), version, hash: file.hash(), notes })
 }
 
 /// For when the service cannot be asked: the copy that is not frozen yet, or else the latest that is.
@@ -61,6 +63,18 @@ pub fn newest(library: &Library, descriptor: &str) -> Result<Choice> {
     let latest = items.iter().filter_map(|item| item.file.version()).max();
     let has_next = items.iter().any(|item| item.file.version().is_none());
     choose(library, descriptor, || latest.map(|it| it.saturating_add(has_next.into())))
+}
+
+/// The one that a service would be built from. Sources that have not changed since they were last
+/// frozen are still that version.
+pub fn to_serve(library: &Library, descriptor: &str, version: Option<u32>) -> Result<Choice> {
+    if version.is_some() {
+        return choose(library, descriptor, || version);
+    }
+    let newest = newest(library, descriptor)?;
+    let before = choose(library, descriptor, || newest.version?.checked_sub(1));
+    let is_the_same = |it: &Choice| newest.hash.is_none() && it.hash.is_some() && it.schema == newest.schema;
+    Ok(before.ok().filter(is_the_same).unwrap_or(newest))
 }
 
 fn only_schema(library: &Library, items: &[Item], version: Option<u32>) -> Result<Schema> {

@@ -28,7 +28,11 @@ impl<'a> Defaults<'a> {
     }
 
     pub fn of(&mut self, field: &Field) -> Result<Value> {
-        self.make(&field.kind, field.default.as_ref(), 0)
+        self.of_type(&field.kind, field.default.as_ref())
+    }
+
+    pub fn of_type(&mut self, kind: &Type, stated: Option<&Literal>) -> Result<Value> {
+        self.make(kind, stated, 0)
     }
 
     fn make(&mut self, kind: &Type, stated: Option<&Literal>, depth: usize) -> Result<Value> {

@@ -1,4 +1,4 @@
-//! From the words of a command line to a call's parcel.
+//! From the words of a command line to the parcel of a call, or of a stand-in's reply.
 
 use super::defaults::Defaults;
 use super::scalars;
@@ -11,22 +11,65 @@ use serde_json::{Map, Value as Json};
 use std::fs::File;
 use std::os::fd::AsRawFd;
 
-/// Writes the binder of the service with that name, or a null one.
-pub type Services<'a> = &'a dyn Fn(Option<&str>, &mut Parcel) -> Result<()>;
-
-pub struct Request<'a> {
-    pub parcel: Parcel,
-    schema: &'a Schema,
-    services: Services<'a>,
-    defaults: Defaults<'a>,
-    /// They must stay open until the call has been sent.
-    files: Vec<File>,
+/// What is to stand in a binder's place.
+#[derive(Clone, Copy, Debug)]
+pub enum Binder<'a> {
+    Null,
+    Service { name: &'a str, interface: &'a str },
+    /// A reply must have one of this interface, and the user has named none.
+    StandIn { interface: &'a str },
 }
 
-impl<'a> Request<'a> {
+pub type WriteBinder<'a> = &'a dyn Fn(Binder, &mut Parcel) -> Result<()>;
+
+pub struct Encoder<'a> {
+    pub parcel: Parcel,
+    /// They must stay open until the parcel has been sent.
+    pub files: Vec<File>,
+    schema: &'a Schema,
+    write_binder: WriteBinder<'a>,
+    defaults: Defaults<'a>,
+    is_reply: bool,
+    /// Whether a binder or a file that cannot be null is made up, as in a reply's default values.
+    makes_up_objects: bool,
+}
+
+impl<'a> Encoder<'a> {
     /// `parcel` holds the interface token.
-    pub fn new(parcel: Parcel, schema: &'a Schema, services: Services<'a>) -> Request<'a> {
-        Request { parcel, schema, services, defaults: Defaults::new(schema), files: Vec::new() }
+    pub fn of_call(parcel: Parcel, schema: &'a Schema, write_binder: WriteBinder<'a>) -> Self {
+        Encoder {
+            parcel,
+            files: Vec::new(),
+            schema,
+            write_binder,
+            defaults: Defaults::new(schema),
+            is_reply: false,
+            makes_up_objects: false,
+        }
+    }
+
+    /// The reply begins with the word for no exception.
+    pub fn of_reply(schema: &'a Schema, write_binder: WriteBinder<'a>) -> Self {
+        let mut parcel = Parcel::new();
+        parcel.i32(0);
+        Encoder { is_reply: true, ..Encoder::of_call(parcel, schema, write_binder) }
+    }
+
+    pub fn write_word(&mut self, kind: &Type, word: &str) -> Result<()> {
+        let given = self.interpret(kind, word)?;
+        self.write(kind, &given)
+    }
+
+    pub fn write_value(&mut self, kind: &Type, value: &Value) -> Result<()> {
+        self.write(kind, &serde_json::to_value(value)?)
+    }
+
+    pub fn write_default(&mut self, kind: &Type, stated: Option<&Literal>) -> Result<()> {
+        let default = self.defaults.of_type(kind, stated)?;
+        let before = std::mem::replace(&mut self.makes_up_objects, self.is_reply);
+        let outcome = self.write_value(kind, &default);
+        self.makes_up_objects = before;
+        outcome
     }
 
     pub fn write_arguments(&mut self, method: &Method, words: &[String]) -> Result<()> {
@@ -51,8 +94,7 @@ impl<'a> Request<'a> {
 
     fn write_argument(&mut self, argument: &Argument, word: &str) -> Result<()> {
         if !argument.sends_only_length() {
-            let given = self.interpret(&argument.kind, word)?;
-            return self.write(&argument.kind, &given);
+            return self.write_word(&argument.kind, word);
         }
         let length = match word {
             "null" if argument.kind.is_nullable => Some(-1),
@@ -114,7 +156,9 @@ impl<'a> Request<'a> {
                 self.parcel.raw(&number.to_le_bytes());
             }
             Shape::Text => _ = self.parcel.str(text()?),
-            Shape::Binder(_) => (self.services)(Some(text()?), &mut self.parcel)?,
+            Shape::Binder(interface) => {
+                (self.write_binder)(Binder::Service { name: text()?, interface }, &mut self.parcel)?
+            }
             Shape::FileDescriptor => self.write_file(text()?)?,
             Shape::ParcelFileDescriptor => {
                 // It is there, and has no second descriptor for status reports.
@@ -149,7 +193,13 @@ impl<'a> Request<'a> {
             )
         };
         match (&kind.shape, kind.is_nullable) {
-            (Shape::Binder(_), _) => return (self.services)(None, &mut self.parcel),
+            (Shape::Binder(interface), false) if self.makes_up_objects => {
+                return (self.write_binder)(Binder::StandIn { interface }, &mut self.parcel)
+            }
+            (Shape::FileDescriptor | Shape::ParcelFileDescriptor, false) if self.makes_up_objects => {
+                return self.write(kind, &"/dev/null".into())
+            }
+            (Shape::Binder(_), _) => return (self.write_binder)(Binder::Null, &mut self.parcel),
             (Shape::Unresolved { why, .. }, _) => bail!("{why}"),
             (Shape::Opaque { null, .. }, _) => self.parcel.i32(*null),
             (Shape::ParcelableHolder { is_vintf_stable }, _) => {
@@ -272,10 +322,7 @@ impl<'a> Request<'a> {
     fn write_field(&mut self, field: &Field, entries: &Map<String, Json>) -> Result<()> {
         let outcome = match entries.get(&field.name) {
             Some(value) => self.write(&field.kind, value),
-            None => {
-                let default = serde_json::to_value(self.defaults.of(field)?)?;
-                self.write(&field.kind, &default)
-            }
+            None => self.write_default(&field.kind, field.default.as_ref()),
         };
         outcome.with_context(|| format!("field {}", field.name))
     }

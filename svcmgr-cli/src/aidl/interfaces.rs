@@ -1,12 +1,14 @@
 //! Where interfaces come from: the `.aidl` files, and for one that they do not declare, an image.
 
-use super::choice::{choose, newest, Choice, Undeclared};
+use super::choice::{choose, newest, to_serve, Choice, Undeclared};
 use super::image::Proxies;
-use super::library::Library;
+use super::library::{Item, Library};
+use super::syntax::tree::Kind;
 use crate::client::callee::Callee;
 use android_image::Image;
 use anyhow::{anyhow, bail, Result};
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 
 type Search<'a> = Box<dyn FnOnce() -> Result<Option<Proxies>> + 'a>;
 
@@ -33,6 +35,19 @@ impl<'a> Interfaces<'a> {
 
     pub fn newest(&self, descriptor: &str) -> Result<Choice> {
         self.find(descriptor, |library| newest(library, descriptor))
+    }
+
+    pub fn to_serve(&self, descriptor: &str, version: Option<u32>) -> Result<Choice> {
+        self.find(descriptor, |library| to_serve(library, descriptor, version))
+    }
+
+    /// The only interface of the `.aidl` files, if they have just one.
+    pub fn only_descriptor(&self) -> Option<String> {
+        let files = self.library.as_ref()?.load_all().into_iter().flatten();
+        let items = files.flat_map(|file| Item::all_in(&file));
+        let interfaces = items.filter(|item| item.declaration().kind == Kind::Interface);
+        let mut names = BTreeSet::from_iter(interfaces.map(|item| item.qualified_name()));
+        names.pop_first().filter(|_| names.is_empty())
     }
 
     fn find(

@@ -29,6 +29,12 @@ impl File {
     pub fn version(&self) -> Option<u32> {
         self.root().file_name()?.to_str()?.parse().ok()
     }
+
+    /// That of a frozen copy. Where one was frozen again, the last is the one that counts.
+    pub fn hash(&self) -> Option<String> {
+        let hashes = android_image::read_text(&self.root().join(".hash")).ok()?;
+        hashes.split_whitespace().last().map(String::from)
+    }
 }
 
 /// A declaration, and where it stands.

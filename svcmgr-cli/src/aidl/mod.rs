@@ -3,7 +3,7 @@
 //! A [`Library`] lists the files, and parses each when it is first needed. Where several declare a
 //! service's interface, `choice` picks one. Resolving that gives a schema with no names left to look
 //! up, and a type that cannot be resolved spoils only the methods that use it. Where none does,
-//! [`Interfaces`] takes the schema from an [`image`]. A [`Request`] is encoded from a command line's
+//! [`Interfaces`] takes the schema from an [`image`]. An [`Encoder`] makes a parcel of a command line's
 //! words by the schema, and a parcel is decoded by it into [`Value`]s.
 
 mod check;
@@ -25,8 +25,8 @@ mod value;
 pub use check::check;
 pub use choice::Choice;
 pub use decode::{decode_arguments, decode_reply};
-pub use encode::Request;
+pub use encode::{Binder, Encoder};
 pub use interfaces::Interfaces;
 pub use library::Library;
-pub use schema::{Method, Schema};
+pub use schema::{Argument, Direction, Method, Schema, Shape, Type};
 pub use value::Value;

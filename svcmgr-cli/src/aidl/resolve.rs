@@ -24,6 +24,7 @@ pub fn resolve(library: &Library, interface: &Item) -> Schema {
     let mut resolver = Resolver::new(library);
     let stated = interface.declaration().annotations.descriptor.clone();
     resolver.schema.descriptor = stated.unwrap_or(interface.qualified_name());
+    resolver.schema.is_vintf_stable = is_vintf_stable(interface);
     resolver.note_constants(interface, "");
     resolver.reach(interface);
     resolver.schema.methods = resolver.methods(interface);
@@ -31,6 +32,10 @@ pub fn resolve(library: &Library, interface: &Item) -> Schema {
         resolver.define(&item);
     }
     resolver.schema
+}
+
+fn is_vintf_stable(item: &Item) -> bool {
+    item.scopes().any(|it| it.declaration().annotations.is_vintf_stable)
 }
 
 /// All that cannot be resolved in a file's own declarations.
@@ -193,9 +198,7 @@ impl<'a> Resolver<'a> {
             ("FileDescriptor", _) => Shape::FileDescriptor,
             ("ParcelFileDescriptor", _) => Shape::ParcelFileDescriptor,
             ("ParcelableHolder", _) => {
-                let is_vintf_stable =
-                    scope.scopes().any(|it| it.declaration().annotations.is_vintf_stable);
-                Shape::ParcelableHolder { is_vintf_stable }
+                Shape::ParcelableHolder { is_vintf_stable: is_vintf_stable(scope) }
             }
             ("List", [parameter]) => Shape::List(element(parameter)),
             ("Map", [_, parameter]) => Shape::Map(element(parameter)),

@@ -3,7 +3,7 @@
 pub use super::syntax::tree::{Direction, Literal};
 use crate::terminal::words::nearest;
 use anyhow::{bail, Result};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::PathBuf;
 
@@ -13,6 +13,8 @@ pub const MAX_NESTING: usize = 64;
 #[derive(Debug, Default, PartialEq)]
 pub struct Schema {
     pub descriptor: String,
+    /// An image does not show it.
+    pub is_vintf_stable: bool,
     pub methods: Vec<Method>,
     /// By qualified name.
     pub definitions: BTreeMap<String, Definition>,
@@ -169,6 +171,32 @@ impl Schema {
         let own = self.constants.iter().filter(|(name, _)| !name.contains('.'));
         let constants = own.map(|(name, value)| format!("const {name} = {value}"));
         constants.chain(self.definitions.iter().map(|(name, it)| it.describe(name))).collect()
+    }
+
+    /// The interfaces whose objects may be in a reply. `IBinder` is among them.
+    pub fn returned_interfaces(&self) -> BTreeSet<&str> {
+        let arguments = self.methods.iter().flat_map(|method| &method.arguments);
+        let outputs = arguments.filter(|it| it.direction != Direction::In).map(|it| &it.kind);
+        let mut pending = Vec::from_iter(self.methods.iter().map(|it| &it.result).chain(outputs));
+        let mut seen = BTreeSet::new();
+        let mut interfaces = BTreeSet::new();
+        while let Some(kind) = pending.pop() {
+            match &kind.shape {
+                Shape::Binder(interface) => _ = interfaces.insert(interface.as_str()),
+                Shape::Array(element, _) | Shape::List(element) | Shape::Map(element) => {
+                    pending.push(element)
+                }
+                Shape::Defined(name) if seen.insert(name) => {
+                    if let Ok(Definition::Parcelable(fields) | Definition::Union(fields)) =
+                        self.definition(name)
+                    {
+                        pending.extend(fields.iter().map(|field| &field.kind));
+                    }
+                }
+                _ => {}
+            }
+        }
+        interfaces
     }
 
     /// Whether an array of these has four to a word.

@@ -273,12 +273,12 @@ impl Manager {
     pub fn add(
         &self,
         name: &str,
-        object: Object,
+        (object, stability): (Object, Stability),
         isolated: bool,
         priority: Priority,
     ) -> Result<()> {
         let arguments = |parcel: &mut Parcel| {
-            self.dialect().write_binder(parcel.str(name), object).bool(isolated);
+            self.dialect().write_stability(parcel.str(name).object(object), stability).bool(isolated);
             if self.dialect().has_priorities() {
                 parcel.i32(priority.0);
             }

@@ -69,7 +69,7 @@ fn run(command: Command, global: &GlobalOptions, out: &mut Output) -> Result<Ver
         Command::Stats => stats::run(&connect()?, out),
         Command::Label(arguments) => label::run(&arguments, global, out),
         Command::Declared(arguments) => declared::run(&arguments, global, out),
-        Command::Serve(arguments) => serve::run(&connect()?, &arguments, out),
+        Command::Serve(arguments) => serve::run(&connect()?, &arguments, global, out),
         Command::Servers => servers::run(global, out),
         Command::Completions { shell } => {
             let script = completions::script(shell, &mut Options::command());

@@ -6,9 +6,10 @@ use crate::client::daemon_image::image_of_daemon;
 use crate::client::manager::Manager;
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
+use android_image::vintf::Entries;
 use android_image::{Contents, Image, Recipe};
 use anyhow::Result;
-use binder_ipc::dialect::Partition;
+use binder_ipc::dialect::{Dialect, Partition};
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
@@ -29,6 +30,22 @@ impl InterfaceOptions {
         let paths =
             Vec::from_iter(self.aidl.iter().filter(|path| !path.is_empty()).map(PathBuf::from));
         (!paths.is_empty()).then(|| Library::open(&paths)).transpose()
+    }
+
+    /// Whether `--aidl` is on the command line, and not only `SVCMGR_AIDL` in the environment.
+    pub fn names_files() -> bool {
+        std::env::args_os().any(|word| word.as_encoded_bytes().starts_with(b"--aidl"))
+    }
+
+    /// The version that the image's manifests declare a service with.
+    pub fn declared_version(&self, name: &str, dialect: Dialect, global: &GlobalOptions) -> Option<u32> {
+        let recipe = self.overlays.over(&self.root);
+        let image = match self.root.is_empty() {
+            true => default_image(recipe, global).ok()??,
+            false => recipe.open(Contents::Configuration).ok()?,
+        };
+        let entries = Entries::of(&image, dialect).entries;
+        entries.iter().find(|entry| entry.name() == name).map(|entry| entry.version.minor)
     }
 
     pub fn open<'a>(&self, global: &'a GlobalOptions) -> Result<Interfaces<'a>> {

@@ -80,7 +80,7 @@ fn interface_in(word: &str) -> Option<&str> {
 }
 
 fn print(name: &str, choice: &Choice, has_only_names: bool, out: &mut Output) {
-    let Choice { schema, file, version, notes } = choice;
+    let Choice { schema, file, version, notes, .. } = choice;
     let value = json!({
         "name": name,
         "interface": schema.descriptor,

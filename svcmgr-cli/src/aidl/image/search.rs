@@ -63,7 +63,7 @@ impl Proxies {
         let methods = copies::merge(copies.concat());
         let schema = Schema { descriptor: descriptor.into(), methods, ..Schema::default() };
         let notes = unread.map(|it| format!("{it}, so another copy may have been missed"));
-        Ok(Choice { schema, file, version: None, notes: notes.into_iter().collect() })
+        Ok(Choice { schema, file, version: None, hash: None, notes: notes.into_iter().collect() })
     }
 }
 

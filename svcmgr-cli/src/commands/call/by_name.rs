@@ -1,12 +1,13 @@
 //! `call` with a method's name.
 
 use super::answer::{print_hex, Answer, Named, Outcome};
-use crate::aidl::{self, Choice, Interfaces, Request, Value};
+use crate::aidl::{self, Binder, Choice, Encoder, Interfaces, Value};
 use crate::client::bus::result_of;
 use crate::client::callee::Callee;
 use crate::terminal::output::Output;
 use anyhow::{bail, Context, Result};
 use binder_ipc::abi::TF_CLEAR_BUF;
+use binder_ipc::dialect::Stability;
 use binder_ipc::{Object, Parcel};
 
 pub fn run(
@@ -22,14 +23,24 @@ pub fn run(
     let code = method.code_to_call().with_context(|| file.clone())?;
     let flags = if method.is_sensitive { TF_CLEAR_BUF } else { 0 };
     notes.extend(method.file.iter().map(|_| format!("{} is code {code} in {file}", method.name)));
-    let write_service = |name: Option<&str>, parcel: &mut Parcel| match name {
-        Some(name) => callee.manager.write_service(name, parcel),
-        None => {
+    let manager = callee.manager;
+    let is_stable = || {
+        schema.is_vintf_stable || manager.stability(&callee.name).is_ok_and(|it| it == Stability::Vintf)
+    };
+    let write_binder = |binder: Binder, parcel: &mut Parcel| match binder {
+        // A HAL may call only a stable callback, and no manifest lets one be registered as such.
+        Binder::Service { name, interface } if interface != "IBinder" && is_stable() => {
+            let handle = manager.check(name)?.with_context(|| format!("there is no service {name}"))?;
+            callee.dialect.write_stability(parcel.object(Object::Remote(handle)), Stability::Vintf);
+            Ok(())
+        }
+        Binder::Service { name, .. } => manager.write_service(name, parcel),
+        Binder::Null | Binder::StandIn { .. } => {
             callee.dialect.write_binder(parcel, Object::Null);
             Ok(())
         }
     };
-    let mut request = Request::new(callee.token(&schema.descriptor), &schema, &write_service);
+    let mut request = Encoder::of_call(callee.token(&schema.descriptor), &schema, &write_binder);
     request.write_arguments(method, words)?;
 
     let mut answer = Answer::new(callee);
