@@ -32,7 +32,6 @@ impl Launcher {
 
     /// Returns when the last program has ended, and its last words are shown.
     pub fn run(&mut self) -> Result<()> {
-        self.services.start_hwservicemanager();
         while !self.services.are_over() {
             let watched = [self.listener.as_fd(), self.ending.as_fd()].into_iter();
             let watched = watched.chain(self.services.descriptors());

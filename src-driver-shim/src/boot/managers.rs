@@ -1,15 +1,21 @@
 //! Our daemons, for /dev/binder and /dev/vndbinder.
 
-use super::logs::Logs;
+use super::logs::{Logs, Speaker};
+use crate::messages::warn;
 use crate::world::Place;
 use android_image::init::Scripts;
+use android_image::tools::LinkerConfig;
 use android_image::vintf::Sku;
 use android_image::{Image, Recipe};
 use anyhow::{bail, Context, Result};
+use std::ffi::OsString;
 use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::time::Duration;
+
+const SYSTEM: &str = "servicemanager";
+const VENDOR: &str = "vndservicemanager";
 
 /// Another of our programs: the one beside this one, or else the one on `PATH`.
 pub fn sibling(name: &str) -> Result<PathBuf> {
@@ -29,15 +35,14 @@ pub fn start(
     logs: &mut Logs,
 ) -> Result<Vec<(&'static str, Child)>> {
     let readiness = UnixDatagram::bind(Place::Readiness.path())?;
-    let mut wanted = vec![("servicemanager", &["/dev/binder"][..])];
-    if scripts.services.iter().any(|service| service.name == "vndservicemanager") {
-        wanted.push(("vndservicemanager", &["--vendor", "/dev/vndbinder"]));
-    }
-    let mut daemons = Vec::new();
-    for (name, words) in wanted {
+    let system = logs.start(command(image, recipe, is_enforcing)?, Speaker::Daemon(SYSTEM));
+    let mut daemons = vec![(SYSTEM, system.context("cannot run servicemanager")?)];
+    if scripts.services.iter().any(|service| service.name == VENDOR) {
         let mut command = command(image, recipe, is_enforcing)?;
-        command.args(words);
-        daemons.push((name, logs.start(command, None).context("cannot run servicemanager")?));
+        command.args(vendor_options(image)).arg("/dev/vndbinder");
+        daemons.push((VENDOR, logs.start(command, Speaker::Daemon(VENDOR))?));
+        // It would repeat what the other says of the image.
+        logs.hold(VENDOR);
     }
     readiness.set_read_timeout(Some(Duration::from_millis(50)))?;
     let mut ready = 0;
@@ -51,7 +56,17 @@ pub fn start(
             }
         }
     }
+    logs.drop_held(VENDOR);
     Ok(daemons)
+}
+
+fn vendor_options(image: &Image) -> Vec<OsString> {
+    if !LinkerConfig::of(image).lends_the_systems_libbinder(image) {
+        return vec!["--vendor".into()];
+    }
+    warn("the image lacks its VNDK, so the system's copies of those libraries stand in for it");
+    // The system's libbinder speaks as the system does, on any device.
+    vec!["--service-contexts".into(), image.path("vendor/etc/selinux/vndservice_contexts").into()]
 }
 
 fn command(image: &Image, recipe: &Recipe, is_enforcing: bool) -> Result<Command> {

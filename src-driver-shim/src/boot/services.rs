@@ -1,6 +1,6 @@
 //! The rc files' services: which of them run, and which to start for a name.
 
-use super::logs::Logs;
+use super::logs::{Logs, Speaker};
 use super::servers::Servers;
 use crate::messages::warn;
 use crate::sys;
@@ -25,6 +25,8 @@ const LONG_START: Duration = Duration::from_secs(10);
 /// Programs choose the names.
 const MOST_NAMES: usize = 4096;
 const STOP_MILLIS: u16 = 2000;
+const HIDL_MANAGER: &str = "hwservicemanager";
+const HIDL_IS_READY: &str = "hwservicemanager.ready";
 
 #[derive(Debug)]
 struct Process {
@@ -107,16 +109,20 @@ impl Services {
 
     pub fn set_property(&mut self, name: &str, value: &str) -> Result<()> {
         ensure!(!name.starts_with("ctl."), "`boot` does not do what this asks of init");
+        if name == HIDL_IS_READY {
+            self.logs.drop_held(HIDL_MANAGER);
+        }
         Ok(self.properties.set(name, value)?)
     }
 
     /// HIDL's clients do not ask for it, and wait until it says that it is ready.
-    pub fn start_hwservicemanager(&mut self) {
-        const NAME: &str = "hwservicemanager";
-        if self.service(NAME).is_ok() {
-            let _ = self.properties.set("hwservicemanager.ready", "");
-            let _ = self.start(NAME).inspect_err(|why| warn(format_args!("{NAME}: {why:#}")));
+    pub fn start_hwservicemanager(&mut self) -> Result<()> {
+        if self.service(HIDL_MANAGER).is_ok() {
+            self.properties.set(HIDL_IS_READY, "")?;
+            self.start(HIDL_MANAGER)?;
+            self.logs.hold(HIDL_MANAGER);
         }
+        Ok(())
     }
 
     fn service(&self, name: &str) -> Result<&Service> {
@@ -180,7 +186,7 @@ impl Services {
         self.service(name)?;
         let mut command = Command::new(Place::Shim.path());
         command.arg("exec").arg(format!("--service={name}")).process_group(0);
-        let child = self.logs.start(command, Some(name))?;
+        let child = self.logs.start(command, Speaker::Service(name))?;
         self.note_start(name, Process::of_child(child)?);
         Ok(())
     }
@@ -210,6 +216,7 @@ impl Services {
 
     pub fn end_all(&mut self) {
         self.is_ending = true;
+        self.logs.drop_all_held();
         self.running.retain(|_, process| process.child.is_some());
         self.running.values().for_each(|process| process.signal(Signal::SIGTERM));
     }

@@ -70,7 +70,8 @@ fn launch(
     let scripts = Scripts::of(&image);
     let mut logs = Logs::default();
     let daemons = managers::start(&image, recipe, &scripts, arguments.enforce, &mut logs)?;
-    let services = Services::new(scripts, servers, properties, logs, daemons)?;
+    let mut services = Services::new(scripts, servers, properties, logs, daemons)?;
+    services.start_hwservicemanager()?;
     let mut launcher = Launcher::new(listener, services, Policy::new(image, arguments.enforce))?;
     to_command.write_all(&[0])?;
     launcher.run()

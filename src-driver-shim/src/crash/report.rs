@@ -12,7 +12,7 @@ use nix::sys::signal::Signal;
 use nix::unistd::getppid;
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 
@@ -35,14 +35,15 @@ struct Crashed {
 }
 
 pub fn run(arguments: &Arguments) -> Result<()> {
-    let maps = std::fs::read(format!("/proc/{}/maps", getppid()));
-    let maps = maps.context("the program has crashed, and its memory map cannot be read")?;
+    const UNREADABLE: &str = "the program has crashed, and its memory cannot be read";
+    let mut maps = Vec::new();
+    let file = std::io::stdout().as_fd().try_clone_to_owned()?;
+    File::from(file).read_to_end(&mut maps).context(UNREADABLE)?;
     let mut crashed = Crashed {
         memory: std::io::stdin().as_fd().try_clone_to_owned()?.into(),
         mappings: String::from_utf8_lossy(&maps).lines().filter_map(Mapping::parse).collect(),
         libraries: HashMap::new(),
     };
-    const UNREADABLE: &str = "the program has crashed, and its memory cannot be read";
     warn(crashed.headline(arguments).context(UNREADABLE)?);
     let frames = crashed.frames(arguments).context(UNREADABLE)?;
     let mut text = String::new();

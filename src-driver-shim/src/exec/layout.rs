@@ -8,8 +8,6 @@ use android_image::init::Scripts;
 use android_image::tools::LinkerConfig;
 use android_image::Image;
 use anyhow::{Context, Result};
-use binder_ipc::dialect::Partition;
-use binder_ipc::Release;
 use std::path::{Path, PathBuf};
 
 pub const LINKER: &str = binder_ipc::monitor::EXEC_LINKER;
@@ -103,9 +101,7 @@ fn of_the_host(program: &Program) -> Result<Entries> {
 
 /// On a device, `linkerconfig` writes this file.
 fn linker_config(image: &Image, program: &Program) -> String {
-    let detected = android_image::detect(image, Partition::System);
-    let release = detected.map_or(Release::V16, |it| it.protocol.dialect().release);
-    let config = LinkerConfig::of(image, release);
+    let config = LinkerConfig::of(image);
     let section = match program.host_directory {
         Some(_) => config.unrestricted_section_text(image, HOST_DIRECTORY),
         None => config.section_text(image, &program.real_path.to_string_lossy()),

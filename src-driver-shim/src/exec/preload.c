@@ -237,6 +237,13 @@ long readlink(const char *path, char *into, unsigned long room) {
     return length;
 }
 
+// The namespace has one user, so no file can be given to another. Nor does QEMU take a seccomp filter.
+int chown(const char *path, unsigned user, unsigned group) { return 0; }
+int lchown(const char *path, unsigned user, unsigned group) { return 0; }
+int fchown(int fd, unsigned user, unsigned group) { return 0; }
+int fchownat(int directory, const char *path, unsigned user, unsigned group, int flags) { return 0; }
+void minijail_enter(const void *jail) {}
+
 // libselinux. There is no selinuxfs, so `world/requests.rs` takes the questions.
 
 int selinux_status_open(int fallback) { return 0; }
@@ -282,16 +289,19 @@ static void handle(int signal, void *handler) {
 
 // `crash/` is the other half.
 static void report(void *details, void *context) {
-    enum { SIGCHLD = 17 };
+    enum { SIGCHLD = 17, PR_SET_DUMPABLE = 4 };
     static char numbers[3][24];
     const char *words[] = {
         "/dev/.shim/binder-shim", "report-crash", MACHINE, digits(numbers[0] + 23, system_call(GETTID, 0, 0, 0, 0), 10),
         digits(numbers[1] + 23, (long)details, 10), digits(numbers[2] + 23, (long)context, 10), 0,
     };
-    system_call(CLOSE, 0, 0, 0, 0);
+    // Only a process itself may always open these. QEMU would make up its own /proc/self/maps.
+    system_call(PRCTL, PR_SET_DUMPABLE, 1, 0, 0);
     int memory = system_call(OPENAT, AT_FDCWD, (long)"/proc/self/mem", 0, 0);
+    int maps = system_call(OPENAT, AT_FDCWD, (long)"/proc/thread-self/maps", 0, 0);
     long child = system_call(CLONE, SIGCHLD, 0, 0, 0);
     if (child == 0) {
+        system_call(DUP3, maps, 1, 0, 0);
         system_call(DUP3, memory, 0, 0, 0);
         system_call(EXECVE, (long)words[0], (long)words, (long)&words[6], 0);
         system_call(EXIT, 1, 0, 0, 0);

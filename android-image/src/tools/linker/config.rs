@@ -6,6 +6,7 @@ use super::namespace::{Section, Width, UNREAD_APEX, UNREAD_VNDK};
 use super::vndk::absent_vndk;
 use crate::tools::is_in_vendor;
 use crate::{is_recovery, read_text, Image};
+use binder_ipc::dialect::Partition;
 use binder_ipc::Release;
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -31,7 +32,12 @@ fn apex_of(program: &str) -> Option<&str> {
 }
 
 impl LinkerConfig {
-    pub fn of(image: &Image, release: Release) -> LinkerConfig {
+    pub fn of(image: &Image) -> LinkerConfig {
+        let detected = crate::detect(image, Partition::System);
+        LinkerConfig::as_of(image, detected.map_or(Release::V16, |it| it.protocol.dialect().release))
+    }
+
+    pub(super) fn as_of(image: &Image, release: Release) -> LinkerConfig {
         let separation = Separation::of(image, release);
         let light = (separation == Separation::Light).then(|| "vndk_lite".into());
         let variants = light.into_iter().chain(image.property("ro.vndk.version"));

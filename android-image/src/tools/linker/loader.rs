@@ -95,7 +95,7 @@ pub struct Linker {
 impl Linker {
     pub fn new(image: &Image, release: Release) -> Linker {
         Linker {
-            config: LinkerConfig::of(image, release),
+            config: LinkerConfig::as_of(image, release),
             listings: RefCell::default(),
             files: RefCell::default(),
             left_over: RefCell::default(),

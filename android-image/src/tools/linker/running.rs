@@ -17,6 +17,15 @@ impl LinkerConfig {
         text(image, &self.section(image, program, WIDTH))
     }
 
+    /// Whether the vendor's programs get the system's libbinder, for lack of the VNDK's and their own.
+    pub fn lends_the_systems_libbinder(&self, image: &Image) -> bool {
+        let section = self.section(image, "/vendor/bin/any", WIDTH);
+        let links = section.namespaces.get(&section.own).into_iter().flat_map(|own| &own.links);
+        let mut linked = links.filter_map(|(name, _)| section.namespaces.get(name));
+        linked.any(|namespace| namespace.doubt == Some(UNREAD_VNDK))
+            && !image.path("/vendor/lib64/libbinder.so").is_file()
+    }
+
     /// The section for a program that is no part of the image. As one in /data/local/tmp does, it
     /// has both the system's libraries and the vendor's, after those in its own directory.
     pub fn unrestricted_section_text(&self, image: &Image, own_directory: &str) -> String {
