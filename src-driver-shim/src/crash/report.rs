@@ -15,6 +15,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 
 const MOST_FRAMES: usize = 64;
 
@@ -25,6 +26,7 @@ pub struct Arguments {
     /// The addresses of the handler's `siginfo_t` and `ucontext_t`.
     signal: u64,
     context: u64,
+    program: PathBuf,
 }
 
 struct Crashed {
@@ -64,15 +66,16 @@ fn word_at(memory: &File, address: u64) -> Option<u64> {
 }
 
 impl Crashed {
-    fn headline(&self, &Arguments { thread, signal, .. }: &Arguments) -> Option<String> {
+    fn headline(&self, arguments: &Arguments) -> Option<String> {
+        let Arguments { thread, signal, program, .. } = arguments;
         let [number, code, address] = [0, 8, 16].map(|at| word_at(&self.memory, signal + at));
         let signal = Signal::try_from(number? as i32).ok()?;
         // A signal that a process has sent has no address.
         let is_a_fault = code? as i32 > 0;
         let place = if is_a_fault { format!(" at address {:#x}", address?) } else { String::new() };
         let pid = getppid();
-        let name = std::fs::read_to_string(format!("/proc/{pid}/comm")).unwrap_or_default();
-        Some(format!("{} (pid {pid}, thread {thread}) crashed with {signal}{place}:", name.trim_end()))
+        let program = program.display();
+        Some(format!("{program} (pid {pid}, thread {thread}) has crashed with {signal}{place}:"))
     }
 
     /// The numbers are the registers' places in a `ucontext_t`.

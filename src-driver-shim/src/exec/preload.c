@@ -293,7 +293,7 @@ static void report(void *details, void *context) {
     static char numbers[3][24];
     const char *words[] = {
         "/dev/.shim/binder-shim", "report-crash", MACHINE, digits(numbers[0] + 23, system_call(GETTID, 0, 0, 0, 0), 10),
-        digits(numbers[1] + 23, (long)details, 10), digits(numbers[2] + 23, (long)context, 10), 0,
+        digits(numbers[1] + 23, (long)details, 10), digits(numbers[2] + 23, (long)context, 10), "--", program, 0,
     };
     // Only a process itself may always open these. QEMU would make up its own /proc/self/maps.
     system_call(PRCTL, PR_SET_DUMPABLE, 1, 0, 0);
@@ -303,7 +303,7 @@ static void report(void *details, void *context) {
     if (child == 0) {
         system_call(DUP3, maps, 1, 0, 0);
         system_call(DUP3, memory, 0, 0, 0);
-        system_call(EXECVE, (long)words[0], (long)words, (long)&words[6], 0);
+        system_call(EXECVE, (long)words[0], (long)words, (long)&words[8], 0);
         system_call(EXIT, 1, 0, 0, 0);
     }
     while (child > 0 && system_call(WAIT4, child, 0, 0, 0) == -EINTR) {}

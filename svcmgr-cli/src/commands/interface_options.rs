@@ -6,6 +6,7 @@ use crate::client::daemon_image::image_of_daemon;
 use crate::client::manager::Manager;
 use crate::diagnosis::facts::ParsedImage;
 use crate::global_options::GlobalOptions;
+use android_image::tools::booted;
 use android_image::vintf::Entries;
 use android_image::{Contents, Image, Recipe};
 use anyhow::Result;
@@ -71,8 +72,9 @@ impl InterfaceOptions {
 }
 
 fn default_image(recipe: Recipe, global: &GlobalOptions) -> Result<Option<Image>> {
-    // On a device there is nothing to ask, and a refusal would be logged as a denial.
-    let daemon = (!cfg!(target_os = "android")).then(|| Manager::connect(global).ok()).flatten();
+    // On a device or under `boot` there is nothing to ask, and a refusal would be logged as a denial.
+    let is_known = cfg!(target_os = "android") || booted::implied(&recipe).is_some();
+    let daemon = (!is_known).then(|| Manager::connect(global).ok()).flatten();
     let overview = daemon.and_then(|daemon| daemon.overview());
     Ok(image_of_daemon(recipe, overview.as_ref())?.filter(Image::has_a_partition))
 }

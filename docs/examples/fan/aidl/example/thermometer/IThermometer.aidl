@@ -1,0 +1,6 @@
+package example.thermometer;
+
+@VintfStability
+interface IThermometer {
+    int getCelsius();
+}
