@@ -80,7 +80,7 @@ impl Manager<'_> {
             if is_aidl || release == Release::V5 {
                 self.permit(who, Permission::Find, name).ok()?;
             }
-            self.miss(who, name, start);
+            self.miss(call, name, start);
             return None;
         };
         if !self.may_see(who.uid, service) {
@@ -105,9 +105,12 @@ impl Manager<'_> {
         service.allow_isolated || !is_isolated(uid, self.served.dialect().release)
     }
 
-    fn miss(&mut self, who: &Caller, name: &str, start: bool) {
+    fn miss(&mut self, call: &Call, name: &str, start: bool) {
+        let who = &call.caller;
         self.note(Occurrence { event: Event::Missed, name, who, denial: None });
-        if !start && !self.starter.starts_on_check_by(who.pid) {
+        // Up to Android 10 no lookup starts a service.
+        let is_asked_for = start && call.dialect.is_aidl();
+        if !is_asked_for && !self.starter.starts_for_boot(start, who.pid) {
             return;
         }
         if let Err(rule) = self.starter.request(name, who.uid) {

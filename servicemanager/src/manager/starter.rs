@@ -45,7 +45,7 @@ impl Attempts {
 #[derive(Debug)]
 pub struct Starter {
     command: Option<PathBuf>,
-    starts_on_check: bool,
+    is_for_boot: bool,
     /// Apps choose the keys, so they are hashed with SipHash.
     attempts: HashMap<ServiceName, Attempts>,
     pub quota: Quota,
@@ -54,20 +54,20 @@ pub struct Starter {
 impl Starter {
     pub fn new(command: Option<PathBuf>) -> Starter {
         let quota = Quota::new("pending starts", PENDING_PER_UID, PENDING_PER_APP);
-        Starter { command, starts_on_check: false, attempts: HashMap::new(), quota }
+        Starter { command, is_for_boot: false, attempts: HashMap::new(), quota }
     }
 
     #[cfg(not(target_os = "android"))]
-    pub fn starting_on_check(self, starts_on_check: bool) -> Starter {
-        Starter { starts_on_check, ..self }
+    pub fn for_boot(self, is_for_boot: bool) -> Starter {
+        Starter { is_for_boot, ..self }
     }
 
-    /// Android's programs only check for the services that a phone starts at boot. Under
-    /// `binder-shim boot` nothing else would start those.
-    pub fn starts_on_check_by(&self, pid: Pid) -> bool {
+    /// Under `binder-shim boot`, nothing else starts the services that a phone starts by itself. So a
+    /// `getService` of any release does, and so does a mere check by one of the image's programs.
+    pub fn starts_for_boot(&self, is_get: bool, pid: Pid) -> bool {
         let is_run_by_exec = |words: Vec<u8>| words.starts_with(EXEC_DIRECTORY.as_bytes());
-        let is_wanted = !platform::IS_ANDROID && self.starts_on_check;
-        is_wanted && platform::read_proc(pid, "cmdline").is_ok_and(is_run_by_exec)
+        let is_the_images = || platform::read_proc(pid, "cmdline").is_ok_and(is_run_by_exec);
+        !platform::IS_ANDROID && self.is_for_boot && (is_get || is_the_images())
     }
 
     pub fn request(&mut self, name: &str, uid: Uid) -> Result<(), Rule> {

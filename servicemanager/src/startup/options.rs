@@ -62,10 +62,10 @@ pub struct Options {
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) start_command: Option<PathBuf>,
 
-    /// For `binder-shim boot`: a mere check starts a service too, if an image's program makes it
+    /// For `binder-shim boot`, under which more lookups start a service. It is no promise
     #[cfg(not(target_os = "android"))]
     #[arg(long, hide = true)]
-    pub(crate) start_on_check: bool,
+    pub(crate) for_boot: bool,
 }
 
 impl Options {

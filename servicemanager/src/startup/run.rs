@@ -58,7 +58,7 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     let vintf = Vintf::new(options.image.recipe(), image, dialect);
     let starter = Starter::new(options.start_command.clone());
     #[cfg(not(target_os = "android"))]
-    let starter = starter.starting_on_check(options.start_on_check);
+    let starter = starter.for_boot(options.for_boot);
     let mut manager = Manager::new(Driver::new(&device), served, access, vintf, starter);
     if dialect.is_aidl() {
         manager.register_self();

@@ -69,7 +69,8 @@ impl Decoder {
         }
         let name = text(&mut self.texts[0], parcel)?;
         if method != Method::Add {
-            return Ok(Request::Lookup { name, start: false, shape: LookupShape::Binder });
+            let start = method == Method::Get;
+            return Ok(Request::Lookup { name, start, shape: LookupShape::Binder });
         }
         let object @ Object::Remote(_) = parcel.object()? else { return Err(NULL) };
         Ok(Request::Add(Add {

@@ -72,7 +72,7 @@ fn vendor_options(image: &Image) -> Vec<OsString> {
 fn command(image: &Image, recipe: &Recipe, is_enforcing: bool) -> Result<Command> {
     let mut command = Command::new(sibling("servicemanager")?);
     command.env("NOTIFY_SOCKET", Place::Readiness.path());
-    command.arg("--start-on-check").arg("--start-command").arg(Place::StartCommand.path());
+    command.arg("--for-boot").arg("--start-command").arg(Place::StartCommand.path());
     for path in &recipe.images {
         command.arg("--root").arg(path);
         if is_enforcing {

@@ -4,22 +4,19 @@
 //! The program is started by its own header and not through the linker, since gdb finds its load
 //! address and its libraries from there.
 
+use super::gdb_script;
 use super::helper::{self, Helped};
 use super::layout::{Entries, LINKER};
 use super::program::Program;
 use super::root::Entry;
 use crate::messages::warn;
 use anyhow::{Context, Result};
-use binder_ipc::monitor::EXEC_DIRECTORY;
-use binder_ipc::Escaped;
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
-const WITHOUT_WARNINGS: &str = "grep -v gnu_debugdata";
-const SCRIPT: &str = "/dev/.shim/attach.gdb";
 const STUB: &str = "/dev/.shim/gdb";
 /// QEMU looks here first for the linker that a program's header names, which a dump may lack.
 const LINKER_PREFIX: &str = "/dev/.shim/prefix";
@@ -50,9 +47,9 @@ impl Debugger {
         helper::start(|program| _ = self.relay(&program))?;
         let gdb = if program.machine.is_the_hosts() { "gdb" } else { "gdb-multiarch" };
         let root = format!("/proc/{}/root", std::process::id());
-        std::fs::write(SCRIPT, script(&root, &program.real_path, address))?;
+        let script = gdb_script::write(&root, program, address)?;
         warn(format_args!("{} waits for a debugger. Attach with:", program.path.display()));
-        warn(format_args!("{gdb} -q -x {root}{SCRIPT}"));
+        warn(format_args!("{gdb} -q -x {root}{script}"));
         Ok(())
     }
 
@@ -70,22 +67,6 @@ impl Debugger {
             }
         }
     }
-}
-
-/// It stops at the program's entry, where the libraries are loaded. On the way there gdb would warn
-/// of each section that Android's compressed symbols lack, in hundreds of lines.
-fn script(root: &str, program: &Path, address: SocketAddr) -> String {
-    let program = program.to_string_lossy();
-    let program = Escaped::line(&program).to_string().replace('\\', r"\\").replace('"', "\\\"");
-    format!(
-        "set sysroot {root}
-set solib-search-path {root}{EXEC_DIRECTORY}
-pipe file \"{root}{program}\" | {WITHOUT_WARNINGS}
-pipe target remote {address} | {WITHOUT_WARNINGS}
-tbreak _start
-pipe continue | {WITHOUT_WARNINGS}
-"
-    )
 }
 
 /// None once either side has gone.

@@ -6,6 +6,7 @@
 
 mod debugger;
 mod environment;
+mod gdb_script;
 mod helper;
 mod layout;
 mod options;
