@@ -8,7 +8,7 @@ EVERYTHING = --workspace --features servicemanager/selinux
 BUILD_PROGRAMS = $(CARGO) build $(CHECKED) $(EVERYTHING) --bins --tests
 TEST_PACKAGES = qemu-system-x86 busybox-static cpio xz-utils secilc libselinux1-dev libclang-dev pkg-config \
 	adb checkpolicy m4 shellcheck systemd clang lld llvm e2fsprogs erofs-utils android-sdk-libsparse-utils zip \
-	qemu-user libc6-arm64-cross dpkg-dev lintian fakeroot
+	qemu-user gdb-multiarch libc6-arm64-cross dpkg-dev lintian fakeroot
 NEWER_KERNEL = linux-image-6.12-amd64
 # Real configuration files from AOSP. Their tests say so when the directory is absent.
 SAMPLES ?= $(wildcard $(CURDIR)/../shared/samples)

@@ -46,7 +46,14 @@ impl Parent {
         foreground.set_nonblocking(true)?;
         let signals = SigSet::from_iter([Signal::SIGCHLD, Signal::SIGALRM]);
         let signals = SignalFd::with_flags(&signals, SfdFlags::SFD_NONBLOCK)?;
-        Ok(Parent { command, status: None, foreground: Some(foreground), signals, quiet, leftovers })
+        Ok(Parent {
+            command,
+            status: None,
+            foreground: Some(foreground),
+            signals,
+            quiet,
+            leftovers,
+        })
     }
 
     /// When one of these is readable, call [`Parent::attend`].

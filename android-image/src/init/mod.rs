@@ -12,7 +12,7 @@ mod words;
 
 #[doc(hidden)]
 pub use imports::expand_properties;
+pub use script::{parse, Service};
 #[doc(hidden)]
 pub use script::{Refusal, Setup};
-pub use script::{parse, Service};
 pub use scripts::{environment, services, Scripts};

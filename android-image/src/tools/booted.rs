@@ -40,7 +40,9 @@ fn recorded() -> Option<Recipe> {
             b"overlay" => recipe.overlays.push(OsStr::from_bytes(value).into()),
             b"sku" => recipe.vendor_sku = Some(text.into()),
             b"odm-sku" => recipe.odm_sku = Some(text.into()),
-            _ => recipe.properties.extend(text.split_once('=').map(|it| (it.0.into(), it.1.into()))),
+            _ => {
+                recipe.properties.extend(text.split_once('=').map(|it| (it.0.into(), it.1.into())))
+            }
         }
     }
     Some(recipe)

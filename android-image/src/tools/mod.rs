@@ -14,10 +14,7 @@ mod service_name;
 pub use crate::elf::machine_code::{has_symbol_with, Function, MachineCode, Processor};
 pub use crate::layout::PARTITIONS;
 pub use file_labels::FileLabels;
-pub use linker::{
-    absent_vndk, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking,
-    Width,
-};
+pub use linker::{absent_vndk, AbsentLibrary, LinkFault, Linker, LinkerConfig, Linking, Width};
 pub use programs::{is_in_vendor, past_lost_links, Presence};
 pub use property_area::{AreaStep, PropertyArea, PropertyRefusal, PROPERTY_AREA_SIZE};
 pub use service_name::{is_identifier, Hal, ServiceName};

@@ -49,7 +49,12 @@ impl Launcher {
     }
 }
 
-fn answer(services: &mut Services, policy: &Policy, request: Request, sender: Pid) -> Result<String> {
+fn answer(
+    services: &mut Services,
+    policy: &Policy,
+    request: Request,
+    sender: Pid,
+) -> Result<String> {
     match request {
         Request::Set { name, value } => set(services, &name, &value)?,
         Request::Claim { service } => return services.claim(&service, sender),
@@ -62,7 +67,9 @@ fn answer(services: &mut Services, policy: &Policy, request: Request, sender: Pi
 
 fn set(services: &mut Services, name: &str, value: &str) -> Result<()> {
     let (outcome, failure) = match name {
-        "ctl.interface_start" => return services.ask_for(value.strip_prefix("aidl/").unwrap_or(value)),
+        "ctl.interface_start" => {
+            return services.ask_for(value.strip_prefix("aidl/").unwrap_or(value))
+        }
         "ctl.start" => (services.start(value), format!("cannot start {value}")),
         "ctl.stop" => (services.stop(value), format!("cannot stop {value}")),
         "ctl.restart" => {

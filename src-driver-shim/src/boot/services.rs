@@ -153,9 +153,10 @@ impl Services {
         }
         let wanted = match self.wanted.entry(name.into()) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                new.insert(Wanted { servers: self.servers.of_name(name)?, since: Some(Instant::now()) })
-            }
+            Entry::Vacant(new) => new.insert(Wanted {
+                servers: self.servers.of_name(name)?,
+                since: Some(Instant::now()),
+            }),
         };
         if let Some(server) = wanted.servers.iter().find(|it| self.running.contains_key(*it)) {
             if wanted.since.take_if(|since| since.elapsed() >= LONG_START).is_some() {

@@ -60,7 +60,8 @@ impl Library {
     fn read(&mut self, elf: &Elf, mapping: &Mapping) {
         // Segments may share a page of the file, so the code's own is the one to go by.
         let code = elf.segments().filter(|segment| segment.permissions().executable());
-        let holds_the_mapping = |(start, size): (u64, u64)| mapping.offset < start.saturating_add(size);
+        let holds_the_mapping =
+            |(start, size): (u64, u64)| mapping.offset < start.saturating_add(size);
         if let Some(segment) = code.into_iter().find(|it| holds_the_mapping(it.file_range())) {
             let moved_by = segment.address().wrapping_sub(segment.file_range().0);
             self.base = self.base.wrapping_sub(moved_by);

@@ -59,7 +59,8 @@ impl Debugger {
         let (mut gdb, _) = self.0.accept().ok()?;
         gdb.set_nodelay(true).ok()?;
         let pause = |_: &_| std::thread::sleep(Duration::from_millis(10));
-        let mut stub = (0..TRIES).find_map(|_| UnixStream::connect(STUB).inspect_err(pause).ok())?;
+        let mut stub =
+            (0..TRIES).find_map(|_| UnixStream::connect(STUB).inspect_err(pause).ok())?;
         loop {
             match program.lives_until_readable(&[&gdb, &stub])? {
                 0 => pass_on(&mut gdb, &mut stub)?,

@@ -43,14 +43,21 @@ fn x86_64_registers() -> String {
         ("fs_base gs_base k_gs_base cr0 orig_rax cr3 cr4 cr8 efer", 64, "int64"),
         ("st0 st1 st2 st3 st4 st5 st6 st7", 80, "i387_ext"),
         ("fctrl fstat ftag fiseg fioff foseg fooff fop", 32, "int32"),
-        ("xmm0 xmm1 xmm2 xmm3 xmm4 xmm5 xmm6 xmm7 xmm8 xmm9 xmm10 xmm11 xmm12 xmm13 xmm14 xmm15", 128, "uint128"),
+        (
+            "xmm0 xmm1 xmm2 xmm3 xmm4 xmm5 xmm6 xmm7 xmm8 xmm9 xmm10 xmm11 xmm12 xmm13 xmm14 xmm15",
+            128,
+            "uint128",
+        ),
         ("mxcsr", 32, "int32"),
     ];
-    let all = GROUPS.iter().flat_map(|(names, bits, kind)| names.split(' ').map(move |it| (it, bits, kind)));
+    let all = GROUPS
+        .iter()
+        .flat_map(|(names, bits, kind)| names.split(' ').map(move |it| (it, bits, kind)));
     let [mut core, mut linux] = [String::new(), String::new()];
     for (number, (name, bits, kind)) in all.enumerate() {
         let feature = if name == ORIG_RAX { &mut linux } else { &mut core };
-        *feature += &format!(r#"<reg name="{name}" bitsize="{bits}" type="{kind}" regnum="{number}"/>"#);
+        *feature +=
+            &format!(r#"<reg name="{name}" bitsize="{bits}" type="{kind}" regnum="{number}"/>"#);
     }
     format!(
         r#"<target><architecture>i386:x86-64</architecture>

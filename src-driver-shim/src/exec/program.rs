@@ -65,6 +65,11 @@ fn linker_of(image: &Image, wanted: Machine) -> Result<PathBuf> {
     let found = files.into_iter().find_map(|file| Some((Machine::of(&file).ok()?, file)));
     let (machine, file) =
         found.context("the image has no system/bin/linker64, which every 64-bit program needs")?;
-    ensure!(machine == wanted, "it is for {}, and the image is for {}", wanted.name(), machine.name());
+    ensure!(
+        machine == wanted,
+        "it is for {}, and the image is for {}",
+        wanted.name(),
+        machine.name()
+    );
     Ok(file)
 }

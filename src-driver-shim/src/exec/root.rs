@@ -149,7 +149,9 @@ fn place(path: &Path, entry: &Entry, tree: Option<OwnedFd>) -> Result<()> {
             fs::write(path, bytes)?;
             fs::set_permissions(path, Permissions::from_mode(0o755))?;
         }
-        (Entry::Cover(source), _) => mounts::attach(&read_only(&in_workshop(source.as_ref()))?, path)?,
+        (Entry::Cover(source), _) => {
+            mounts::attach(&read_only(&in_workshop(source.as_ref()))?, path)?
+        }
         (Entry::Over(upper), _) => {
             let layers = format!("lowerdir={}:{}", upper.display(), path.display());
             fs::create_dir_all(path)?;

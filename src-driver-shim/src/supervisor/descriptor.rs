@@ -18,6 +18,7 @@ use nix::sys::memfd::{memfd_create, MFdFlags};
 use nix::sys::stat::Mode;
 use nix::unistd::{ftruncate, sysconf, Pid, SysconfVar};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 const NAME: &str = "binder-shim";
@@ -50,16 +51,32 @@ fn address_of(file: FileId, tid: Pid) -> Option<u64> {
     u64::from_str_radix(line.split_once('-')?.0, 16).ok()
 }
 
+/// A cheap look that touches no file system: most mappings and epoll entries are of other files.
+fn target_of(call: &Call, fd: RawFd) -> Option<PathBuf> {
+    std::fs::read_link(format!("/proc/{}/fd/{fd}", call.trap.tid)).ok()
+}
+
+fn is_pipe(target: &Path) -> bool {
+    target.to_string_lossy().starts_with("pipe:")
+}
+
+/// A shortage of ours must not fail a call that may have nothing to do with Binder.
+fn pass_over_shortage(errno: Errno) -> nix::Result<Option<Found>> {
+    if errno != Errno::EMFILE {
+        return Err(errno);
+    }
+    shortage::explain(errno);
+    Ok(None)
+}
+
 impl Supervisor {
-    /// A cheap look that touches no file system: most mappings and epoll entries are of other files.
-    fn may_be_ours(&self, call: &Call, fd: RawFd) -> bool {
-        let Ok(target) = std::fs::read_link(format!("/proc/{}/fd/{fd}", call.trap.tid)) else {
-            return false;
-        };
-        let text = target.to_string_lossy();
-        text.starts_with("pipe:")
-            || text.strip_prefix("/memfd:").is_some_and(|it| it.starts_with(NAME))
-            || self.namespace.as_ref().is_some_and(|namespace| namespace.may_hold(&target))
+    fn may_be_ours(&self, target: &Path) -> bool {
+        is_pipe(target)
+            || target
+                .to_string_lossy()
+                .strip_prefix("/memfd:")
+                .is_some_and(|it| it.starts_with(NAME))
+            || self.namespace.as_ref().is_some_and(|namespace| namespace.may_hold(target))
     }
 
     /// Identifies descriptor `fd` of the caller. If it is Binder's, it is the pipe afterwards.
@@ -88,7 +105,11 @@ impl Supervisor {
     ) -> nix::Result<Option<Found>> {
         let entry = self.namespace.as_ref().and_then(|namespace| namespace.identify(&null));
         let Some(Entry::Device(context)) = entry else { return Ok(None) };
-        let (process, file) = match self.reopen(&null) {
+        // The flag means nothing to a null device. It spares a new one the search among all opens.
+        let flags = OFlag::from_bits_retain(fcntl(&null, FcntlArg::F_GETFL)?);
+        fcntl(&null, FcntlArg::F_SETFL(flags | OFlag::O_APPEND))?;
+        let known = flags.contains(OFlag::O_APPEND).then(|| self.reopen(&null)).flatten();
+        let (process, file) = match known {
             Some(known) => known,
             None => {
                 let original = null.try_clone().map_err(|_| Errno::EMFILE)?;
@@ -122,26 +143,25 @@ impl Supervisor {
         Some(())
     }
 
-    /// For a call that any program makes. A shortage of ours must not fail it, and is only said.
-    fn find_if_likely(&mut self, call: &Call, fd: RawFd) -> nix::Result<Option<Found>> {
-        if !self.may_be_ours(call, fd) {
-            return Ok(None);
-        }
-        match self.find(call, fd) {
-            Err(Errno::EMFILE) => _ = shortage::explain(Errno::EMFILE),
-            found => return found,
-        }
-        Ok(None)
-    }
-
     pub(super) fn before_epoll_add(&mut self, call: &Call) -> nix::Result<Answer> {
-        self.find_if_likely(call, call.trap.args[2] as RawFd)?;
+        let fd = call.trap.args[2] as RawFd;
+        if target_of(call, fd).is_some_and(|target| self.may_be_ours(&target)) {
+            self.find(call, fd).or_else(pass_over_shortage)?;
+        }
         Ok(Answer::Continue)
     }
 
     pub(super) fn before_map(&mut self, call: &Call) -> nix::Result<Answer> {
         let fd = call.trap.args[4] as RawFd;
-        if let Some(found) = self.find_if_likely(call, fd)? {
+        let Some(target) = target_of(call, fd).filter(|target| self.may_be_ours(target)) else {
+            return Ok(Answer::Continue);
+        };
+        let found = match self.find(call, fd) {
+            // No other pipe can be mapped either.
+            found if is_pipe(&target) => found?,
+            found => found.or_else(pass_over_shortage)?,
+        };
+        if let Some(found) = found {
             self.swap_in(call, fd, found)?;
         }
         Ok(Answer::Continue)

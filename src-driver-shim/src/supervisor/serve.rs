@@ -2,7 +2,7 @@
 
 use super::call::{Call, ProgramGroup};
 use super::shortage;
-use super::state::{Supervisor, ENDED, NEW_JOINER, PARENT, MONITOR, STATE, UNMAPPED, JOINER};
+use super::state::{Supervisor, ENDED, JOINER, MONITOR, NEW_JOINER, PARENT, STATE, UNMAPPED};
 use crate::driver::ProcessId;
 use crate::filter::{self, Trapped, OPEN_TERMINAL};
 use crate::parent::Parent;

@@ -65,7 +65,8 @@ impl Properties {
 
     pub fn share(area: PropertyArea, path: &Path) -> Result<Properties> {
         // Bionic refuses a file that others could write to.
-        let file = File::options().read(true).write(true).create_new(true).mode(0o444).open(path)?;
+        let file =
+            File::options().read(true).write(true).create_new(true).mode(0o444).open(path)?;
         file.set_len(PROPERTY_AREA_SIZE as u64)?;
         let mut shared = SharedMemory::new(file.as_fd(), PROPERTY_AREA_SIZE)?;
         shared.write(0, area.bytes());

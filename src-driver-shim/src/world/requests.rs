@@ -24,10 +24,20 @@ const PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
 pub enum Request {
-    Set { name: String, value: String },
+    Set {
+        name: String,
+        value: String,
+    },
     /// The sender is about to become this service. The answer is its domain, or empty.
-    Claim { service: String },
-    CheckAccess { source: String, target: String, class: String, permission: String },
+    Claim {
+        service: String,
+    },
+    CheckAccess {
+        source: String,
+        target: String,
+        class: String,
+        permission: String,
+    },
 }
 
 /// Serves the next connection. One that sends no whole request is closed.

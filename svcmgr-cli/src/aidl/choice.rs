@@ -73,7 +73,8 @@ pub fn to_serve(library: &Library, descriptor: &str, version: Option<u32>) -> Re
     }
     let newest = newest(library, descriptor)?;
     let before = choose(library, descriptor, || newest.version?.checked_sub(1));
-    let is_the_same = |it: &Choice| newest.hash.is_none() && it.hash.is_some() && it.schema == newest.schema;
+    let is_the_same =
+        |it: &Choice| newest.hash.is_none() && it.hash.is_some() && it.schema == newest.schema;
     Ok(before.ok().filter(is_the_same).unwrap_or(newest))
 }
 

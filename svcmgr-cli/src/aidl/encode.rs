@@ -15,9 +15,14 @@ use std::os::fd::AsRawFd;
 #[derive(Clone, Copy, Debug)]
 pub enum Binder<'a> {
     Null,
-    Service { name: &'a str, interface: &'a str },
+    Service {
+        name: &'a str,
+        interface: &'a str,
+    },
     /// A reply must have one of this interface, and the user has named none.
-    StandIn { interface: &'a str },
+    StandIn {
+        interface: &'a str,
+    },
 }
 
 pub type WriteBinder<'a> = &'a dyn Fn(Binder, &mut Parcel) -> Result<()>;
@@ -196,7 +201,9 @@ impl<'a> Encoder<'a> {
             (Shape::Binder(interface), false) if self.makes_up_objects => {
                 return (self.write_binder)(Binder::StandIn { interface }, &mut self.parcel)
             }
-            (Shape::FileDescriptor | Shape::ParcelFileDescriptor, false) if self.makes_up_objects => {
+            (Shape::FileDescriptor | Shape::ParcelFileDescriptor, false)
+                if self.makes_up_objects =>
+            {
                 return self.write(kind, &"/dev/null".into())
             }
             (Shape::Binder(_), _) => return (self.write_binder)(Binder::Null, &mut self.parcel),

@@ -278,7 +278,9 @@ impl Manager {
         priority: Priority,
     ) -> Result<()> {
         let arguments = |parcel: &mut Parcel| {
-            self.dialect().write_stability(parcel.str(name).object(object), stability).bool(isolated);
+            self.dialect()
+                .write_stability(parcel.str(name).object(object), stability)
+                .bool(isolated);
             if self.dialect().has_priorities() {
                 parcel.i32(priority.0);
             }

@@ -39,7 +39,12 @@ impl InterfaceOptions {
     }
 
     /// The version that the image's manifests declare a service with.
-    pub fn declared_version(&self, name: &str, dialect: Dialect, global: &GlobalOptions) -> Option<u32> {
+    pub fn declared_version(
+        &self,
+        name: &str,
+        dialect: Dialect,
+        global: &GlobalOptions,
+    ) -> Option<u32> {
         let recipe = self.overlays.over(&self.root);
         let image = match self.root.is_empty() {
             true => default_image(recipe, global).ok()??,

@@ -34,7 +34,10 @@ fn apex_of(program: &str) -> Option<&str> {
 impl LinkerConfig {
     pub fn of(image: &Image) -> LinkerConfig {
         let detected = crate::detect(image, Partition::System);
-        LinkerConfig::as_of(image, detected.map_or(Release::V16, |it| it.protocol.dialect().release))
+        LinkerConfig::as_of(
+            image,
+            detected.map_or(Release::V16, |it| it.protocol.dialect().release),
+        )
     }
 
     pub(super) fn as_of(image: &Image, release: Release) -> LinkerConfig {

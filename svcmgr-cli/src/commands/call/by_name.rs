@@ -25,12 +25,14 @@ pub fn run(
     notes.extend(method.file.iter().map(|_| format!("{} is code {code} in {file}", method.name)));
     let manager = callee.manager;
     let is_stable = || {
-        schema.is_vintf_stable || manager.stability(&callee.name).is_ok_and(|it| it == Stability::Vintf)
+        schema.is_vintf_stable
+            || manager.stability(&callee.name).is_ok_and(|it| it == Stability::Vintf)
     };
     let write_binder = |binder: Binder, parcel: &mut Parcel| match binder {
         // A HAL may call only a stable callback, and no manifest lets one be registered as such.
         Binder::Service { name, interface } if interface != "IBinder" && is_stable() => {
-            let handle = manager.check(name)?.with_context(|| format!("there is no service {name}"))?;
+            let handle =
+                manager.check(name)?.with_context(|| format!("there is no service {name}"))?;
             callee.dialect.write_stability(parcel.object(Object::Remote(handle)), Stability::Vintf);
             Ok(())
         }

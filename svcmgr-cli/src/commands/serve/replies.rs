@@ -13,13 +13,15 @@ pub struct MethodName {
 
 impl MethodName {
     fn new(text: &str) -> MethodName {
-        let (interface, method) = text.rsplit_once('.').map_or((None, text), |it| (Some(it.0), it.1));
+        let (interface, method) =
+            text.rsplit_once('.').map_or((None, text), |it| (Some(it.0), it.1));
         MethodName { interface: interface.map(String::from), method: method.into() }
     }
 
     /// With no interface, it is a method of a service that has a name.
     pub fn may_be_of(&self, schema: &Schema, is_named: bool) -> bool {
-        let is_meant = |name: &String| format!(".{}", schema.descriptor).ends_with(&format!(".{name}"));
+        let is_meant =
+            |name: &String| format!(".{}", schema.descriptor).ends_with(&format!(".{name}"));
         self.interface.as_ref().map_or(is_named, is_meant)
     }
 

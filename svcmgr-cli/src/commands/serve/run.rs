@@ -54,7 +54,9 @@ fn serve<O: Objects>(
             meta::PING | meta::SYSPROPS => Ok(Answer::default()),
             meta::INTERFACE => Ok(Answer::with(|it| it.str(objects.descriptor(object)))),
             meta::DEBUG_PID => Ok(Answer::with(|it| it.i32(pid as i32))),
-            meta::EXTENSION => Ok(Answer::with(|it| manager.dialect().write_binder(it, Object::Null))),
+            meta::EXTENSION => {
+                Ok(Answer::with(|it| manager.dialect().write_binder(it, Object::Null)))
+            }
             meta::DUMP => {
                 let name = arguments.names.get(object.0).map_or("", |name| name);
                 dump(&call, &format!("{name}: {} {}", O::VERB, counted(answered, "call")))
@@ -67,7 +69,8 @@ fn serve<O: Objects>(
         };
         if call.header.flags & abi::TF_ONE_WAY == 0 {
             // A caller that has gone, or has no room, loses only its own reply.
-            let _ = connection.reply(answer.as_ref().map(|it| &it.parcel).map_err(|&status| status));
+            let _ =
+                connection.reply(answer.as_ref().map(|it| &it.parcel).map_err(|&status| status));
         }
         connection.release(&call)?;
     }

@@ -38,7 +38,8 @@ fn descriptor_of(name: &str, arguments: &Arguments, interfaces: &Interfaces) -> 
     let name = ServiceName::new(name);
     ensure!(!name.is_hidl(), "{name} is a HIDL name, and a stand-in has an AIDL interface");
     let in_the_name = || name.hal().map(|_| name.interface());
-    let found = arguments.interface.clone().or_else(in_the_name).or_else(|| interfaces.only_descriptor());
+    let found =
+        arguments.interface.clone().or_else(in_the_name).or_else(|| interfaces.only_descriptor());
     found.with_context(|| format!("the name {name} does not show its interface: give --interface"))
 }
 
@@ -82,7 +83,8 @@ impl<'a> StandIn<'a> {
                 let is_of_its_package = package(name) == package(&owner.schema.descriptor);
                 let version = owner.version.filter(|_| is_of_its_package);
                 let choice = (name != "IBinder").then(|| interfaces.to_serve(name, version).ok());
-                let (mut schema, hash) = choice.flatten().map(|it| (it.schema, it.hash)).unwrap_or_default();
+                let (mut schema, hash) =
+                    choice.flatten().map(|it| (it.schema, it.hash)).unwrap_or_default();
                 schema.is_vintf_stable |= owner.schema.is_vintf_stable;
                 returned.push(Served { name: name.into(), is_named: false, schema, version, hash });
             }
@@ -116,7 +118,9 @@ impl<'a> StandIn<'a> {
                 None => bail!("{} returns nothing. The method is: {method}", method.name),
                 Some(name) => {
                     let argument = outputs(&method).find(|it| it.name == *name);
-                    &argument.with_context(|| format!("{method} has no `out` argument {name}"))?.kind
+                    &argument
+                        .with_context(|| format!("{method} has no `out` argument {name}"))?
+                        .kind
                 }
             };
             // A service that it names may come later.
@@ -129,10 +133,12 @@ impl<'a> StandIn<'a> {
 
     fn write_binder(&self, binder: Binder, parcel: &mut Parcel) -> Result<()> {
         let number = match binder {
-            Binder::Service { name, .. } => match self.arguments.names.iter().position(|it| it == name) {
-                Some(own) => Some(ObjectNumber(own)),
-                None => return self.manager.write_service(name, parcel),
-            },
+            Binder::Service { name, .. } => {
+                match self.arguments.names.iter().position(|it| it == name) {
+                    Some(own) => Some(ObjectNumber(own)),
+                    None => return self.manager.write_service(name, parcel),
+                }
+            }
             Binder::StandIn { interface } => self.returned_object(interface),
             Binder::Null => None,
         };
@@ -146,7 +152,12 @@ impl<'a> StandIn<'a> {
         Ok(())
     }
 
-    fn reply(&self, served: &Served, method: &Method, received: &[(String, Value)]) -> Result<Answer> {
+    fn reply(
+        &self,
+        served: &Served,
+        method: &Method,
+        received: &[(String, Value)],
+    ) -> Result<Answer> {
         let is_for_it = |name: &MethodName| name.is(&served.schema, served.is_named, method);
         if let Some(failure) = self.arguments.fail.iter().rfind(|it| is_for_it(&it.name)) {
             return Ok(Answer::with(|parcel| failure.write(parcel)));
@@ -222,7 +233,8 @@ impl Objects for StandIn<'_> {
     }
 
     fn answer(&self, call: &Message, out: &mut Output) -> Result<Answer, Status> {
-        let served = self.objects.get(ObjectNumber::of_target(call).0).ok_or(Status::DEAD_OBJECT)?;
+        let served =
+            self.objects.get(ObjectNumber::of_target(call).0).ok_or(Status::DEAD_OBJECT)?;
         let Served { name, schema, .. } = served;
         let code = call.header.code;
         let refuse = |out: &Output, status: Status, why: String| {
@@ -230,13 +242,20 @@ impl Objects for StandIn<'_> {
             status
         };
         let interface = &schema.descriptor;
-        let reader = after_token(call, interface)
-            .ok_or_else(|| refuse(out, Status::BAD_TYPE, format!("the call is not for {interface}")))?;
+        let reader = after_token(call, interface).ok_or_else(|| {
+            refuse(out, Status::BAD_TYPE, format!("the call is not for {interface}"))
+        })?;
         let method = served.method(code).filter(Method::has_signature).ok_or_else(|| {
-            refuse(out, Status::UNKNOWN_TRANSACTION, format!("no such method of {interface} is known"))
+            refuse(
+                out,
+                Status::UNKNOWN_TRANSACTION,
+                format!("no such method of {interface} is known"),
+            )
         })?;
         let received = aidl::decode_arguments(schema, &method, self.manager.dialect(), reader)
-            .map_err(|error| refuse(out, Status::BAD_VALUE, format!("it does not fit {method}: {error:#}")))?;
+            .map_err(|error| {
+                refuse(out, Status::BAD_VALUE, format!("it does not fit {method}: {error:#}"))
+            })?;
         print_call(call, name, &method, &received, out);
         self.reply(served, &method, &received).map_err(|error| {
             refuse(out, Status::UNKNOWN_ERROR, format!("{method} needs a --reply: {error:#}"))
@@ -244,7 +263,13 @@ impl Objects for StandIn<'_> {
     }
 }
 
-fn print_call(call: &Message, name: &str, method: &Method, received: &[(String, Value)], out: &mut Output) {
+fn print_call(
+    call: &Message,
+    name: &str,
+    method: &Method,
+    received: &[(String, Value)],
+    out: &mut Output,
+) {
     // The driver does not say who has sent a one-way call.
     let pid = Some(call.header.sender_pid).filter(|&pid| pid != 0);
     let line = json!({

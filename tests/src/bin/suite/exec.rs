@@ -5,6 +5,7 @@ use black_box::images::{apex_manifest, make_apex, make_ext4};
 use black_box::process::*;
 use black_box::sys;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 
 scenarios![
     an_images_program_calls_the_daemon: Shim Namespace,
@@ -12,33 +13,39 @@ scenarios![
     later_images_and_overlays_lie_over_it: Shim Namespace,
     its_linker_looks_where_lint_does: Shim Namespace,
     its_log_status_and_signal_pass_through: Shim Namespace,
+    a_crash_gives_a_backtrace: Shim Namespace,
+    a_debugger_attaches_with_symbols: Shim Namespace,
+    files_go_in_and_out: Shim Namespace,
     its_calls_carry_its_label: Shim Namespace,
     what_cannot_run_is_told_why: Shim Namespace,
     an_ordinary_user_needs_only_namespaces: Shim OwnShim Namespace,
 ];
 
-const MACHINES: [(&str, &str); 2] = [
+pub const MACHINES: [(&str, &str); 2] = [
     ("x86_64", "/lib64/ld-linux-x86-64.so.2"),
     ("aarch64", "/usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1"),
 ];
 
 /// An image for each machine, in a directory of the machine's name.
 fn write_images() {
+    MACHINES.into_iter().for_each(write_image);
+}
+
+pub fn write_image((machine, linker): (&str, &str)) {
     std::env::set_var("XDG_CACHE_HOME", std::env::current_dir().unwrap().join("cache"));
     write("./guest.c", include_str!("../../../guest.c"));
-    for (machine, linker) in MACHINES {
-        write(format!("{machine}/system/bin/bootstrap/linker64"), std::fs::read(linker).unwrap());
-        write(format!("{machine}/system/build.prop"), "ro.product.name=lab");
-        write(
-            format!("{machine}/system/etc/init/a.rc"),
-            "on post-fs-data\n    mkdir /data/misc/lab 0700\n    mkdir /data/../x",
-        );
-        let options = "-O1 -w -ffreestanding -fno-stack-protector -nostdlib -fuse-ld=lld -fPIC -pie -Wl,-z,undefs,--export-dynamic,--unresolved-symbols=ignore-all";
-        // The linker takes the undefined functions from a stand-in, and the preload then overrides it.
-        write("./stubs.c", "void ioctl() {} void open() {} void connect() {} void writev() {}");
-        let clang = format!("clang --target={machine}-linux-gnu {options}");
-        run(&format!("{clang} -shared stubs.c -Wl,-soname,/dev/.shim/preload.so -o stubs.so && {clang} guest.c stubs.so -o {machine}/system/bin/guest")).exits(0);
-    }
+    write(format!("{machine}/system/bin/bootstrap/linker64"), std::fs::read(linker).unwrap());
+    write(format!("{machine}/system/build.prop"), "ro.product.name=lab");
+    write(
+        format!("{machine}/system/etc/init/a.rc"),
+        "on post-fs-data\n    mkdir /data/misc/lab 0700\n    mkdir /data/../x",
+    );
+    let options = "-O1 -w -ffreestanding -funwind-tables -fno-stack-protector -nostdlib -fuse-ld=lld -fPIC -pie -Wl,-z,undefs,--export-dynamic,--unresolved-symbols=ignore-all,--dynamic-linker=/system/bin/linker64";
+    // The linker takes the undefined functions from a stand-in, and the preload then overrides it.
+    let stubs = ["ioctl", "open", "connect", "writev", "selinux_check_access"];
+    write("./stubs.c", stubs.map(|name| format!("void {name}() {{}}\n")).concat());
+    let clang = format!("clang --target={machine}-linux-gnu {options}");
+    run(&format!("{clang} -shared stubs.c -Wl,-soname,/dev/.shim/preload.so -o stubs.so && {clang} guest.c stubs.so -o {machine}/system/bin/guest")).exits(0);
 }
 
 fn exec(machine: &str, words: &str) -> Finished {
@@ -92,7 +99,7 @@ fn it_sees_the_image_and_changes_nothing() {
 }
 
 fn later_images_and_overlays_lie_over_it() {
-    write_images();
+    write_image(MACHINES[0]);
     let (machine, _) = MACHINES[0];
     write(format!("{machine}/vendor/etc/word"), "replaced");
     write("later/vendor/etc/word", "from the later image");
@@ -106,28 +113,152 @@ fn later_images_and_overlays_lie_over_it() {
 }
 
 fn its_linker_looks_where_lint_does() {
-    write_images();
+    write_image(MACHINES[0]);
     let (machine, _) = MACHINES[0];
     write(format!("{machine}/system/etc/llndk.libraries.txt"), "libshared.so");
     write(format!("{machine}/vendor/build.prop"), "ro.vndk.version=34");
-    write(format!("{machine}/vendor/lib64/libbinder.so"), "");
-    write(format!("{machine}/vendor/lib64/vndk/libextended.so"), "");
+    write(format!("{machine}/vendor/lib64/libown.so"), "");
+    for library in ["libshared", "libbinder", "libonly_the_systems"] {
+        write(format!("{machine}/system/lib64/{library}.so"), "");
+    }
     run(&format!("install -D {machine}/system/bin/guest {machine}/vendor/bin/guest")).exits(0);
-    exec(machine, "/vendor/bin/guest cat /linkerconfig/ld.config.txt")
-        .exits(0)
-        .says("namespace.default.search.paths = /vendor/lib64:/vendor/lib64/vndk\n")
-        .says(":libshared.so\n");
+    run(&format!("cp {machine}/system/bin/guest mine")).exits(0);
+    let setting = |program: &str, key: &str| {
+        let text =
+            exec(machine, &format!("{program} cat /linkerconfig/ld.config.txt")).exits(0).out;
+        let value = text.lines().find_map(|it| it.strip_prefix(&format!("namespace.{key} = ")));
+        Vec::from_iter(value.unwrap_or_default().split(':').map(String::from))
+    };
+    let has = |program, key, word: &str| setting(program, key).iter().any(|it| it == word);
+    let vendors = "/vendor/bin/guest";
+    assert!(has(vendors, "default.search.paths", "/vendor/lib64"));
+    assert!(!has(vendors, "default.search.paths", "/system/lib64"));
+    assert!(has(vendors, "default.link.system.shared_libs", "libshared.so"));
+    assert!(!has(vendors, "default.link.system.shared_libs", "libonly_the_systems.so"));
+    assert!(!has(vendors, "default.link.system.allow_all_shared_libs", "true"));
+    // The image lacks its VNDK. The system's libraries stand in, but only those that a VNDK has.
+    assert!(has(vendors, "vndk.search.paths", "/system/lib64"));
+    assert_eq!(setting(vendors, "default.link.vndk.shared_libs"), ["libbinder.so"]);
+    assert!(!has("guest", "default.search.paths", "/vendor/lib64"));
+    assert!(has("guest", "sphal.search.paths", "/vendor/lib64"));
+    for directory in ["/data/local/host", "/system/lib64", "/vendor/lib64"] {
+        assert!(has("./mine", "default.search.paths", directory));
+    }
 }
 
 fn its_log_status_and_signal_pass_through() {
     write_images();
+    let hostile = "é\x1b[2J\u{9b}\u{202e}\u{feff}\r\x7f\tend";
+    let escaped = "é\\u{1b}[2J\\u{9b}\\u{202e}\\u{feff}\\r\\u{7f}\tend";
     for (machine, _) in MACHINES {
-        assert_eq!(exec(machine, "guest log").exits(0).err, "F tag: Check failed\n");
+        let log = |words: &str| exec(machine, &format!("guest {words}")).exits(0).err;
+        assert_eq!(
+            log(&format!("log '{hostile}\nE forged: x\n'")),
+            format!("F tag: {escaped}\nF tag: E forged: x\n")
+        );
+        assert_eq!(log(&format!("kmsg '<3>{hostile}'")), format!("E kmsg: {escaped}\n"));
+        assert_eq!(log(r#"log "$(printf '\300\233\342')""#), "F tag: \u{fffd}\u{fffd}\u{fffd}\n");
+        assert_eq!(
+            log(&format!("log {}", "é".repeat(2000))),
+            format!("F tag: {}\n", "é".repeat(2000))
+        );
         exec(machine, "guest exit").exits(7);
         let mut aborted =
             Running::start(&format!("binder-shim exec --image {machine} guest abort"));
         assert_eq!(aborted.status().signal(), Some(libc::SIGABRT));
     }
+}
+
+/// The address, the file and the function of each frame.
+fn frames(log: &str) -> Vec<(u64, String, String)> {
+    let frame = |line: &str| {
+        let words = Vec::from_iter(
+            line.trim_start().strip_prefix('#')?.split([' ', '(', '+']).filter(|it| !it.is_empty()),
+        );
+        let function = words.get(4).unwrap_or(&"").to_string();
+        Some((u64::from_str_radix(words[2], 16).unwrap(), words[3].into(), function))
+    };
+    log.lines().filter_map(frame).collect()
+}
+
+fn a_crash_gives_a_backtrace() {
+    write_images();
+    for (machine, _) in MACHINES {
+        let crash = |verb| {
+            let mut guest =
+                Running::start(&format!("binder-shim exec --image {machine} guest {verb}"));
+            assert_eq!(guest.status().signal(), Some(libc::SIGSEGV));
+            guest.log()
+        };
+        let functions = |log: &str| Vec::from_iter(frames(log).into_iter().take(3).map(|it| it.2));
+        let log = crash("break");
+        assert!(
+            log.contains("has crashed with SIGSEGV at address 0x8:") && !log.contains("qemu"),
+            "{log}"
+        );
+        assert_eq!(functions(&log), ["inner", "outer", "run"], "{log}");
+        let guest = format!("{machine}/system/bin/guest");
+        for (address, file, function) in frames(&log).into_iter().take(3) {
+            assert_eq!(file, "/system/bin/guest");
+            let by_llvm = run(&format!("llvm-addr2line -f -e {guest} {address:#x}")).exits(0);
+            assert_eq!(by_llvm.out.lines().next(), Some(&*function));
+        }
+        assert_eq!(functions(&crash("jump")), ["", "outer", "run"]);
+
+        // Android strips its files, and keeps their symbols compressed in a section.
+        run(&format!(
+            "llvm-objcopy --only-keep-debug {guest} symbols && xz -f symbols && llvm-strip {guest}"
+        ))
+        .exits(0);
+        assert_eq!(functions(&crash("break")), ["", "", ""]);
+        run(&format!("llvm-objcopy --add-section .gnu_debugdata=symbols.xz {guest}")).exits(0);
+        assert_eq!(functions(&crash("break")), ["inner", "outer", "run"]);
+    }
+}
+
+fn a_debugger_attaches_with_symbols() {
+    write_images();
+    for (machine, _) in MACHINES {
+        run(&format!("chmod -x {machine}/system/bin/guest")).exits(0);
+        let guest =
+            Running::start(&format!("binder-shim exec --image {machine} --gdb 0 guest break"));
+        let guest = guest.once_it_says("attach.gdb\n");
+        let log = guest.log();
+        let (_, command) = log.trim_end().rsplit_once("binder-shim: ").unwrap();
+        let session =
+            run(&format!("{command} -batch -ex continue -ex backtrace -ex 'info symbol writev'"));
+        session.exits(0).says("SIGSEGV").says(" in inner (").says(" in outer (").says("preload.so");
+    }
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = taken.local_addr().unwrap().port();
+    exec("x86_64", &format!("--gdb {port} guest exit")).exits(125).says("cannot listen on port");
+}
+
+fn files_go_in_and_out() {
+    write_image(MACHINES[0]);
+    let exec = |words: &str| exec(MACHINES[0].0, words);
+    write("fake/speed", "42");
+    write("x86_64/vendor/etc/kept", "the image's");
+    for guest in
+        ["/sys/class/fan/0:1", "/vendor/etc/fan", "/data/fan", "/etc/fan", "/dev/fan", "/fan"]
+    {
+        exec(&format!("--bind fake:{guest} guest cat {guest}/speed")).exits(0).says("42");
+    }
+    exec("--bind fake:/vendor/etc/fan guest cat /vendor/etc/kept").exits(0).says("the image's");
+    exec("--bind fake:/vendor/etc/fan guest write /vendor/etc/kept").exits(1);
+    exec("--bind fake/speed:/vendor/etc/kept guest cat /vendor/etc/kept").exits(0).says("42");
+    exec("--bind fake:/sys/class/fan guest write /sys/class/fan/report").exits(0);
+    assert!(Path::new("fake/report").exists() && !Path::new("x86_64/vendor/etc/fan").exists());
+    exec("--bind fake:/vendor/etc/kept guest exit")
+        .exits(125)
+        .says("one of the two is a directory");
+    exec("--bind absent:/a guest exit").exits(125).says("cannot find absent");
+    exec("--bind fake:a guest exit").exits(125).says("absolute path");
+
+    exec("--data kept/data guest write /data/misc/lab/new").exits(0);
+    exec("--data kept/data guest cat /data/misc/lab/new").exits(0);
+    exec("guest set a.b c").exits(0);
+    exec("guest set ro.product.name other").exits(1);
 }
 
 fn its_calls_carry_its_label() {

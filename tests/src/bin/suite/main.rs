@@ -14,6 +14,7 @@ macro_rules! scenarios {
 
 mod access;
 mod aidl;
+mod boot;
 mod by_name;
 mod chain;
 mod cli;
@@ -46,6 +47,7 @@ mod selinux;
 mod shim;
 mod shim_files;
 mod shim_limits;
+mod stand_in;
 mod startup;
 mod unpacking;
 mod vintf;
@@ -63,6 +65,7 @@ fn main() -> std::process::ExitCode {
         shim_files::SCENARIOS,
         shim_limits::SCENARIOS,
         exec::SCENARIOS,
+        boot::SCENARIOS,
         monitor::SCENARIOS,
         startup::SCENARIOS,
         image::SCENARIOS,
@@ -80,6 +83,7 @@ fn main() -> std::process::ExitCode {
         by_name::SCENARIOS,
         from_image::SCENARIOS,
         returned_objects::SCENARIOS,
+        stand_in::SCENARIOS,
         hangs::SCENARIOS,
         diagnosis::SCENARIOS,
         doctor::SCENARIOS,

@@ -9,6 +9,7 @@ use black_box::selinux::{hang_up, in_domain, with_shim_label, BASE_POLICY};
 scenarios![
     what_cannot_be_decided_is_denied: Shim,
     constraints_are_honoured: Shim,
+    a_cil_file_adds_to_an_image: Shim,
     can_answers_as_the_daemon_does: Shim,
     each_printed_rule_and_label_mends: Shim,
     no_rule_is_offered_that_the_policy_cannot_take: Shim,
@@ -110,6 +111,19 @@ fn what_cannot_be_decided_is_denied() {
     bytes[16] = 99;
     write("./newer", bytes);
     refused("newer").says("version 99");
+}
+
+fn a_cil_file_adds_to_an_image() {
+    write_image("(type mine) (roletype r mine)");
+    write("./mine.cil", "(allow mine service_manager_service (service_manager (find)))");
+    let can =
+        |options| run(&format!("svcmgr --android 14 can mine find manager --root root {options}"));
+    can("--sepolicy root").exits(1);
+    can("--sepolicy root --sepolicy mine.cil").exits(0);
+    let _daemon = daemon("--android 14 --root root --sepolicy mine.cil --sepolicy root");
+    run("binder-shim as mine -- svcmgr check manager").exits(0);
+    write("bare/system/build.prop", "");
+    can("--sepolicy bare --sepolicy mine.cil").exits(2).says("has no plat_sepolicy.cil");
 }
 
 fn constraints_are_honoured() {

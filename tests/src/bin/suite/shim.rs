@@ -17,6 +17,7 @@ scenarios![
     a_second_terminal_joins: OwnShim,
     other_users_cannot_join: OwnShim Root,
     trace_names_calls: OwnShim,
+    trace_names_a_bad_free: OwnShim,
     a_forbidding_host_is_explained: OwnShim,
     a_strict_ptrace_scope_is_explained: Kernel,
     an_idle_shim_sleeps: OwnShim,
@@ -182,6 +183,18 @@ fn trace_names_calls() {
         .says("status UNKNOWN_TRANSACTION")
         .says(": dead");
     assert!(!traced.err.contains('\u{1b}'));
+}
+
+fn trace_names_a_bad_free() {
+    // The scenario runs itself again, as the program that is traced.
+    if std::env::var_os("BINDER_SHIM").is_some() {
+        return black_box::raw::Binder::open("/dev/binder", 4096)
+            .write(&black_box::raw::free(0x1230));
+    }
+    let suite = std::env::current_exe().unwrap();
+    let again = format!("{} --one shim::trace_names_a_bad_free", suite.display());
+    let traced = run(&format!("binder-shim run --trace {again}")).exits(0);
+    traced.says("binder suite[").says("BC_FREE_BUFFER 0x1230: no buffer begins there");
 }
 
 fn a_forbidding_host_is_explained() {

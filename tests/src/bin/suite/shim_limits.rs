@@ -18,6 +18,7 @@ scenarios![
     objects_and_handles: Shim,
     nested_calls: Shim,
     opens: Shim,
+    its_own_descriptors: Shim OwnShim,
     devices: Shim,
     joiners: Shim OwnShim,
 ];
@@ -122,7 +123,7 @@ fn nested_calls() {
 
 fn opens() {
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
-    assert!(most > 13_000, "the shim needs three descriptors for each open: raise ulimit -Hn");
+    assert!(most > 17_000, "the shim needs four descriptors for each open: raise ulimit -Hn");
     setrlimit(Resource::RLIMIT_NOFILE, most, most).unwrap();
     let open = || {
         let file = std::fs::File::open("/dev/binder").map_err(|_| Errno::last())?;
@@ -133,6 +134,23 @@ fn opens() {
     assert_eq!(open().err(), Some(Errno::ENFILE));
     all.pop();
     until("there is room again", || open().is_ok());
+}
+
+/// Under this limit, a shim that kept one for each program would fail before the end of the loop.
+fn its_own_descriptors() {
+    write(
+        "./script",
+        "servicemanager & svcmgr wait manager
+        for _ in $(seq 60); do svcmgr check manager || exit 9; done
+        for name in $(seq 20); do svcmgr serve $name 2>>errors & pids=\"$pids $!\"; done
+        until test -s errors; do sleep 0.05; done
+        kill $pids; wait $pids; svcmgr check manager",
+    );
+    let limited = run("ulimit -n 64; binder-shim run --end-all sh script").exits(0);
+    let limited = limited.says("the shim has used all of its 64 file descriptors");
+    assert_eq!(limited.err.matches("file descriptors").count(), 1);
+    assert!(read("errors").contains("Too many open files"));
+    assert!(!read("errors").contains("not a Binder device"), "{}", read("errors"));
 }
 
 fn devices() {
