@@ -18,7 +18,7 @@ unexport OUT
 endif
 
 .PHONY: run build install demo check lint lint-fuzz test test-unit test-shim test-kernel test-selinux test-shipping bench soak dist deb
-.PHONY: android test-android test-init test-linker test-interfaces test-compilers packages build-checked build-measured
+.PHONY: android test-android test-init test-linker test-laptop test-interfaces test-compilers packages build-checked build-measured
 .PHONY: bench-android bench-images bench-exec bench-interfaces
 
 run: build
@@ -74,7 +74,7 @@ test-selinux: build-checked
 test-shipping: build-checked
 	tests/shipping/run
 
-# These are not part of `test`: four need an image, and the last rustup or micromamba.
+# These are not part of `test`: five need an image, and the last rustup or micromamba.
 test-android:
 	@tests/android/run "$(ROOT)" $(PROPS)
 	@tests/android/init "$(ROOT)" $(PROPS)
@@ -85,6 +85,9 @@ test-init:
 
 test-linker:
 	@tests/android/linker "$(ROOT)" $(PROPS)
+
+test-laptop: build-checked
+	@PATH="$(CURDIR)/target/checked:$$PATH" tests/android/laptop "$(ROOT)"
 
 test-interfaces:
 	$(CARGO) build $(CHECKED) -p svcmgr

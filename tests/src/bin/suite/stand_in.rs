@@ -30,7 +30,7 @@ const GET_VERSION: u32 = 0xff_ffff;
 const GET_HASH: u32 = 0xff_fffe;
 
 fn serve(words: &str) -> Running {
-    Running::start(&format!("svcmgr serve --aidl aidl {words}")).once_it_says("serving")
+    Running::start(&format!("svcmgr serve --aidl aidl {words}")).once_it_says("pid")
 }
 
 fn call(client: &mut Client, name: &str, code: u32, arguments: Data) -> Reply {
