@@ -60,7 +60,7 @@ pub fn start(launch: Launch) -> Result<(Listener, Parent)> {
     nix::sys::prctl::set_child_subreaper(true)?;
     let (to_child, to_parent) = UnixStream::pair()?;
     let Some(child) = sys::fork()? else {
-        drop(to_child);
+        drop((to_child, to_foreground));
         if ignored_children {
             sys::ignore_signal(Signal::SIGCHLD);
         }

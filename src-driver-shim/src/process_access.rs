@@ -1,7 +1,7 @@
-//! Reaching into a program: directly, or through the parent that started it.
+//! Reaching into a program: directly, or through the parent of the command that it came from.
 //!
 //! Under Yama only an ancestor may touch a process's memory and descriptors, and the driver is no
-//! ancestor of a program that came by `join`. That program's parent then does it on request.
+//! ancestor of a program that came by `join`. That command's parent then does it on request.
 
 use crate::sys::{self, Listener};
 use nix::errno::Errno;

@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 /// As in init, a service that has failed is not started again sooner than this, but by its own name.
 const RESTART_PERIOD: Duration = Duration::from_secs(5);
 /// After this long it is said that a service has not registered the name.
-const LONG_START: Duration = Duration::from_secs(10);
+const SECONDS_TO_REGISTER: u64 = 10;
 /// Programs choose the names.
 const MOST_NAMES: usize = 4096;
 const STOP_MILLIS: u16 = 2000;
@@ -32,13 +32,14 @@ const HIDL_IS_READY: &str = "hwservicemanager.ready";
 struct Process {
     pid: Pid,
     pidfd: OwnedFd,
+    started: Instant,
     /// None for one that the user has run with `exec --service`.
     child: Option<Child>,
 }
 
 impl Process {
     fn new(pid: Pid, child: Option<Child>) -> Result<Process> {
-        Ok(Process { pid, pidfd: sys::pidfd_open(pid)?, child })
+        Ok(Process { pid, pidfd: sys::pidfd_open(pid)?, started: Instant::now(), child })
     }
 
     fn of_child(child: Child) -> Result<Process> {
@@ -59,8 +60,8 @@ impl Process {
 #[derive(Debug)]
 struct Wanted {
     servers: Vec<String>,
-    /// Since when it has waited for a server that runs. None once that has been said.
-    since: Option<Instant>,
+    /// Whether it has been said that the server runs, and has not registered the name.
+    is_reported: bool,
 }
 
 #[derive(Debug)]
@@ -153,15 +154,18 @@ impl Services {
         }
         let wanted = match self.wanted.entry(name.into()) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(Wanted {
-                servers: self.servers.of_name(name)?,
-                since: Some(Instant::now()),
-            }),
+            Entry::Vacant(new) => {
+                new.insert(Wanted { servers: self.servers.of_name(name)?, is_reported: false })
+            }
         };
-        if let Some(server) = wanted.servers.iter().find(|it| self.running.contains_key(*it)) {
-            if wanted.since.take_if(|since| since.elapsed() >= LONG_START).is_some() {
-                let seconds = LONG_START.as_secs();
-                warn(format_args!("{server} runs, but has not registered {name} in {seconds} s"));
+        let running = wanted.servers.iter().find_map(|it| self.running.get_key_value(it));
+        if let Some((server, process)) = running {
+            let seconds = process.started.elapsed().as_secs();
+            if seconds >= SECONDS_TO_REGISTER && !wanted.is_reported {
+                warn(format_args!(
+                    "{server} has run for {seconds} s, and has not registered {name}"
+                ));
+                wanted.is_reported = true;
             }
             return Ok(());
         }
@@ -173,7 +177,7 @@ impl Services {
         if last_failure(&server).is_some_and(|failure| failure.elapsed() < RESTART_PERIOD) {
             return Ok(());
         }
-        wanted.since = Some(Instant::now());
+        wanted.is_reported = false;
         self.start(&server)?;
         warn(format_args!("starting {server} for {name}"));
         Ok(())

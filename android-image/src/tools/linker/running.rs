@@ -69,6 +69,8 @@ fn settings(image: &Image, section: &Section, namespace: &Namespace) -> Vec<(Str
         namespace.directories.push("/system/lib64".into());
         namespace.link(SYSTEM, Shared::All);
     }
+    let shared = namespace.directories.iter().flat_map(|it| links_to_shared_apex(image, it));
+    namespace.link(SYSTEM, Shared::Only(shared.collect()));
     let mut settings = vec![("visible".into(), "true".into())];
     if !namespace.directories.is_empty() {
         settings.push(("search.paths".into(), namespace.directories.join(":")));
@@ -91,6 +93,17 @@ fn settings(image: &Image, section: &Section, namespace: &Namespace) -> Vec<(Str
         settings.push(("links".into(), linked.join(",")));
     }
     settings
+}
+
+/// Google's APEXes have links in place of their common libraries, into a directory that apexd
+/// fills at boot. The system's copies stand in for those too.
+fn links_to_shared_apex(image: &Image, directory: &str) -> Vec<String> {
+    let is_such_a_link = |name: &String| {
+        let target = image.real_path(format!("{directory}/{name}"));
+        target.is_some_and(|it| it.starts_with("/apex/sharedlibs"))
+    };
+    let names = directory.starts_with("/apex/").then(|| image.names_in(directory));
+    names.into_iter().flatten().filter(is_such_a_link).collect()
 }
 
 /// None stands for all.

@@ -123,6 +123,11 @@ fn its_linker_looks_where_lint_does() {
     }
     run(&format!("install -D {machine}/system/bin/guest {machine}/vendor/bin/guest")).exits(0);
     run(&format!("cp {machine}/system/bin/guest mine")).exits(0);
+    write(format!("{machine}/system/apex/com.android.vndk.v34.apex"), "");
+    write("payload/apex_manifest.pb", apex_manifest("com.lab"));
+    run("mkdir payload/lib64; ln -s /apex/sharedlibs/lib64/libbase.so/0/libbase.so payload/lib64")
+        .exits(0);
+    make_apex("payload", make_ext4, &format!("{machine}/system/apex/com.lab.apex"));
     let setting = |program: &str, key: &str| {
         let text =
             exec(machine, &format!("{program} cat /linkerconfig/ld.config.txt")).exits(0).out;
@@ -140,6 +145,7 @@ fn its_linker_looks_where_lint_does() {
     assert!(has(vendors, "vndk.search.paths", "/system/lib64"));
     assert_eq!(setting(vendors, "default.link.vndk.shared_libs"), ["libbinder.so"]);
     assert!(!has("guest", "default.search.paths", "/vendor/lib64"));
+    assert!(has("guest", "com_lab.link.system.shared_libs", "libbase.so"));
     assert!(has("guest", "sphal.search.paths", "/vendor/lib64"));
     for directory in ["/data/local/host", "/system/lib64", "/vendor/lib64"] {
         assert!(has("./mine", "default.search.paths", directory));

@@ -158,14 +158,13 @@ fn other_users_cannot_join() {
     use std::os::fd::AsRawFd;
     let (_shim, name) = named_shim("");
     finish(shell(&format!("binder-shim join --name {name} true")).uid(1001)).exits(125);
-    let door = UnixAddr::new_abstract(format!("binder-shim/1000/{name}").as_bytes()).unwrap();
-    let visitor =
-        socket(AddressFamily::Unix, SockType::SeqPacket, SockFlag::empty(), None).unwrap();
-    as_uid(Some(1001), || connect(visitor.as_raw_fd(), &door)).unwrap();
+    let address = UnixAddr::new_abstract(format!("binder-shim/1000/{name}").as_bytes()).unwrap();
+    let joiner = socket(AddressFamily::Unix, SockType::SeqPacket, SockFlag::empty(), None).unwrap();
+    as_uid(Some(1001), || connect(joiner.as_raw_fd(), &address)).unwrap();
     assert_eq!(
-        recv(visitor.as_raw_fd(), &mut [0], MsgFlags::empty()),
+        recv(joiner.as_raw_fd(), &mut [0], MsgFlags::empty()),
         Ok(0),
-        "it is shown the door"
+        "its connection is closed"
     );
 }
 
@@ -226,10 +225,10 @@ fn a_strict_ptrace_scope_is_explained() {
 fn an_idle_shim_sleeps() {
     let shim =
         Running::start("binder-shim run sh -c 'echo $PPID; exec sleep 100'").once_it_says("\n");
-    let keeper = Pid::from_raw(shim.log().trim().parse().unwrap());
+    let supervisor = Pid::from_raw(shim.log().trim().parse().unwrap());
     until("a second passes with no wake-up", || {
-        let before = crate::lazy::wake_ups(keeper);
+        let before = crate::lazy::wake_ups(supervisor);
         std::thread::sleep(std::time::Duration::from_secs(1));
-        crate::lazy::wake_ups(keeper) == before
+        crate::lazy::wake_ups(supervisor) == before
     });
 }

@@ -103,11 +103,10 @@ fn nobody_admits_no_other_user() {
     let mut command = shell(&format!("exec binder-shim run --name {name} servicemanager"));
     let _shim = Running::spawn(command.uid(65534)).once_it_says("serving");
     finish(shell(&format!("binder-shim join --name {name} svcmgr list")).uid(65534)).exits(0);
-    let door = UnixAddr::new_abstract(format!("binder-shim/65534/{name}").as_bytes()).unwrap();
-    let visitor =
-        socket(AddressFamily::Unix, SockType::SeqPacket, SockFlag::empty(), None).unwrap();
-    as_uid(Some(1001), || connect(visitor.as_raw_fd(), &door)).unwrap();
-    assert_eq!(recv(visitor.as_raw_fd(), &mut [0], MsgFlags::empty()), Ok(0));
+    let address = UnixAddr::new_abstract(format!("binder-shim/65534/{name}").as_bytes()).unwrap();
+    let joiner = socket(AddressFamily::Unix, SockType::SeqPacket, SockFlag::empty(), None).unwrap();
+    as_uid(Some(1001), || connect(joiner.as_raw_fd(), &address)).unwrap();
+    assert_eq!(recv(joiner.as_raw_fd(), &mut [0], MsgFlags::empty()), Ok(0));
 }
 
 /// With the supervisor stopped, a trapped call would hang.
