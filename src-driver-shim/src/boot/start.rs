@@ -10,11 +10,11 @@ use super::services::Services;
 use crate::labels::{self, Label};
 use crate::launch;
 use crate::messages::SHIM_FAILED;
-use crate::world::{Bind, Place, Properties};
+use crate::world::{make_data_directory, Bind, Place, Properties};
 use android_image::init::Scripts;
 use android_image::tools::booted;
 use android_image::{Contents, Image, Recipe};
-use anyhow::{ensure, Context, Result};
+use anyhow::{ensure, Result};
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::os::unix::fs::{symlink, DirBuilderExt, OpenOptionsExt};
@@ -42,11 +42,7 @@ fn make_world(arguments: &Arguments, recipe: &Recipe) -> Result<()> {
     Bind::record(&arguments.bind)?;
     fs::create_dir(Place::Sockets.path())?;
     match &arguments.data {
-        Some(directory) => {
-            let made = fs::create_dir_all(directory).and_then(|()| directory.canonicalize());
-            let directory = made.with_context(|| format!("cannot make {}", directory.display()))?;
-            symlink(directory, Place::Data.path())?
-        }
+        Some(directory) => symlink(make_data_directory(directory)?, Place::Data.path())?,
         None => fs::create_dir(Place::Data.path())?,
     }
     let shim = Place::Shim.path();

@@ -33,39 +33,31 @@ pub fn entries(program: &Program) -> Result<Entries> {
     Ok(entries)
 }
 
-pub struct Debugger(TcpListener);
+/// To be called in the program's root directory, which gdb then reads through /proc.
+pub fn listen(port: u16, program: &Program) -> Result<()> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+    let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
+    let root = format!("/proc/{}/root", std::process::id());
+    let script = gdb_script::write(&root, program, listener.local_addr()?)?;
+    helper::start(|program| _ = relay(&listener, &program))?;
+    let gdb = if program.machine.is_the_hosts() { "gdb" } else { "gdb-multiarch" };
+    warn(format_args!("{} waits for a debugger. Attach with:", program.path.display()));
+    warn(format_args!("{gdb} -q -x {root}{script}"));
+    Ok(())
+}
 
-impl Debugger {
-    pub fn listen(port: u16) -> Result<Debugger> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port));
-        listener.map(Debugger).with_context(|| format!("cannot listen on port {port}"))
-    }
-
-    /// To be called in the program's root directory, which gdb then reads through /proc.
-    pub fn announce(self, program: &Program) -> Result<()> {
-        let address = self.0.local_addr()?;
-        helper::start(|program| _ = self.relay(&program))?;
-        let gdb = if program.machine.is_the_hosts() { "gdb" } else { "gdb-multiarch" };
-        let root = format!("/proc/{}/root", std::process::id());
-        let script = gdb_script::write(&root, program, address)?;
-        warn(format_args!("{} waits for a debugger. Attach with:", program.path.display()));
-        warn(format_args!("{gdb} -q -x {root}{script}"));
-        Ok(())
-    }
-
-    fn relay(&self, program: &Helped) -> Option<()> {
-        const TRIES: u32 = 500;
-        program.lives_until_readable(&[&self.0])?;
-        let (mut gdb, _) = self.0.accept().ok()?;
-        gdb.set_nodelay(true).ok()?;
-        let pause = |_: &_| std::thread::sleep(Duration::from_millis(10));
-        let mut stub =
-            (0..TRIES).find_map(|_| UnixStream::connect(STUB).inspect_err(pause).ok())?;
-        loop {
-            match program.lives_until_readable(&[&gdb, &stub])? {
-                0 => pass_on(&mut gdb, &mut stub)?,
-                _ => pass_on(&mut stub, &mut gdb)?,
-            }
+fn relay(listener: &TcpListener, program: &Helped) -> Option<()> {
+    /// QEMU may still be starting.
+    const TRIES: u32 = 500;
+    program.wait_for(&[listener])?;
+    let (mut gdb, _) = listener.accept().ok()?;
+    gdb.set_nodelay(true).ok()?;
+    let pause = |_: &_| std::thread::sleep(Duration::from_millis(10));
+    let mut stub = (0..TRIES).find_map(|_| UnixStream::connect(STUB).inspect_err(pause).ok())?;
+    loop {
+        match program.wait_for(&[&gdb, &stub])? {
+            0 => pass_on(&mut gdb, &mut stub)?,
+            _ => pass_on(&mut stub, &mut gdb)?,
         }
     }
 }

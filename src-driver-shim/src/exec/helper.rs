@@ -13,7 +13,7 @@ pub struct Helped(OwnedFd);
 impl Helped {
     /// Waits for one of the files, and says which. None if there is nothing to read and the program
     /// has ended.
-    pub fn lives_until_readable(&self, files: &[&dyn AsFd]) -> Option<usize> {
+    pub fn wait_for(&self, files: &[&dyn AsFd]) -> Option<usize> {
         let watched = files.iter().map(AsFd::as_fd).chain([self.0.as_fd()]);
         let mut fds = Vec::from_iter(watched.map(|fd| PollFd::new(fd, PollFlags::POLLIN)));
         poll(&mut fds, PollTimeout::NONE).ok()?;

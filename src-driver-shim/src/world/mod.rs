@@ -9,5 +9,5 @@ mod properties;
 pub mod requests;
 
 pub use binds::Bind;
-pub use places::Place;
+pub use places::{make_data_directory, Place};
 pub use properties::{assignment, Properties};

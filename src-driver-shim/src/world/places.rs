@@ -1,6 +1,7 @@
 //! The files of a booted world.
 
 use android_image::tools::booted;
+use anyhow::{Context, Result};
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, Debug)]
@@ -36,4 +37,10 @@ impl Place {
             Place::Readiness => "readiness",
         })
     }
+}
+
+/// For `--data`. Returns its absolute path.
+pub fn make_data_directory(directory: &Path) -> Result<PathBuf> {
+    let made = std::fs::create_dir_all(directory).and_then(|()| directory.canonicalize());
+    made.with_context(|| format!("cannot make {}", directory.display()))
 }
