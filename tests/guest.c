@@ -1,6 +1,6 @@
 // A program for the tests of `binder-shim exec` and `boot`. It does as Android's programs do, and needs no libc.
 //   ping                  pings the service manager     register NAME [OTHER]  checks for OTHER until it is there,
-//   log TEXT              logs as liblog does                                  adds NAME, and sleeps
+//   log TEXT              logs as liblog does                                  adds NAME, and serves
 //   kmsg TEXT             logs to the kernel            set NAME VALUE         sets a property as bionic does
 //   cat FILE              prints FILE                   until TEXT             waits for TEXT among the properties
 //   write FILE            makes FILE                    may FROM TO CLASS WHAT asks libselinux
@@ -88,7 +88,18 @@ static int serve(const char *name, const char *other) {
     long object = 4 * filled;
     static const unsigned rest[] = {BINDER_TYPE_BINDER, 0, 8, 0, 8, 0, 0, 8};
     for (int at = 0; at < 8; at++) parcel[filled++] = rest[at];
-    return transact(ADD, object) < 0 || call(PPOLL, 0, 0, 0, 0, 0);
+    if (transact(ADD, object) < 0) return 1;
+    // It answers every call with nothing.
+    static unsigned looper = 0x630c, reply[17] = {0x40406301}, events[64];
+    long argument[] = {4, 0, (long)&looper, sizeof events, 0, (long)events};
+    while (ioctl(binder, 0xc0306201, argument) == 0) {
+        argument[0] = argument[1] = 0;
+        for (unsigned at = 0; 4 * at < argument[4]; at += 1 + (events[at] >> 18 & 0xfff)) {
+            if (events[at] == 0x80407202) argument[0] = sizeof reply, argument[2] = (long)reply;
+        }
+        argument[4] = 0;
+    }
+    return 1;
 }
 
 static int set_property(const char *name, const char *value) {

@@ -59,7 +59,7 @@ impl Host for Caller<'_> {
     }
 
     fn copy_descriptor(&mut self, fd: RawFd) -> Option<OwnedFd> {
-        self.call.copy_fd(self.program, fd).map_err(shortage::explain).ok()
+        self.call.copy_fd(self.program, fd).and_then(shortage::keep).map_err(shortage::explain).ok()
     }
 
     fn install_descriptor(&mut self, file: &OwnedFd) -> Option<RawFd> {

@@ -1,6 +1,7 @@
 //! The beginning and the end of an open.
 
 use super::open::{Mapping, Open, Opener};
+use super::shortage;
 use super::state::Supervisor;
 use crate::driver::{ContextId, ProcessId};
 use crate::sys::{self, alarm, FileId};
@@ -27,6 +28,7 @@ impl Supervisor {
         }
         let opener = Opener::new(pid)?;
         let (theirs, write_end) = pipe2(OFlag::empty())?;
+        let write_end = shortage::keep(write_end)?;
         // One page is plenty, and a user's pipes share a quota.
         fcntl(&theirs, FcntlArg::F_SETPIPE_SZ(1))?;
         alarm::watch(write_end.as_fd())?;

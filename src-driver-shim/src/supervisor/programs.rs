@@ -1,6 +1,7 @@
 //! Which process each calling thread belongs to. A process costs one descriptor, until it ends.
 
 use super::call::{Call, Program};
+use super::shortage;
 use crate::driver::ProcessId;
 use crate::sys;
 use nix::errno::Errno;
@@ -85,7 +86,7 @@ impl Programs {
         if let Some(program) = self.processes.get(&pid) {
             return Ok(program.clone());
         }
-        let program = Rc::new(Program { pid, pidfd: sys::pidfd_open(pid)? });
+        let program = Rc::new(Program { pid, pidfd: shortage::keep(sys::pidfd_open(pid)?)? });
         let once = EpollFlags::EPOLLIN | EpollFlags::EPOLLONESHOT;
         self.endings.add(&program.pidfd, EpollEvent::new(once, pid.as_raw() as u64))?;
         self.processes.insert(pid, program.clone());
@@ -94,12 +95,7 @@ impl Programs {
 }
 
 pub(super) fn process_of(tid: Pid) -> nix::Result<Pid> {
-    let status = std::fs::read(format!("/proc/{tid}/status")).map_err(|error| {
-        match error.raw_os_error() {
-            Some(libc::EMFILE) => Errno::EMFILE,
-            _ => Errno::ESRCH,
-        }
-    })?;
+    let status = std::fs::read(format!("/proc/{tid}/status")).map_err(|_| Errno::ESRCH)?;
     let status = String::from_utf8_lossy(&status);
     let pid = status.lines().find_map(|line| line.strip_prefix("Tgid:")?.trim().parse().ok());
     pid.map(Pid::from_raw).ok_or(Errno::ESRCH)

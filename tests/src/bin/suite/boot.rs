@@ -71,7 +71,7 @@ fn services_start_as_they_are_asked_for() {
         r#"svcmgr check {FAN} || sleep 0.3
         svcmgr check {FAN} || echo a check starts nothing
         svcmgr wait --start {FAN} -t 20s
-        pid() {{ svcmgr --json info {FAN} -t 10ms | grep -o '"pid":[0-9]*' | head -1 | cut -d: -f2; }}
+        pid() {{ svcmgr --json info {FAN} | grep -o '"pid":[0-9]*' | head -1 | cut -d: -f2; }}
         first=$(pid)
         tr '\0' ' ' </proc/$first/environ
         test -S /proc/$first/root/dev/socket/fan
@@ -174,7 +174,7 @@ fn all_ends_with_the_command() {
     let is_gone = |pid: &str| !std::path::Path::new(&format!("/proc/{pid}")).exists();
     let leave = r#"svcmgr wait --start lab -t 20s
         (trap '' TERM; exec setsid sleep 1000) &
-        { echo $!; svcmgr --json list -t 10ms | grep -o '"pid":[0-9]*' | cut -d: -f2; } >pids.new
+        { echo $!; svcmgr --json list | grep -o '"pid":[0-9]*' | cut -d: -f2; } >pids.new
         mv pids.new pids"#;
     // The output is read to its end, which would never come while any of them lived.
     boot("", &format!("{leave}\nexit 7")).exits(7);

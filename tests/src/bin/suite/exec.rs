@@ -145,7 +145,7 @@ fn its_linker_looks_where_lint_does() {
     assert!(has(vendors, "vndk.search.paths", "/system/lib64"));
     assert_eq!(setting(vendors, "default.link.vndk.shared_libs"), ["libbinder.so"]);
     assert!(!has("guest", "default.search.paths", "/vendor/lib64"));
-    assert!(has("guest", "com_lab.link.system.shared_libs", "libbase.so"));
+    assert!(has("guest", "com_lab.link.default.shared_libs", "libbase.so"));
     assert!(has("guest", "sphal.search.paths", "/vendor/lib64"));
     for directory in ["/data/local/host", "/system/lib64", "/vendor/lib64"] {
         assert!(has("./mine", "default.search.paths", directory));

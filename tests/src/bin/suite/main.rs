@@ -1,5 +1,6 @@
 //! The black-box suite. `suite shim|kernel|selinux [WORD…]` runs the scenarios whose names hold
 //! one of the words, each in a process, a directory and (on the shim) a driver of its own.
+//! `-MODULE` leaves out a module's.
 
 /// Lists a module's scenarios, each with what it needs.
 macro_rules! scenarios {

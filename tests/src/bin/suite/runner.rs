@@ -128,12 +128,16 @@ pub fn main(groups: &[&[Scenario]]) -> ExitCode {
             return ExitCode::SUCCESS;
         }
         _ => {
-            eprintln!("usage: suite shim|kernel|selinux [WORD...]");
+            eprintln!("usage: suite shim|kernel|selinux [WORD...] [-MODULE...]");
             return ExitCode::from(2);
         }
     };
-    let words = &arguments[1..];
-    let is_asked = |it: &Scenario| words.is_empty() || words.iter().any(|w| it.name().contains(w));
+    let (left_out, words): (Vec<_>, Vec<_>) =
+        arguments[1..].iter().partition(|it| it.starts_with('-'));
+    let is_asked = |it: &Scenario| {
+        let is_named = words.is_empty() || words.iter().any(|word| it.name().contains(*word));
+        is_named && !left_out.iter().any(|word| it.name().starts_with(&word[1..]))
+    };
     let chosen = Vec::from_iter(all.into_iter().filter(|it| it.belongs(place) && is_asked(it)));
     let [next, passed, failed, skipped] = [0; 4].map(AtomicUsize::new);
     let work = || {
