@@ -301,8 +301,8 @@ static void report(void *details, void *context) {
     int maps = system_call(OPENAT, AT_FDCWD, (long)"/proc/thread-self/maps", 0, 0);
     long child = system_call(CLONE, SIGCHLD, 0, 0, 0);
     if (child == 0) {
-        system_call(DUP3, maps, 1, 0, 0);
         system_call(DUP3, memory, 0, 0, 0);
+        system_call(DUP3, maps, 1, 0, 0);
         system_call(EXECVE, (long)words[0], (long)words, (long)&words[8], 0);
         system_call(EXIT, 1, 0, 0, 0);
     }
