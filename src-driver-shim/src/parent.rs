@@ -1,5 +1,6 @@
 //! The duties of COMMAND's parent besides serving calls: signals, the status, and what is left over.
 
+use crate::process_access::pid_in_status;
 use crate::sys;
 use nix::errno::Errno;
 use nix::sys::signal::{kill, SigSet, Signal};
@@ -127,7 +128,7 @@ fn end_descendants(signal: Signal) {
     let mut children = HashMap::<Pid, Vec<Pid>>::new();
     for entry in std::fs::read_dir("/proc").into_iter().flatten().flatten() {
         let pid = entry.file_name().to_str().and_then(|name| name.parse().ok()).map(Pid::from_raw);
-        if let Some((pid, parent)) = pid.and_then(|pid| Some((pid, parent_of(pid)?))) {
+        if let Some((pid, parent)) = pid.and_then(|pid| Some((pid, pid_in_status(pid, "PPid:")?))) {
             children.entry(parent).or_default().push(pid);
         }
     }
@@ -137,11 +138,4 @@ fn end_descendants(signal: Signal) {
         left.extend(children.remove(&pid).unwrap_or_default());
     }
     alarm::set(SECONDS_TO_END);
-}
-
-fn parent_of(pid: Pid) -> Option<Pid> {
-    let status = std::fs::read(format!("/proc/{pid}/status")).ok()?;
-    let status = String::from_utf8_lossy(&status);
-    let parent = status.lines().find_map(|line| line.strip_prefix("PPid:"))?;
-    parent.trim().parse().ok().map(Pid::from_raw)
 }

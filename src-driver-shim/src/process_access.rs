@@ -57,6 +57,14 @@ fn write_memory(pid: Pid, parts: &[(u64, &[u8])]) -> nix::Result<()> {
     Ok(())
 }
 
+/// A line of /proc/PID/status that names a process, such as `PPid:`.
+pub fn pid_in_status(pid: Pid, field: &str) -> Option<Pid> {
+    let status = std::fs::read(format!("/proc/{pid}/status")).ok()?;
+    let status = String::from_utf8_lossy(&status);
+    let number = status.lines().find_map(|line| line.strip_prefix(field)?.trim().parse().ok());
+    number.map(Pid::from_raw)
+}
+
 pub fn closes_on_exec(pid: Pid, fd: RawFd) -> Option<bool> {
     let info = std::fs::read_to_string(format!("/proc/{pid}/fdinfo/{fd}")).ok()?;
     let flags = info.lines().find_map(|line| line.strip_prefix("flags:"))?;

@@ -3,6 +3,7 @@
 use super::call::{Call, Program};
 use super::shortage;
 use crate::driver::ProcessId;
+use crate::process_access::pid_in_status;
 use crate::sys;
 use nix::errno::Errno;
 use nix::poll::PollTimeout;
@@ -95,8 +96,5 @@ impl Programs {
 }
 
 pub(super) fn process_of(tid: Pid) -> nix::Result<Pid> {
-    let status = std::fs::read(format!("/proc/{tid}/status")).map_err(|_| Errno::ESRCH)?;
-    let status = String::from_utf8_lossy(&status);
-    let pid = status.lines().find_map(|line| line.strip_prefix("Tgid:")?.trim().parse().ok());
-    pid.map(Pid::from_raw).ok_or(Errno::ESRCH)
+    pid_in_status(tid, "Tgid:").ok_or(Errno::ESRCH)
 }
