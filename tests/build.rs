@@ -2,7 +2,10 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=aidl");
-    let builder = rsbinder_aidl::Builder::new().include_dir("aidl");
-    let builder = builder.source("aidl/test/echo/IEcho.aidl").version(2).hash("none");
-    builder.output("echo.rs").set_async_support(false).generate().unwrap();
+    #[cfg(feature = "extras")]
+    {
+        let builder = rsbinder_aidl::Builder::new().include_dir("aidl");
+        let builder = builder.source("aidl/test/echo/IEcho.aidl").version(2).hash("none");
+        builder.output("echo.rs").set_async_support(false).generate().unwrap();
+    }
 }

@@ -45,5 +45,5 @@ need_emulator() {
     local emulator=qemu-system-arm
     [[ $processor != x86_64 ]] || emulator=qemu-system-x86
     "$(dirname "${BASH_SOURCE[0]}")/../../scripts/need-packages" "$emulator" cpio e2fsprogs fakeroot policycoreutils secilc xz-utils ||
-        die "a package is missing, and could not be installed"
+        die "a package is missing"
 }

@@ -12,10 +12,8 @@ pub fn make_ext4(directory: &str, image: &str) {
     let options = "-q -t ext4 -b 4096 -O ^has_journal,^metadata_csum";
     let blocks = format!("$(($(du -sk {directory} | cut -f1) / 3 + 256))");
     let entries = format!("$(($(find {directory} | wc -l) + 32))");
-    run(&format!(
-        "rm -f {image}; /sbin/mke2fs {options} -N {entries} -d {directory} {image} {blocks}"
-    ))
-    .exits(0);
+    run(&format!("rm -f {image}; mke2fs {options} -N {entries} -d {directory} {image} {blocks}"))
+        .exits(0);
 }
 
 pub fn make_erofs(directory: &str, image: &str) {

@@ -12,6 +12,10 @@ use std::time::{Duration, Instant};
 /// Not a measure of speed: only what tells a failure from a slow machine.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+pub fn is_on_kernel() -> bool {
+    std::env::var_os("BINDER_SHIM").is_none()
+}
+
 #[track_caller]
 pub fn until(what: &str, mut is_so: impl FnMut() -> bool) {
     let start = Instant::now();

@@ -1,7 +1,7 @@
 //! The test policies, and domains to act in. In the guest the kernel enforces them; on the shim the
 //! daemon does, with `--sepolicy`.
 
-use crate::process::{finish, read, run, shell, until, write, Finished, Running};
+use crate::process::{finish, is_on_kernel, read, run, shell, until, write, Finished, Running};
 use nix::sys::resource::{getrlimit, setrlimit, Resource};
 use nix::sys::signal::Signal;
 use std::io::Write;
@@ -11,13 +11,9 @@ const OWN_DOMAIN: &str = "/proc/self/attr/current";
 pub const BASE_POLICY: &str = include_str!("../vm/policy.cil");
 const CHANGES: &str = include_str!("../vm/changed.cil");
 
-fn is_on_shim() -> bool {
-    std::env::var_os("BINDER_SHIM").is_some()
-}
-
 /// `base`, or one of the files that are added to it, by its stem.
 pub fn load_policy(name: &str) {
-    if is_on_shim() {
+    if !is_on_kernel() {
         write("./policy.cil", [BASE_POLICY, if name == "changed" { CHANGES } else { "" }].concat());
         run("secilc -o policy -f /dev/null policy.cil").exits(0);
         return;
@@ -30,7 +26,7 @@ pub fn load_policy(name: &str) {
 /// As [`load_policy`], under a daemon that is running.
 pub fn reload_policy(daemon: &Running, name: &str) {
     load_policy(name);
-    if is_on_shim() {
+    if !is_on_kernel() {
         hang_up(daemon);
     }
 }
@@ -44,7 +40,7 @@ pub fn hang_up(daemon: &Running) {
 
 /// `--sepolicy` always enforces.
 pub fn set_enforcing(enforcing: bool) {
-    if is_on_shim() && enforcing {
+    if !is_on_kernel() && enforcing {
         return;
     }
     std::fs::write("/sys/fs/selinux/enforce", if enforcing { "1" } else { "0" }).unwrap();
@@ -52,7 +48,7 @@ pub fn set_enforcing(enforcing: bool) {
 
 /// What `act` opens or starts keeps `domain`. The process must have one thread.
 pub fn in_domain<T>(domain: &str, act: impl FnOnce() -> T) -> T {
-    if is_on_shim() {
+    if !is_on_kernel() {
         return with_shim_label(&format!("u:r:{domain}:s0"), act);
     }
     std::fs::write(OWN_DOMAIN, format!("u:r:{domain}:s0")).unwrap();
@@ -75,7 +71,7 @@ pub fn with_shim_label<T>(label: &str, act: impl FnOnce() -> T) -> T {
 
 /// The daemon in its own domain, ready to serve.
 pub fn confined_daemon(arguments: &str, uid: u32) -> Running {
-    if is_on_shim() {
+    if !is_on_kernel() {
         return crate::process::daemon(&format!("--sepolicy policy {arguments}"));
     }
     let mut command = shell(&format!("exec servicemanager --selinux require {arguments}"));
@@ -85,7 +81,7 @@ pub fn confined_daemon(arguments: &str, uid: u32) -> Running {
 
 /// Runs a shell line in `domain`, on either driver.
 pub fn command_in_domain(domain: &str, line: &str) -> Finished {
-    if !is_on_shim() {
+    if is_on_kernel() {
         return in_domain(domain, || run(line));
     }
     let label = format!("u:r:{domain}:s0");

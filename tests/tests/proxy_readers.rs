@@ -3,6 +3,14 @@
 use black_box::proxies::{dex_file, library, CFI, PROCESSORS};
 use svcmgr::aidl::image::methods_in;
 
+harness::scenarios![
+    damage_gives_no_panic_and_a_cut_no_other_code: Clang,
+];
+
+fn main() -> std::process::ExitCode {
+    harness::main(scenarios())
+}
+
 /// Each with an interface that it has.
 fn files() -> Vec<(Vec<u8>, &'static str)> {
     let libraries = PROCESSORS
@@ -10,7 +18,6 @@ fn files() -> Vec<(Vec<u8>, &'static str)> {
     [libraries.concat(), vec![(dex_file(), "lab.IBell")]].concat()
 }
 
-#[test]
 fn damage_gives_no_panic_and_a_cut_no_other_code() {
     let mut random = fastrand::Rng::with_seed(1);
     for (number, (whole, descriptor)) in files().into_iter().enumerate() {

@@ -75,12 +75,9 @@ impl Linker {
 
     /// Links against the image's own libraries, or stand-ins, so a function that they lack is an error.
     fn do_without_ndk(&mut self, target: &Target) -> Result<()> {
-        let tools = ["clang", "ld.lld", "llvm-strip"];
-        if !tools.iter().all(|tool| host::succeeds(tool, &["--version"])) {
-            let mut install = Command::new(host::checkout().join("scripts/need-packages"));
-            let installed = host::run(install.args(["clang", "lld", "llvm"]));
-            installed.context("install clang, lld and llvm-strip, or set ANDROID_NDK_HOME")?;
-        }
+        let mut check = Command::new(host::checkout().join("scripts/need-packages"));
+        let checked = host::run(check.args(["clang", "lld", "llvm"]));
+        checked.context("install clang, lld and llvm, or set ANDROID_NDK_HOME to an NDK")?;
         let directory = self.work.join("link");
         if directory.exists() {
             fs::remove_dir_all(&directory)?;

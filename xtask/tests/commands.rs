@@ -6,6 +6,19 @@ use std::path::PathBuf;
 use std::process::Command;
 use tempfile::TempDir;
 
+harness::scenarios![
+    a_program_that_would_not_start_is_refused: Clang,
+    the_two_copies_must_be_one_program: Clang,
+    an_image_tells_its_release_its_processor_and_its_daemons_linker: Clang,
+    without_an_ndk_an_images_own_libraries_are_linked_against: Clang,
+    an_ndk_links_with_its_own_libraries,
+    bad_variables_are_named_before_anything_is_built,
+];
+
+fn main() -> std::process::ExitCode {
+    harness::main(scenarios())
+}
+
 const ANDROID_14: &str = "RELEASE=14 ARCH=arm64";
 const BOOTSTRAP: &str = "-Wl,--dynamic-linker=/system/bin/bootstrap/linker64";
 const USUAL: &str = "-Wl,--dynamic-linker=/system/bin/linker64";
@@ -71,7 +84,6 @@ impl Scratch {
     }
 }
 
-#[test]
 fn a_program_that_would_not_start_is_refused() {
     let scratch = Scratch::with_directory_for_14();
     let refuses = |why| scratch.refuses(ANDROID_14, "check out", why);
@@ -89,7 +101,6 @@ fn a_program_that_would_not_start_is_refused() {
     refuses("unstripped/servicemanager is wrong for Android 14 on arm64: it asks for the linker");
 }
 
-#[test]
 fn the_two_copies_must_be_one_program() {
     let scratch = Scratch::with_directory_for_14();
     let refuses = |why| scratch.refuses(ANDROID_14, "check out", why);
@@ -106,7 +117,6 @@ fn the_two_copies_must_be_one_program() {
     refuses("is not stripped");
 }
 
-#[test]
 fn an_image_tells_its_release_its_processor_and_its_daemons_linker() {
     let scratch = Scratch::with_directory_for_14();
     let image = |sdk: u32, codename: &str, daemon: &str| {
@@ -139,7 +149,6 @@ fn an_image_tells_its_release_its_processor_and_its_daemons_linker() {
     is("Android 16 recovery on arm64");
 }
 
-#[test]
 fn without_an_ndk_an_images_own_libraries_are_linked_against() {
     let scratch = Scratch::new();
     scratch.link("image/system/bin/servicemanager", ANDROID_14, USUAL);
@@ -155,7 +164,6 @@ fn without_an_ndk_an_images_own_libraries_are_linked_against() {
     scratch.refuses("ROOT=image", "cc main.c", "undefined symbol: __libc_init");
 }
 
-#[test]
 fn an_ndk_links_with_its_own_libraries() {
     let scratch = Scratch::new();
     scratch.refuses("RELEASE=14 ARCH=arm NDK=ndk", "cc", "ndk is no NDK");
@@ -168,7 +176,6 @@ fn an_ndk_links_with_its_own_libraries() {
     assert!(!arguments.contains("-nostdlib"), "{arguments}");
 }
 
-#[test]
 fn bad_variables_are_named_before_anything_is_built() {
     let scratch = Scratch::new();
     scratch.write("mine/notes.txt", "");

@@ -69,7 +69,7 @@ fn replace(file: &str, body: &str) {
 fn compile(file: &str) {
     let mut secilc = std::process::Command::new("secilc");
     secilc.args(["-f", "/dev/null", "-o", file, "root/system/etc/selinux/plat_sepolicy.cil"]);
-    assert!(secilc.status().expect("this needs the package secilc").success());
+    assert!(secilc.status().unwrap().success());
 }
 
 fn paste(arguments: &str) -> String {

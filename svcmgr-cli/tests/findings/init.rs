@@ -8,6 +8,8 @@ use binder_ipc::Release::{self, *};
 use std::collections::BTreeSet;
 use std::process::Command;
 
+harness::scenarios![the_model_keeps_what_each_release_keeps,];
+
 const MISTAKES: &str = include_str!("../../../tests/android/mistakes");
 const ALWAYS_KEPT: &str = "lab@1.0:a-b=/x lab_after=/x lab_after_mark=/x lab_bad_option=/x \
     lab_before_nul=/x lab_before_quote=/x lab_commented_quote=/x lab_continued=/x \
@@ -32,7 +34,6 @@ fn kept(release: Release, properties: &str) -> BTreeSet<String> {
     services.iter().map(|it| format!("{}={}", it.name, it.program)).collect()
 }
 
-#[test]
 fn the_model_keeps_what_each_release_keeps() {
     const OLD: &str = "lab_critical=/x lab_overridden=/y lab_odm_or_vendor=/y lab_by_odm=/y";
     const NEW: &str = "lab_overridden=/x lab_odm_or_vendor=/x lab_by_odm=/y";

@@ -5,6 +5,15 @@ use android_image::tools::{LinkFault, Linker, Linking};
 use android_image::Image;
 use binder_ipc::Release::{self, *};
 
+harness::scenarios![
+    each_partition_searches_its_own_directories,
+    a_library_is_the_first_file_of_exactly_its_name_that_may_be_loaded,
+    a_namespace_gives_others_only_what_it_lists,
+    an_apex_sees_less_of_the_system_than_the_systems_programs_do,
+    an_images_own_file_outranks_the_model,
+    a_symbol_counts_if_the_library_that_needs_it_can_see_it,
+];
+
 const VENDORS: &str = "vendor/bin/p";
 const SYSTEMS: &str = "system/bin/p";
 const VNDK: &str = "vendor/build.prop: ro.vndk.version=30";
@@ -37,7 +46,6 @@ fn link(release: Release, program: &str, files: &[&str]) -> String {
     }
 }
 
-#[test]
 fn each_partition_searches_its_own_directories() {
     const NO_TREBLE: &str = "system/build.prop: ro.treble.enabled=false";
     const LIGHT: &str = "system/build.prop: ro.vndk.lite=true";
@@ -64,7 +72,6 @@ fn each_partition_searches_its_own_directories() {
     }
 }
 
-#[test]
 fn a_library_is_the_first_file_of_exactly_its_name_that_may_be_loaded() {
     for (program, files, expected) in [
         (VENDORS, &["vendor/bin/p: libx.so.1", "vendor/lib64/libx.so.1:"][..], "links"),
@@ -101,7 +108,6 @@ fn a_library_is_the_first_file_of_exactly_its_name_that_may_be_loaded() {
     }
 }
 
-#[test]
 fn a_namespace_gives_others_only_what_it_lists() {
     const LLNDK: &str = "system/etc/llndk.libraries.txt: liblog.so";
     const APEX: &str = "system/apex/x/apex_manifest.pb:\n\x01x\x3a\x07libx.so";
@@ -143,7 +149,6 @@ fn a_namespace_gives_others_only_what_it_lists() {
     }
 }
 
-#[test]
 fn an_apex_sees_less_of_the_system_than_the_systems_programs_do() {
     const FILES: [&str; 3] = [
         "system/apex/x/apex_manifest.pb:\n\x01x\x42\x07libx.so",
@@ -168,7 +173,6 @@ fn an_apex_sees_less_of_the_system_than_the_systems_programs_do() {
     }
 }
 
-#[test]
 fn an_images_own_file_outranks_the_model() {
     const FILE: &str = "system/etc/ld.config.30.txt: dir.own = /vendor/bin/\n[own]\nadditional.namespaces = far\n\
         namespace.default.search.paths = /vendor/${LIB}\nnamespace.default.links = far\n\
@@ -185,7 +189,6 @@ fn an_images_own_file_outranks_the_model() {
     }
 }
 
-#[test]
 fn a_symbol_counts_if_the_library_that_needs_it_can_see_it() {
     const PROGRAM: &str = "vendor/bin/p: libc.so libx.so liby.so liblog.so __libc_init";
     const NEEDING: &str = "vendor/lib64/libx.so: spin";

@@ -7,9 +7,11 @@ mod init;
 mod linker;
 mod staged_daemon;
 
+use harness::{Need, Scenario};
 use snapbox::data::DataFormat;
-use snapbox::{Assert, Data, IntoData};
+use snapbox::{Assert, Data};
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 use svcmgr::diagnosis::checks::Kind;
 
 const HERE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/findings");
@@ -26,26 +28,32 @@ fn read(file: impl AsRef<Path>) -> String {
     std::fs::read_to_string(&file).unwrap_or_else(|error| panic!("{}: {error}", file.display()))
 }
 
-/// This is one test, because each fixture runs in a directory of its own, and a process has one.
-#[test]
-fn each_fixture_gives_its_snapshot() {
-    let assert = Assert::new().action_env("SNAPSHOTS");
-    let mut differences = Vec::new();
-    for name in files_in("fixtures") {
-        let directory = tempfile::tempdir().unwrap();
-        std::env::set_current_dir(&directory).unwrap();
-        fixture::write(
-            "root/system/etc/selinux/plat_sepolicy.cil",
-            read("../../../tests/phone.cil"),
-        );
-        fixture::play(&read("phone.txt"));
-        let transcript = fixture::play(&read(Path::new("fixtures").join(&name)));
-        let snapshot = Path::new(HERE).join("snapshots").join(&name);
-        let expected = Data::read_from(&snapshot, Some(DataFormat::Text)).raw();
-        let outcome = assert.try_eq(Some(&name.display()), transcript.into_data(), expected);
-        differences.extend(outcome.err().map(|difference| difference.to_string()));
-    }
-    assert!(differences.is_empty(), "{}", differences.join("\n"));
+harness::scenarios![each_kind_has_a_fixture_and_each_fixture_a_snapshot];
+
+fn main() -> ExitCode {
+    let fixtures = Vec::from_iter(files_in("fixtures").into_iter().map(scenario_of));
+    let all = [fixtures, scenarios(), init::scenarios(), linker::scenarios()];
+    harness::main(all.into_iter().flatten().collect())
+}
+
+fn scenario_of(file: PathBuf) -> Scenario {
+    let steps = read(Path::new("fixtures").join(&file));
+    let compiles = steps.lines().any(|step| step.starts_with("compile "));
+    let needs: &[Need] = if compiles { &[Need::Libsepol, Need::Secilc] } else { &[Need::Libsepol] };
+    let name = format!("fixtures::{}", file.with_extension("").display());
+    Scenario::new(&name, needs, move || assert_gives_its_snapshot(&file, &steps))
+}
+
+fn assert_gives_its_snapshot(file: &Path, steps: &str) {
+    fixture::write("root/system/etc/selinux/plat_sepolicy.cil", read("../../../tests/phone.cil"));
+    fixture::play(&read("phone.txt"));
+    let transcript = fixture::play(steps);
+    let snapshot = Path::new(HERE).join("snapshots").join(file);
+    let expected = Data::read_from(&snapshot, Some(DataFormat::Text)).raw();
+    Assert::new().action_env("SNAPSHOTS").eq(transcript, expected);
+}
+
+fn each_kind_has_a_fixture_and_each_fixture_a_snapshot() {
     assert_eq!(files_in("snapshots"), files_in("fixtures"));
     Kind::ALL.iter().copied().for_each(assert_has_its_fixture);
 }

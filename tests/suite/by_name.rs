@@ -25,8 +25,8 @@ scenarios![
     the_manager_is_called_by_name,
 ];
 
-const ECHO: &str = include_str!("../../../aidl/test/echo/IEcho.aidl");
-const COLOUR: &str = include_str!("../../../aidl/test/colours/Colour.aidl");
+const ECHO: &str = include_str!("../aidl/test/echo/IEcho.aidl");
+const COLOUR: &str = include_str!("../aidl/test/colours/Colour.aidl");
 
 fn write_sources(root: &str, echo: &str) {
     write(format!("{root}/test/echo/IEcho.aidl"), echo);

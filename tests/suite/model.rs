@@ -158,7 +158,7 @@ fn random_histories_match_the_model() {
         let whole_buffer = data().raw(&vec![0; (1 << 20) - 8192]);
         assert_eq!(world.observer.transact(0, raw::PING, 0, &whole_buffer), Reply::Data(data()));
     }
-    if crate::runner::is_on_kernel() {
+    if black_box::process::is_on_kernel() {
         until("the daemon holds nothing", || kernel_holdings(daemon.pid()).is_empty());
     }
 }

@@ -1,7 +1,7 @@
 //! A phone's boot in small: both daemons confined, and 400 services starting at once.
 
-use crate::runner::SPARES;
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
+use crate::SPARES;
 use black_box::client::{respond, Client, SECURITY, VNDR};
 use black_box::parcel::data;
 use black_box::process::*;

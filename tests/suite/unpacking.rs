@@ -36,7 +36,7 @@ fn make_erofs_with_a_hole(directory: &str, image: &str) {
 
 /// With small blocks, so that its lists of blocks have two levels.
 fn make_ext2(directory: &str, image: &str) {
-    run(&format!("rm {image}; /sbin/mke2fs -q -t ext2 -b 1024 -d {directory} {image} 1M")).exits(0);
+    run(&format!("rm {image}; mke2fs -q -t ext2 -b 1024 -d {directory} {image} 1M")).exits(0);
 }
 
 fn each_layout_of_a_file_comes_out_whole() {

@@ -33,7 +33,7 @@ fn write_images() {
 
 pub fn write_image((machine, linker): (&str, &str)) {
     std::env::set_var("XDG_CACHE_HOME", std::env::current_dir().unwrap().join("cache"));
-    write("./guest.c", include_str!("../../../guest.c"));
+    write("./guest.c", include_str!("../guest.c"));
     write(format!("{machine}/system/bin/bootstrap/linker64"), std::fs::read(linker).unwrap());
     write(format!("{machine}/system/build.prop"), "ro.product.name=lab");
     write(

@@ -7,7 +7,7 @@ use black_box::process::*;
 use nix::sys::signal::Signal;
 
 scenarios![
-    version_1_means_what_it_meant: Root Shim,
+    version_1_means_what_it_meant: Root,
     every_format_is_held_to_the_rules,
     a_bad_file_is_fatal_at_start_and_harmless_later,
     the_line_that_why_prints_mends_it,
@@ -17,7 +17,7 @@ scenarios![
     sighup_during_a_start_reaches_neither_daemon_nor_command: Shim,
     a_daemon_with_no_rules_outlives_sighup,
     a_caller_that_may_not_look_is_told_so,
-    the_example_works_as_shipped: Root Shim,
+    the_example_works_as_shipped: Root,
 ];
 
 /// Debian's `daemon` and `bin`, whose primary groups have their names.
@@ -37,7 +37,7 @@ fn reload(daemon: &Running, text: impl AsRef<[u8]>) {
 }
 
 fn version_1_means_what_it_meant() {
-    write("./rules", include_str!("../../../formats/rules-1.toml"));
+    write("./rules", include_str!("../formats/rules-1.toml"));
     let daemon = daemon("--rules rules");
     let user = |uid| Client::with_uid("16", uid);
     let mut owner = user(1000);
@@ -218,7 +218,7 @@ fn a_caller_that_may_not_look_is_told_so() {
 }
 
 fn the_example_works_as_shipped() {
-    write("./rules", include_str!("../../../../init/rules.toml"));
+    write("./rules", include_str!("../../init/rules.toml"));
     let _daemon = daemon("--rules rules");
     let _service = echo_service("a");
     run("svcmgr list").exits(0);

@@ -22,7 +22,7 @@ pub const CONTEXTS: &str = "root/system/etc/selinux/plat_service_contexts";
 pub fn write_image(more_policy: &str) {
     let attribute = "(typeattribute service_manager_type) (roletype object_r service_manager_type)";
     write(POLICY, [BASE_POLICY, attribute, more_policy].join("\n"));
-    write(CONTEXTS, include_str!("../../../vm/service_contexts"));
+    write(CONTEXTS, include_str!("../vm/service_contexts"));
 }
 
 pub fn append(path: &str, line: &str) {

@@ -1,7 +1,7 @@
 //! The ioctls, the mapping, plain calls, and bad commands.
 
 use super::{compare, introducer, note, pair, Actor, DEVICE};
-use crate::runner::SPARES;
+use crate::SPARES;
 use black_box::parcel::data;
 use black_box::process::{as_uid, fork, until};
 use black_box::raw::{self, *};

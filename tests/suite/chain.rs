@@ -45,7 +45,7 @@ fn link(file: &str, libraries: &[&str], symbol: &str) {
 /// No rc file says which names it serves, as on most phones.
 pub fn write_phone() {
     run("rm -rf root");
-    write(POLICY, include_str!("../../../phone.cil"));
+    write(POLICY, include_str!("../phone.cil"));
     write("root/system/build.prop", "ro.build.version.sdk=34");
     write(
         CONTEXTS,

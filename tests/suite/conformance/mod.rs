@@ -47,7 +47,7 @@ fn assert_same(kernel: &str, seen: &str) {
 /// Ends a scenario. With `$RECORD` set, it stores what the kernel gave instead.
 fn compare(name: &str) {
     let path = format!("{}/{name}.txt", std::env::var("TRANSCRIPTS").expect("TRANSCRIPTS"));
-    if std::env::var_os("RECORD").is_some() && crate::runner::is_on_kernel() {
+    if std::env::var_os("RECORD").is_some() && black_box::process::is_on_kernel() {
         return std::fs::write(path, take_transcript()).unwrap();
     }
     assert_same(&read(path), &take_transcript());

@@ -48,7 +48,7 @@ fn write_phone() {
         (allow client default_android_service (service_manager (add find)))";
     write(
         "image/system/etc/selinux/plat_sepolicy.cil",
-        [include_str!("../../../phone.cil"), shell, rules].join("\n"),
+        [include_str!("../phone.cil"), shell, rules].join("\n"),
     );
     write(
         "image/system/etc/selinux/plat_service_contexts",

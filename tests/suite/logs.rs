@@ -212,7 +212,7 @@ fn a_named_log_is_used_beside_our_daemon() {
 fn each_fatal_line_of_our_daemon_is_read() {
     let _first = daemon("");
     write("./bad", "(\n");
-    write("./policy.cil", include_str!("../../../phone.cil"));
+    write("./policy.cil", include_str!("../phone.cil"));
     for options in [
         "/absent",
         "/",

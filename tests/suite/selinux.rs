@@ -1,10 +1,10 @@
 //! SELinux under `tests/vm/policy.cil`: enforced by a real kernel, and on the shim by `--sepolicy`.
 
 use crate::diagnosis::finding;
-use crate::runner::is_on_kernel;
 use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::client::{Client, Release, Reply, SECURITY};
 use black_box::parcel::data;
+use black_box::process::is_on_kernel;
 use black_box::process::*;
 use black_box::selinux::*;
 use black_box::{raw, sys};
@@ -31,7 +31,7 @@ scenarios![
     the_demonstration_runs: Selinux,
 ];
 
-const CONTEXTS: &str = include_str!("../../../vm/service_contexts");
+const CONTEXTS: &str = include_str!("../vm/service_contexts");
 const PLAYER: &str = "media.player";
 
 fn write_contexts() {

@@ -1,6 +1,6 @@
 //! Starting, and each way of failing to.
 
-use crate::runner::SPARES;
+use crate::SPARES;
 use black_box::client::Client;
 use black_box::process::*;
 use black_box::{raw, sys};

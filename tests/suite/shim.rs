@@ -186,12 +186,11 @@ fn trace_names_calls() {
 
 fn trace_names_a_bad_free() {
     // The scenario runs itself again, as the program that is traced.
-    if std::env::var_os("BINDER_SHIM").is_some() {
+    if !black_box::process::is_on_kernel() {
         return black_box::raw::Binder::open("/dev/binder", 4096)
             .write(&black_box::raw::free(0x1230));
     }
-    let suite = std::env::current_exe().unwrap();
-    let again = format!("{} --one shim::trace_names_a_bad_free", suite.display());
+    let again = format!("suite {} shim::trace_names_a_bad_free", harness::ONE);
     let traced = run(&format!("binder-shim run --trace {again}")).exits(0);
     traced.says("binder suite[").says("BC_FREE_BUFFER 0x1230: no buffer begins there");
 }

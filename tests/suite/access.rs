@@ -1,6 +1,6 @@
 //! The uid rules.
 
-use crate::runner::SPARES;
+use crate::SPARES;
 use black_box::client::{Client, AIDL, LEGACY, SECURITY};
 use black_box::parcel::{data, BINDER};
 use black_box::process::{daemon, shell, until, Running};

@@ -17,7 +17,7 @@ fn random_commands_give_the_same_results() {
     let _manager = introducer();
     let transcripts = Vec::from_iter((0..seeds).map(play));
     let path = |seed| format!("shim-{seed}");
-    if !crate::runner::is_on_kernel() {
+    if !black_box::process::is_on_kernel() {
         let save = |(seed, transcript)| std::fs::write(path(seed), transcript).unwrap();
         return transcripts.into_iter().enumerate().for_each(save);
     }
