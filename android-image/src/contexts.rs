@@ -41,7 +41,7 @@ impl Entry<'_> {
         let doubt = if !name.is_ascii() {
             Some(format!("`{name}` is not ASCII, so no service can have that name"))
         } else if context.contains('#') {
-            Some(format!("`{context}` is taken whole: put a space before the #"))
+            Some(format!("the comment in `{context}` is read as part of the context: put a space before the #"))
         } else if context.split(':').count() < 3 || !context.is_ascii() {
             Some(format!("`{context}` is not user:role:type:level"))
         } else {
@@ -84,7 +84,8 @@ impl Contexts {
         }));
         if files.is_empty() {
             let first = image.path(&candidates(image, dialect)[0][0]);
-            let message = "cannot be read, nor can any other of the release's contexts files";
+            let message =
+                "neither this nor any other service_contexts file of the release can be read";
             contexts.errors.push(FileError::whole(&first, message));
         }
         for file in &files {
@@ -338,7 +339,10 @@ mod tests {
             texts(contexts.warnings()),
             ["f:5: repeats f:1", "f:6: `c` after the context is ignored"]
         );
-        assert_eq!(texts(parse(b"a\0 \0").errors()), ["f:1: NUL byte: save the file as UTF-8"]);
+        assert_eq!(
+            texts(parse(b"a\0 \0").errors()),
+            ["f:1: the file has a NUL byte: save it as UTF-8"]
+        );
     }
 
     #[test]

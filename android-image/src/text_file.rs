@@ -9,7 +9,7 @@ use std::path::Path;
 
 const MAX_MEBIBYTES: u64 = 8;
 /// What went wrong, when a fault comes with a NUL: most often UTF-16 with no mark.
-pub const NUL_BYTE: &str = "NUL byte: save the file as UTF-8";
+pub const NUL_BYTE: &str = "the file has a NUL byte: save it as UTF-8";
 
 /// Without `O_NONBLOCK`, a FIFO in a file's place would stop the daemon.
 pub fn open(path: &Path) -> io::Result<File> {

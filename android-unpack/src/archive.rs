@@ -28,7 +28,9 @@ impl Read for Rationed {
         let size = self.reader.read(buffer)?;
         let left = self.allowance.get().checked_sub(size as u64);
         self.allowance.set(left.unwrap_or(0));
-        left.map(|_| size).ok_or(io::Error::other("no directory of up to 48 MiB was found"))
+        left.map(|_| size).ok_or(io::Error::other(
+            "the zip's table of contents is missing, or larger than 48 MiB",
+        ))
     }
 }
 

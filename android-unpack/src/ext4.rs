@@ -53,7 +53,7 @@ struct Pieces {
 
 impl Pieces {
     fn push(&mut self, size: u64, origin: Origin) -> Result<()> {
-        ensure!(self.parts.len() < limits::PIECES as usize, "it is in too many pieces");
+        ensure!(self.parts.len() < limits::PIECES as usize, "a file in it has too many extents");
         self.parts.push((size, origin));
         self.length += size;
         Ok(())
@@ -129,7 +129,7 @@ impl FileSystem<'_> {
 
     fn map_block(&self, block: u64, pieces: &mut Pieces) -> Result<Vec<u8>> {
         pieces.map_blocks += 1;
-        ensure!(pieces.map_blocks <= limits::MAP_BLOCKS, "it is in too many pieces");
+        ensure!(pieces.map_blocks <= limits::MAP_BLOCKS, "a file in it has too many extents");
         self.bytes.read(block * self.block_size, self.block_size)
     }
 

@@ -39,12 +39,16 @@ const SIGNATURES: [(usize, &[u8], Kind); 24] = [
     (
         0,
         b"\x1f\x8b\x08",
-        Kind::NotRead("compressed, which is not read: run `gunzip`, or `tar -xf`"),
+        Kind::NotRead("a compressed file, which is not read: run `gunzip`, or `tar -xf`"),
     ),
-    (0, b"\xfd7zXZ\0", Kind::NotRead("compressed, which is not read: run `unxz`, or `tar -xf`")),
-    (0, b"\x28\xb5\x2f\xfd", Kind::NotRead("compressed, which is not read: run `unzstd`")),
-    (0, b"\x04\x22\x4d\x18", Kind::NotRead("compressed, which is not read: run `unlz4`")),
-    (0, b"\x02\x21\x4c\x18", Kind::NotRead("compressed, which is not read: run `unlz4`")),
+    (
+        0,
+        b"\xfd7zXZ\0",
+        Kind::NotRead("a compressed file, which is not read: run `unxz`, or `tar -xf`"),
+    ),
+    (0, b"\x28\xb5\x2f\xfd", Kind::NotRead("a compressed file, which is not read: run `unzstd`")),
+    (0, b"\x04\x22\x4d\x18", Kind::NotRead("a compressed file, which is not read: run `unlz4`")),
+    (0, b"\x02\x21\x4c\x18", Kind::NotRead("a compressed file, which is not read: run `unlz4`")),
     (0, b"7z\xbc\xaf\x27\x1c", Kind::NotRead("a 7z archive, which is not read: run `7z x`")),
     (0, b"hsqs", Kind::NotRead("a squashfs, which is not read: run `unsquashfs`")),
     (0, b"QFI\xfb", Kind::NotRead("a qcow2 disk, which is not read: run `qemu-img convert`")),
@@ -86,7 +90,7 @@ impl Kind {
         match self {
             Kind::NotRead(what) => anyhow!("it is {what}"),
             _ => anyhow!(
-                "it is no ext4, erofs, sparse or super image, and no zip. It may be empty, cut \
+                "it is not a zip, nor an ext4, erofs, sparse or super image. It may be empty, cut \
                  short or encrypted; `file` may tell"
             ),
         }

@@ -49,7 +49,7 @@ pub fn unpack(path: &Path, contents: Contents) -> Result<Unpacked> {
         }
         ensure!(
             !device.found.is_empty(),
-            "it holds no system, vendor or other partition that can be told. If it is one, call it \
+            "no system, vendor or other partition was recognised in it. If it is one, call it \
              system.img, vendor.img or the like"
         );
         Ok(device.notes)

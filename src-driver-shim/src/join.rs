@@ -15,7 +15,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-const REFUSED: &str = "the shim has ended or has too many joiners";
+const REFUSED: &str = "the shim has ended, or too many commands have joined it";
 /// The first message gives the kind of the shim's namespace, as its position here.
 const KINDS: [Option<Kind>; 3] = [None, Some(Kind::Mount), Some(Kind::UserAndMount)];
 

@@ -9,9 +9,10 @@ const VARIABLE: &str = "BINDER_SHIM_MECHANISM";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Mechanism {
-    /// Real files in a private /dev. An ordinary user sees other owners' files as nobody's
+    /// Make real files in a private /dev. An ordinary user then sees the files of other owners as
+    /// nobody's
     Namespace,
-    /// Stop each path lookup. It is slower, and a signal can make one fail with EINTR
+    /// Intercept each path lookup. This is slower, and a signal can make a lookup fail with EINTR
     Traps,
 }
 

@@ -17,7 +17,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-/// The Binder driver in user space: no root, no kernel module, no change to the programs
+/// The Binder driver in user space. It runs Binder programs unchanged, and needs neither root nor a
+/// kernel module.
 #[derive(Debug, Parser)]
 #[command(name = "binder-shim", version, after_help = EXAMPLES)]
 enum Options {
@@ -25,52 +26,66 @@ enum Options {
     Run {
         #[command(flatten)]
         shim: ShimOptions,
-        /// One more device, with a context of its own; repeatable
+        /// Provide one more Binder device, which can have a service manager of its own. It may be
+        /// repeated
         #[arg(long, value_name = "PATH")]
         device: Vec<PathBuf>,
-        /// How the devices appear [default: $BINDER_SHIM_MECHANISM; else a namespace, or traps
-        /// where that is forbidden]
+        /// Choose how the devices are made to appear. The default is the value of
+        /// BINDER_SHIM_MECHANISM. Without that, it is a namespace if the host allows one, and traps
+        /// otherwise
         #[arg(long, value_enum)]
         mechanism: Option<Mechanism>,
-        /// When COMMAND ends, end all that it has started [default: go on serving those]
+        /// When COMMAND ends, end every process that it has started. By default the shim goes on
+        /// serving them
         #[arg(long)]
         end_all: bool,
+        /// The command to run, and then its arguments
         #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
-    /// Bring up an Android image's service managers, run COMMAND, and start the image's services
-    /// as they are asked for. When COMMAND ends, all of it ends
+    /// Start the service managers for an Android image, and run COMMAND
+    ///
+    /// The image's services are started when a client asks for them. When COMMAND ends, all of them
+    /// end.
     Boot {
         #[command(flatten)]
         image: boot::Arguments,
         #[command(flatten)]
         shim: ShimOptions,
-        /// In it, `exec` and `svcmgr` need not be told the image [default: your shell]
+        /// The command to run, which is your shell by default. In it, `exec` and `svcmgr` use the
+        /// booted image
         #[arg(last = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
-    /// Run COMMAND on the devices of a shim that you are already running
+    /// Run COMMAND with the devices of a shim that is running in another terminal
     Join {
-        /// Which shim [default: your only one]
+        /// Join the shim of this name. You need it only if you run several
         #[arg(long)]
         name: Option<rendezvous::Name>,
-        /// [default: your shell]
+        /// The command to run, which is your shell by default
         #[arg(trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
-    /// Inside a shim: run COMMAND so that its calls, and its descendants', carry LABEL
+    /// Run COMMAND so that its Binder calls carry an SELinux label. This works only inside a shim
     As {
-        /// A security label, such as u:r:shell:s0, or only its domain, such as shell
+        /// The label, such as u:r:shell:s0, or only its domain, such as shell
         label: Label,
+        /// The command to run, and then its arguments
         #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
-    /// Inside a shim: run an Android image's own program, or a new one against its libraries
+    /// Run an Android program against the libraries of an image. This works only inside a shim
     Exec(exec::Arguments),
-    /// Print a completion script
-    Completions { shell: clap_complete::Shell },
-    /// Write the man pages into DIRECTORY
-    Manual { directory: PathBuf },
+    /// Print a shell's completion script
+    Completions {
+        /// The shell that the script is for
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages of binder-shim
+    Manual {
+        /// The directory to write them into
+        directory: PathBuf,
+    },
     /// The start command of `boot`'s daemons
     #[command(hide = true)]
     AskFor { name: String },
@@ -84,11 +99,11 @@ struct ShimOptions {
     /// Print every transaction to standard error
     #[arg(long)]
     trace: bool,
-    /// The release by whose codes --trace names service-manager calls, until our daemon has told
-    /// svcmgr its own [default: give the numbers]
+    /// Let --trace name the calls to the service manager by the codes of this Android release. By
+    /// default it prints their numbers, until it sees the daemon tell svcmgr its protocol
     #[arg(long, value_name = "RELEASE", requires = "trace")]
     android: Option<Release>,
-    /// The name by which `join` finds this shim [default: its pid]
+    /// Give the shim a name by which `join` finds it. The default is its pid
     #[arg(long)]
     name: Option<rendezvous::Name>,
 }
@@ -102,7 +117,8 @@ Examples:
   binder-shim exec --image system.img service list    (inside a shim)
   binder-shim boot IMAGE --overlay my-hal -- ./my-test
 
-Exit status: that of COMMAND; 125 if the shim fails, 126 if COMMAND cannot run, 127 if it is missing.";
+The exit status is that of COMMAND. It is 125 if the shim fails, 126 if COMMAND cannot run, and \
+127 if COMMAND does not exist.";
 
 pub fn main() -> ExitCode {
     let options = Options::try_parse().unwrap_or_else(|error| {

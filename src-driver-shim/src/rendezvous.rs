@@ -101,7 +101,7 @@ pub fn connect(name: Option<Name>) -> Result<(Name, OwnedFd)> {
     let name = name.map_or_else(only_running, Ok)?;
     let shim = new_socket(SockFlag::empty())?;
     socket::connect(shim.as_raw_fd(), &name.address()?).map_err(|_| {
-        anyhow!("you run no shim named {}: start one with `binder-shim run`", name.0)
+        anyhow!("no shim of yours is named {}: start one with `binder-shim run`", name.0)
     })?;
     if !is_same_user(&shim, false) {
         bail!("the socket of shim {} belongs to another user", name.0);
@@ -116,8 +116,11 @@ fn only_running() -> Result<Name> {
     let name = |line: &str| line.split_once(&marker)?.1.parse().ok();
     let names: BTreeSet<Name> = sockets.lines().filter_map(name).collect();
     match Vec::from_iter(names.iter().map(Name::as_str))[..] {
-        [] => bail!("you run no shim: start one with `binder-shim run`"),
+        [] => bail!("no shim of yours is running: start one with `binder-shim run`"),
         [only] => Ok(Name(only.into())),
-        ref all => bail!("you run several shims: choose with --name from {}", all.join(", ")),
+        ref all => bail!(
+            "several of your shims are running: use --name to choose one of {}",
+            all.join(", ")
+        ),
     }
 }

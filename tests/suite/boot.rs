@@ -7,11 +7,11 @@ use nix::sys::signal::Signal;
 use std::os::unix::process::ExitStatusExt;
 
 scenarios![
-    services_start_as_they_are_asked_for: Shim OwnShim Namespace,
-    a_start_that_fails_says_why: Shim OwnShim Namespace,
-    its_programs_share_a_world: Shim OwnShim Namespace,
-    the_policy_is_enforced_on_request: Shim OwnShim Namespace,
-    all_ends_with_the_command: Shim OwnShim Namespace,
+    services_start_as_they_are_asked_for: Shim OwnShim Namespace Clang Emulator,
+    a_start_that_fails_says_why: Shim OwnShim Namespace Clang Emulator,
+    its_programs_share_a_world: Shim OwnShim Namespace Clang Emulator,
+    the_policy_is_enforced_on_request: Shim OwnShim Namespace Clang Emulator,
+    all_ends_with_the_command: Shim OwnShim Namespace Clang Emulator,
 ];
 
 const FAN: &str = "example.fan.IFan/default";

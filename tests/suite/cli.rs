@@ -27,13 +27,15 @@ scenarios![
     call_uses_the_token_of_the_services_own_release,
     call_decodes_replies,
     call_takes_any_word_after_s16,
-    a_narrow_list_keeps_its_pids: Shim,
+    a_narrow_list_keeps_its_pids: Shim Script,
     wait_and_watch,
     stats_counts,
     label_and_declared_work_offline,
     a_services_text_stays_text,
     output_suits_terminals_and_pipes,
     help_completions_and_manuals,
+    every_argument_has_help: Shim,
+    image_and_root_are_one_option,
 ];
 
 pub fn json(arguments: &str, code: i32) -> Value {
@@ -363,6 +365,41 @@ fn help_completions_and_manuals() {
     for page in ["svcmgr", "svcmgr-why", "servicemanager", "binder-shim-run"] {
         assert!(read(format!("man/{page}.1")).contains(".SH SYNOPSIS"), "{page}");
     }
+}
+
+fn every_argument_has_help() {
+    let mut commands = Vec::from(["servicemanager", "svcmgr", "binder-shim"].map(String::from));
+    while let Some(command) = commands.pop() {
+        let help = run(&format!("COLUMNS=2000 {command} -h")).exits(0).out;
+        for section in help.split("\n\n") {
+            let (heading, entries) = section.split_once(":\n").unwrap_or_default();
+            if !["Commands", "Arguments", "Options", "Common options"].contains(&heading) {
+                continue;
+            }
+            for entry in entries.lines().map(str::trim) {
+                let (name, text) = entry.split_once("  ").unwrap_or((entry, ""));
+                assert!(text.trim().starts_with(char::is_uppercase), "{command}: {entry}");
+                assert!(!name.contains("--root") || text.contains("--image"), "{command}: {entry}");
+                if heading == "Commands" && name != "help" {
+                    commands.push(format!("{command} {name}"));
+                }
+            }
+        }
+        let offline = ["lint", "can", "declared", "completions", "manual"];
+        if let Some(name) = command.strip_prefix("svcmgr ") {
+            assert_eq!(help.contains("--device"), !offline.contains(&name), "{help}");
+        }
+    }
+}
+
+fn image_and_root_are_one_option() {
+    write("root/system/etc/selinux/plat_service_contexts", "a u:object_r:lab_service:s0");
+    write("root/system/build.prop", "ro.build.version.sdk=33");
+    daemon("--image root").await_line("serving Android 13");
+    run("svcmgr label a --image root").exits(0).says("lab_service");
+    // An offline command still takes the options that it no longer offers, on either side of it.
+    run("svcmgr -d absent -t 1 declared --image root").exits(1);
+    run("svcmgr declared --image root --device absent --timeout 1s").exits(1);
 }
 
 fn call_takes_any_word_after_s16() {

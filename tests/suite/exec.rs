@@ -8,23 +8,21 @@ use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 
 scenarios![
-    an_images_program_calls_the_daemon: Shim Namespace,
-    it_sees_the_image_and_changes_nothing: Shim Namespace,
-    later_images_and_overlays_lie_over_it: Shim Namespace,
-    its_linker_looks_where_lint_does: Shim Namespace,
-    its_log_status_and_signal_pass_through: Shim Namespace,
-    a_crash_gives_a_backtrace: Shim Namespace,
-    a_debugger_attaches_with_symbols: Shim Namespace,
-    files_go_in_and_out: Shim Namespace,
-    its_calls_carry_its_label: Shim Namespace,
-    what_cannot_run_is_told_why: Shim Namespace,
-    an_ordinary_user_needs_only_namespaces: Shim OwnShim Namespace,
+    an_images_program_calls_the_daemon: Shim Namespace Clang Emulator Packers,
+    it_sees_the_image_and_changes_nothing: Shim Namespace Clang Emulator Packers,
+    later_images_and_overlays_lie_over_it: Shim Namespace Clang Emulator,
+    its_linker_looks_where_lint_does: Shim Namespace Clang Emulator Packers,
+    its_log_status_and_signal_pass_through: Shim Namespace Clang Emulator,
+    a_crash_gives_a_backtrace: Shim Namespace Clang Emulator,
+    a_debugger_attaches_with_symbols: Shim Namespace Clang Emulator Gdb,
+    files_go_in_and_out: Shim Namespace Clang Emulator,
+    its_calls_carry_its_label: Shim Namespace Clang Emulator,
+    what_cannot_run_is_told_why: Shim Namespace Clang Emulator,
+    an_ordinary_user_needs_only_namespaces: Shim OwnShim Namespace Clang Emulator,
 ];
 
-pub const MACHINES: [(&str, &str); 2] = [
-    ("x86_64", "/lib64/ld-linux-x86-64.so.2"),
-    ("aarch64", "/usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1"),
-];
+pub const MACHINES: [(&str, &str); 2] =
+    [("x86_64", harness::X86_64_LINKER), ("aarch64", harness::ARM64_LINKER)];
 
 /// An image for each machine, in a directory of the machine's name.
 fn write_images() {

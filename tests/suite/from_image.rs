@@ -10,13 +10,13 @@ use black_box::services::service;
 use serde_json::{json, Value};
 
 scenarios![
-    each_processor_and_optimisation_gives_the_same_methods: Shim,
-    a_jar_gives_its_methods: Shim,
-    copies_that_disagree_are_refused: Shim,
-    what_is_not_read_is_named: Shim,
-    a_search_that_ends_early_says_so: Shim,
+    each_processor_and_optimisation_gives_the_same_methods: Shim Clang,
+    a_jar_gives_its_methods: Shim Zip Packers,
+    copies_that_disagree_are_refused: Shim Clang,
+    what_is_not_read_is_named: Shim Clang,
+    a_search_that_ends_early_says_so: Shim Clang,
     a_short_name_is_completed_from_the_manifests: Shim,
-    a_call_by_name_needs_no_aidl_file: Shim,
+    a_call_by_name_needs_no_aidl_file: Shim Clang,
 ];
 
 const FAN: &str = "/vendor/lib64/fan-ndk.so";

@@ -180,13 +180,13 @@ fn without_a_usable_library_it_guesses_and_says_so() {
         assert!(release == expected && log.contains(reason), "{release}: {log}");
     }
     write("root/system/build.prop", "");
-    assert!(chosen("").1.contains("Android 5 to 10 and 16"));
+    assert!(chosen("").1.contains("Android 16 (system) and the older clients of Android 5 to 10"));
 }
 
 fn the_option_overrides_the_image() {
     write(SYSTEM_LIBRARY, library_of("16").bytes());
     let (release, log) = chosen("--android 11");
-    assert!(release == "11" && log.contains("protocol from --android"), "{log}");
+    assert!(release == "11" && log.contains("The protocol comes from --android"), "{log}");
 }
 
 fn a_recovery_ramdisk_needs_no_flag() {

@@ -4,9 +4,9 @@ use crate::vintf::{hal, manifest, DEVICE_MANIFEST};
 use black_box::process::*;
 
 scenarios![
-    rsb_service_uses_our_daemon,
-    an_rsbinder_service_starts_serves_and_leaves,
-    svcmgr_uses_rsb_hub,
+    rsb_service_uses_our_daemon: Rsbinder,
+    an_rsbinder_service_starts_serves_and_leaves: Rsbinder,
+    svcmgr_uses_rsb_hub: Rsbinder,
 ];
 
 fn rsb_service_uses_our_daemon() {

@@ -7,9 +7,9 @@ scenarios![
     each_cause_is_named_with_its_line: Shim,
     waits_are_grouped_under_what_explains_them: Shim,
     a_healthy_boot_shows_no_trouble: Shim,
-    a_log_is_read_as_people_paste_it: Shim,
-    what_is_no_android_log_is_refused: Shim,
-    a_named_log_is_used_beside_our_daemon: Shim,
+    a_log_is_read_as_people_paste_it: Shim Zip,
+    what_is_no_android_log_is_refused: Shim Zip,
+    a_named_log_is_used_beside_our_daemon: Shim Clang,
     each_fatal_line_of_our_daemon_is_read: Shim,
     a_flood_is_bounded_and_stays_text: Shim,
 ];

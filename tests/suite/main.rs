@@ -17,6 +17,7 @@ mod doctor;
 mod dump_and_cmd;
 mod exec;
 mod from_image;
+mod growth;
 mod hangs;
 mod hostile;
 mod image;
@@ -74,12 +75,16 @@ fn belongs_here(scenario: &Scenario) -> bool {
 }
 
 fn launcher(scenario: &Scenario) -> Command {
-    if Place::current() != Place::Host || scenario.needs(Need::OwnShim) {
-        return Command::new("suite");
+    let mut command = Command::new("suite");
+    if Place::current() == Place::Host && !scenario.needs(Need::OwnShim) {
+        command = Command::new("binder-shim");
+        command.arg("run").args(SPARES.map(|path| format!("--device={path}"))).arg("suite");
     }
-    let mut shim = Command::new("binder-shim");
-    shim.arg("run").args(SPARES.map(|path| format!("--device={path}"))).arg("suite");
-    shim
+    if Need::Namespace.lack().is_some() {
+        // Otherwise each shim would say that it falls back to this.
+        command.env("BINDER_SHIM_MECHANISM", "traps");
+    }
+    command
 }
 
 fn every_scenario() -> impl Iterator<Item = Scenario> {
@@ -126,6 +131,7 @@ fn every_scenario() -> impl Iterator<Item = Scenario> {
         rules::scenarios(),
         policy_files::scenarios(),
         independent::scenarios(),
+        growth::scenarios(),
         samples::scenarios(),
         rehearsal::scenarios(),
     ];

@@ -12,7 +12,7 @@ scenarios![
     a_slow_or_killed_monitor_holds_up_no_call: Shim,
     a_monitor_keeps_no_lazy_service_alive: Shim,
     on_a_kernel_it_asks_for_the_shim: Kernel,
-    trace_never_gives_a_wrong_name: OwnShim,
+    trace_never_gives_a_wrong_name: OwnShim Rsbinder,
 ];
 
 fn monitor(options: &str) -> Running {

@@ -9,8 +9,8 @@ use black_box::selinux::{hang_up, in_domain};
 scenarios![
     a_later_image_replaces_partitions: Shim,
     a_sku_is_named_or_is_the_only_one: Shim,
-    an_overlay_adds_a_hal_and_its_printed_cil_works: Shim,
-    a_stale_precompiled_policy_is_named: Shim,
+    an_overlay_adds_a_hal_and_its_printed_cil_works: Shim Libsepol,
+    a_stale_precompiled_policy_is_named: Shim Secilc,
 ];
 
 const NAME: &str = "a.b.IFoo/default";

@@ -10,18 +10,18 @@ use black_box::selinux::in_domain;
 use nix::sys::signal::Signal;
 
 scenarios![
-    every_form_answers_as_the_tree_does: Shim,
-    the_daemon_serves_from_a_zip: Shim,
-    either_slot_of_a_super_image_is_read: Shim,
-    what_is_not_read_is_named_with_its_tool: Shim,
-    apexes_count_in_every_form: Shim,
-    a_property_picks_among_apexes_of_one_name: Shim,
-    an_apex_overrides_a_service_and_brings_the_vndk: Shim,
+    every_form_answers_as_the_tree_does: Shim Packers,
+    the_daemon_serves_from_a_zip: Shim Packers,
+    either_slot_of_a_super_image_is_read: Shim Packers,
+    what_is_not_read_is_named_with_its_tool: Shim Packers,
+    apexes_count_in_every_form: Shim Packers,
+    a_property_picks_among_apexes_of_one_name: Shim Packers,
+    an_apex_overrides_a_service_and_brings_the_vndk: Shim Packers,
     a_recovery_is_recognised: Shim,
-    no_name_or_link_leads_out: Shim,
-    limits_give_a_quick_refusal: Shim,
+    no_name_or_link_leads_out: Shim Packers,
+    limits_give_a_quick_refusal: Shim Packers,
     the_cache_notices_a_change_and_survives_trouble: Shim,
-    long_work_shows_progress_on_a_terminal: Shim,
+    long_work_shows_progress_on_a_terminal: Shim Packers Script,
 ];
 
 const NAME: &str = "a.b.IFoo/default";

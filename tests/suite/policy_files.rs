@@ -7,13 +7,13 @@ use black_box::process::*;
 use black_box::selinux::{hang_up, in_domain, with_shim_label, BASE_POLICY};
 
 scenarios![
-    what_cannot_be_decided_is_denied: Shim,
-    constraints_are_honoured: Shim,
-    a_cil_file_adds_to_an_image: Shim,
-    can_answers_as_the_daemon_does: Shim,
-    each_printed_rule_and_label_mends: Shim,
-    no_rule_is_offered_that_the_policy_cannot_take: Shim,
-    a_policy_newer_than_the_host_is_answered: Shim,
+    what_cannot_be_decided_is_denied: Shim Secilc Libsepol,
+    constraints_are_honoured: Shim Libsepol,
+    a_cil_file_adds_to_an_image: Shim Libsepol,
+    can_answers_as_the_daemon_does: Shim Libsepol,
+    each_printed_rule_and_label_mends: Shim Libsepol,
+    no_rule_is_offered_that_the_policy_cannot_take: Shim Libsepol,
+    a_policy_newer_than_the_host_is_answered: Shim Libsepol,
 ];
 
 pub const POLICY: &str = "root/system/etc/selinux/plat_sepolicy.cil";

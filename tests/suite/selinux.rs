@@ -243,11 +243,11 @@ fn a_closed_proc_causes_no_denial() {
 
 fn it_never_starts_unable_to_decide() {
     write_contexts();
-    daemon("--service-contexts service_contexts").await_line("SELinux enforcing (");
+    daemon("--service-contexts service_contexts").await_line("SELinux is enforcing, because");
     run("servicemanager --root .").exits(17).says("service_contexts");
     run("printf 'a b\\nc\\n' >bad; servicemanager --service-contexts bad").exits(17).says("bad:2");
     run("servicemanager-plain --service-contexts service_contexts").exits(16).says("--selinux off");
-    Running::start("servicemanager-plain --selinux off").once_it_says("SELinux off");
+    Running::start("servicemanager-plain --selinux off").once_it_says("SELinux is off");
     let hidden = "mount --bind /dev/null /sys/fs/selinux/access";
     let line =
         format!("unshare -m sh -c '{hidden}; servicemanager --service-contexts service_contexts'");

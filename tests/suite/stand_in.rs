@@ -10,7 +10,7 @@ scenarios![
     it_answers_by_default_or_as_told,
     it_has_the_real_version_and_stability,
     a_wrong_answer_is_refused_at_the_start,
-    an_independent_client_takes_it_for_real,
+    an_independent_client_takes_it_for_real: Rsbinder,
 ];
 
 const NAME: &str = "a.b.IFan/default";

@@ -59,7 +59,7 @@ fn a_remembered_uid_is_explained() {
 
 fn selinux_is_required_only_on_request() {
     run("servicemanager --selinux require").exits(16).says("no selinuxfs");
-    daemon("").await_line("SELinux off (no selinuxfs");
+    daemon("").await_line("SELinux is off, because no selinuxfs");
 }
 
 fn the_legacy_vendor_daemon_sleeps_without_a_device() {

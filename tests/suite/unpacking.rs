@@ -6,14 +6,14 @@ use black_box::process::*;
 use nix::sys::signal::Signal;
 
 scenarios![
-    each_layout_of_a_file_comes_out_whole: Shim,
-    random_damage_never_crashes_us: Shim,
-    what_the_extractor_gets_wrong_is_refused: Shim,
-    the_extractor_ends_when_we_do: Shim,
-    a_full_disk_is_called_so: Shim Namespace,
-    a_fault_at_any_depth_is_fatal_and_is_not_kept: Shim,
-    ordinary_zips_are_read: Shim,
-    other_files_beside_the_images_leave_the_cache_valid: Shim,
+    each_layout_of_a_file_comes_out_whole: Shim Packers,
+    random_damage_never_crashes_us: Shim Packers,
+    what_the_extractor_gets_wrong_is_refused: Shim Packers,
+    the_extractor_ends_when_we_do: Shim Packers,
+    a_full_disk_is_called_so: Shim Namespace Packers,
+    a_fault_at_any_depth_is_fatal_and_is_not_kept: Shim Packers,
+    ordinary_zips_are_read: Shim Packers,
+    other_files_beside_the_images_leave_the_cache_valid: Shim Packers,
 ];
 
 const BLOCK: usize = 4096;

@@ -45,7 +45,7 @@ struct Examined {
 }
 
 fn examine(target: &Target, program: Program, contents: &[u8]) -> Result<Examined> {
-    let file = object::File::parse(contents).context("it is no ELF file")?;
+    let file = object::File::parse(contents).context("it is not an ELF file")?;
     let architecture = file.architecture();
     let is_for_processor = Processor::of(architecture) == Some(target.processor);
     ensure!(is_for_processor, "its processor is {architecture:?}");

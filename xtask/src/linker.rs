@@ -66,7 +66,7 @@ impl Linker {
         let hosts = ndk.join("toolchains/llvm/prebuilt").read_dir().into_iter().flatten().flatten();
         let tools = hosts.map(|host| host.path().join("bin")).find(|it| it.join("clang").is_file());
         let why = "it lacks toolchains/llvm/prebuilt/*/bin/clang";
-        let tools = tools.with_context(|| format!("{} is no NDK: {why}", ndk.display()))?;
+        let tools = tools.with_context(|| format!("{} is not an NDK: {why}", ndk.display()))?;
         self.tools = std::path::absolute(tools)?;
         // This file has the NDK's version.
         fs::read(ndk.join("source.properties")).ok().hash(&mut self.inputs);

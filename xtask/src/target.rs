@@ -167,7 +167,11 @@ pub fn open_image(path: &Path) -> Result<Image> {
     let image = Image::open(path, Contents::Programs)?;
     image.notes().iter().for_each(|note| eprintln!("{}", Escaped::line(note)));
     let has_daemon = image.path(DAEMON).is_file();
-    ensure!(has_daemon, "{} holds no {DAEMON}, so it is no Android system image", path.display());
+    ensure!(
+        has_daemon,
+        "{} holds no {DAEMON}, so it is not an Android system image",
+        path.display()
+    );
     Ok(image)
 }
 

@@ -96,7 +96,7 @@ fn a_program_that_would_not_start_is_refused() {
     scratch.program("svcmgr", "RELEASE=14 ARCH=x86_64", USUAL);
     refuses("its processor is X86_64");
     scratch.write("out/svcmgr", "text");
-    refuses("it is no ELF file");
+    refuses("it is not an ELF file");
     scratch.link("out/unstripped/servicemanager", ANDROID_14, USUAL);
     refuses("unstripped/servicemanager is wrong for Android 14 on arm64: it asks for the linker");
 }
@@ -166,7 +166,7 @@ fn without_an_ndk_an_images_own_libraries_are_linked_against() {
 
 fn an_ndk_links_with_its_own_libraries() {
     let scratch = Scratch::new();
-    scratch.refuses("RELEASE=14 ARCH=arm NDK=ndk", "cc", "ndk is no NDK");
+    scratch.refuses("RELEASE=14 ARCH=arm NDK=ndk", "cc", "ndk is not an NDK");
     let clang = "ndk/toolchains/llvm/prebuilt/linux-x86_64/bin/clang";
     scratch.write(clang, "#!/bin/sh\necho \"$@\" >arguments");
     fs::set_permissions(scratch.path(clang), fs::Permissions::from_mode(0o755)).unwrap();
@@ -191,7 +191,7 @@ fn bad_variables_are_named_before_anything_is_built() {
         ("RELEASE=17 ARCH=arm PREVIEW=REL", "no preview"),
         ("RELEASE=14 ARCH=arm OUT=mine", "it holds notes.txt"),
         ("RELEASE=14 ARCH=arm OUT=new STD=small", "STD is source or prebuilt"),
-        ("ROOT=mine", "it is no Android system image"),
+        ("ROOT=mine", "it is not an Android system image"),
     ] {
         scratch.refuses(variables, "android", why);
     }

@@ -198,7 +198,8 @@ impl Apexes {
         let Some(place) = place else {
             let property = format!("{}{}", CHOOSING_PROPERTIES[1], first.name);
             let state = chosen.map_or("is not set".into(), |chosen| format!("names {chosen}"));
-            let message = format!("{property} chooses among {}, and {state}", stems.join(", "));
+            let message =
+                format!("the property {property} chooses among {}, and {state}", stems.join(", "));
             let fault = FileError::whole(&first.source, message);
             return self.unread.push(UnreadApex {
                 why: Unread::NotChosen,

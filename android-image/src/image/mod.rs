@@ -16,7 +16,7 @@ use std::sync::Arc;
 /// As many as the kernel follows.
 const MAX_LINKS: usize = 40;
 const ONLY_IMAGES: &str =
-    "it can be laid only over an image that is named, and only on a Linux host";
+    "an overlay needs an image that is named with --root, and works only on a Linux host";
 
 #[derive(Clone, Debug)]
 pub struct Image {

@@ -230,7 +230,12 @@ fn read_or_compile(
         let bytes = text_file::read_at_most(file, MAX_MEBIBYTES)?;
         match (bytes.starts_with(&MAGIC), files.len()) {
             (true, 1) => return Ok(bytes),
-            (true, _) => return Err(FileError::whole(file, "a compiled policy must stand alone")),
+            (true, _) => {
+                return Err(FileError::whole(
+                    file,
+                    "a compiled policy cannot be combined with other policy files",
+                ))
+            }
             (false, _) => {
                 texts.push((Place::whole(file).file, text_file::decode(&bytes).into_owned()))
             }

@@ -129,7 +129,7 @@ impl<'a> Parser<'a> {
         let node = if self.rest.is_empty() {
             return Ok(None);
         } else if self.accept("<?") {
-            self.until("?>", "<? is never closed")?;
+            self.until("?>", "the declaration that begins with <? is never closed")?;
             Node::Directive
         } else if self.accept("<!--") {
             self.until("-->", "the comment is never closed")?;
@@ -137,13 +137,15 @@ impl<'a> Parser<'a> {
         } else if self.accept("<![CDATA[") {
             Node::Text(self.until("]]>", "the CDATA is never closed")?.into())
         } else if self.accept("<!") {
-            self.until(">", "<! is never closed")?;
+            self.until(">", "the declaration that begins with <! is never closed")?;
             Node::Directive
         } else if self.accept("<") {
             self.tag()?
         } else {
-            let length =
-                self.rest.find('<').ok_or_else(|| self.fault("text after the last tag"))?;
+            let length = self
+                .rest
+                .find('<')
+                .ok_or_else(|| self.fault("there is text after the last tag"))?;
             Node::Text(space.to_owned() + &expand_references(self.take(length)))
         };
         Ok(Some(node))
@@ -153,7 +155,9 @@ impl<'a> Parser<'a> {
         let line = self.line;
         self.skip_space();
         let is_closing = self.accept("/");
-        let name = self.name().ok_or_else(|| self.fault("a tag needs a name; write < as &lt;"))?;
+        let name = self
+            .name()
+            .ok_or_else(|| self.fault("this < begins no tag; if it is text, write it as &lt;"))?;
         let mut element = Element { name: name.into(), line, ..Element::default() };
         loop {
             self.skip_space();
@@ -168,19 +172,25 @@ impl<'a> Parser<'a> {
     }
 
     fn attribute(&mut self, element: &mut Element) -> Result<(), FileError> {
-        let unfinished = || format!("<{} needs an attribute or >", element.name);
+        let unfinished = || {
+            format!(
+                "the tag <{}> is not closed, or has something in it that is no attribute",
+                element.name
+            )
+        };
         let name = self.name().ok_or_else(|| self.fault(unfinished()))?;
         self.skip_space();
         let has_value = self.accept("=");
         self.skip_space();
         let quote = ["\"", "'"].into_iter().find(|quote| has_value && self.accept(quote));
-        let quote = quote.ok_or_else(|| self.fault(format!("{name} needs =\"a value\"")))?;
+        let quote = quote
+            .ok_or_else(|| self.fault(format!("the attribute {name} needs a value in quotes")))?;
         let value = self.until(quote, "the quote is never closed")?;
         if element.attribute(name).is_some() {
             return Err(self.fault(format!("{name} is given twice")));
         }
         if element.attributes.len() >= MAX_ATTRIBUTES {
-            return Err(self.fault("more than 1000 attributes"));
+            return Err(self.fault("the tag has more than 1000 attributes"));
         }
         element.attributes.push((name.into(), expand_references(value)));
         Ok(())

@@ -85,7 +85,7 @@ impl Checker<'_> {
     fn chunks(&self, inode: &Inode) -> Result<Vec<(u64, Origin)>> {
         let chunk_size = self.block_size << (inode.detail & 0x1f);
         let count = inode.size.div_ceil(chunk_size);
-        ensure!(count <= limits::PIECES.into(), "it is in too many pieces");
+        ensure!(count <= limits::PIECES.into(), "a file in it has too many extents");
         // An index ends in the block's number, which otherwise stands alone.
         let entry_size = if inode.detail & HAS_CHUNK_INDEXES == 0 { 4 } else { 8 };
         let table = self.bytes.read(inode.end.next_multiple_of(entry_size), count * entry_size)?;

@@ -28,28 +28,30 @@ pub struct Access {
 }
 
 impl Access {
-    /// Returns the checks, and a phrase for the log that says what was chosen and why.
+    /// Returns the checks, and sentences for the log that say what was chosen and why.
     #[cfg(target_os = "android")]
     pub fn new(settings: Settings) -> Result<(Access, String), AccessError> {
         let (policy, why) = selinux_choice::choose(settings.mode, settings.contexts)?;
         Ok(Access { policy, ..Access::default() }.described(why))
     }
 
-    /// Returns the checks, and a phrase for the log that says what was chosen and why.
+    /// Returns the checks, and sentences for the log that say what was chosen and why.
     #[cfg(not(target_os = "android"))]
     pub fn new(settings: Settings) -> Result<(Access, String), AccessError> {
         let (rules, policy_file) = settings.files.open(&settings.contexts)?;
         let (policy, why) = match policy_file {
-            Some(file) => (Some(Policy::new(Box::new(file), settings.contexts)?), "--sepolicy"),
+            Some(file) => {
+                (Some(Policy::new(Box::new(file), settings.contexts)?), "--sepolicy is given")
+            }
             None => selinux_choice::choose(settings.mode, settings.contexts)?,
         };
         Ok(Access { policy, rules, ..Access::default() }.described(why))
     }
 
     fn described(mut self, why: &str) -> (Access, String) {
-        let mut description = format!("SELinux {} ({why})", self.mode());
+        let mut description = format!("SELinux is {}, because {why}.", self.mode());
         if let Some(file) = self.rules_file() {
-            description += &format!(", rules from {}", file.display());
+            description += &format!(" The rules come from {}.", file.display());
         }
         (self, description)
     }

@@ -6,19 +6,19 @@ use super::settings::{AccessError, ContextsSource, SelinuxMode};
 use crate::runtime::platform::IS_ANDROID;
 use std::path::Path;
 
-/// The policy if there is to be one, and the reason as a phrase.
+/// The policy if there is to be one, and the reason as a clause.
 pub fn choose(
     mode: Option<SelinuxMode>,
     source: ContextsSource,
 ) -> Result<(Option<Policy>, &'static str), AccessError> {
     let is_as_stock = mode.is_none() && IS_ANDROID;
     let why = match mode {
-        Some(SelinuxMode::Off) => return Ok((None, "--selinux off")),
+        Some(SelinuxMode::Off) => return Ok((None, "--selinux off is given")),
         // The legacy daemons serve a kernel that was built without SELinux.
         _ if is_as_stock && !source.dialect.is_aidl() && kernel_has_no_selinux() => {
-            return Ok((None, "the kernel has none"))
+            return Ok((None, "the kernel was built without it"))
         }
-        _ if is_as_stock => "as the stock daemon",
+        _ if is_as_stock => "this is Android",
         _ => match kernel_lacks()? {
             None => "the policy has the service_manager class",
             Some(why) if mode == Some(SelinuxMode::Require) => {

@@ -9,11 +9,11 @@ const LOGGED_WARNINGS: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum SelinuxMode {
-    /// Enforce if the kernel's policy has the service_manager class
+    /// Enforce SELinux if the kernel's policy has the service_manager class
     Auto,
-    /// Enforce, or refuse to start
+    /// Enforce SELinux, and refuse to start if that is not possible
     Require,
-    /// Apply only the uid rules
+    /// Do not ask SELinux. Android's rules about uids still apply
     Off,
 }
 

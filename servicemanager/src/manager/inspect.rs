@@ -185,7 +185,7 @@ impl Manager<'_> {
         let Summary { version, pid, selinux, services, denials, deaths, .. } = self.summary();
         let mut text = format!(
             "servicemanager {version}, pid {pid}, up {}s\nserving {}, SELinux {selinux}\n\
-             {services} services, {denials} denials, {deaths} deaths\n\n    PID      UID  NAME\n",
+             services: {services}, denials: {denials}, deaths: {deaths}\n\n    PID      UID  NAME\n",
             self.started.elapsed().as_secs(),
             self.served,
         );

@@ -144,7 +144,7 @@ fn launch(command: Option<PathBuf>, name: String, uid: Uid) -> Arc<OnceLock<Stri
         slot.get_or_init(|| ended);
     });
     if let Err(error) = thread {
-        outcome.get_or_init(|| format!("no thread to start it with: {error}"));
+        outcome.get_or_init(|| format!("cannot make a thread to start it: {error}"));
     }
     outcome
 }

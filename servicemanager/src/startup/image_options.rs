@@ -12,8 +12,8 @@ pub(super) fn absolute(text: &str) -> std::io::Result<PathBuf> {
 #[cfg(target_os = "android")]
 #[derive(Debug, clap::Args)]
 pub struct ImageOptions {
-    /// The directory that system/, vendor/ and so on are read from
-    #[arg(long, value_name = "IMAGE", default_value = "/", value_parser = absolute)]
+    /// Read system/, vendor/ and the other partitions from this directory
+    #[arg(long, visible_alias = "image", value_name = "IMAGE", default_value = "/", value_parser = absolute)]
     root: PathBuf,
 }
 
@@ -31,22 +31,24 @@ impl ImageOptions {
 #[cfg(not(target_os = "android"))]
 #[derive(Debug, clap::Args)]
 pub struct ImageOptions {
-    /// Where system/, vendor/ and so on are read from: a directory, a partition image, a super image
-    /// or a zip. A later one replaces the partitions that it has
-    #[arg(long, value_name = "IMAGE", default_value = "/", value_parser = absolute)]
+    /// Read the labels, the manifests and the protocol from this Android image. An image is a
+    /// directory, an .img file or a zip. If it is repeated, a later image replaces the partitions
+    /// that it has
+    #[arg(long, visible_alias = "image", value_name = "IMAGE", default_value = "/", value_parser = absolute)]
     root: Vec<PathBuf>,
 
-    /// Lay DIR's files over the image, by their paths on the device. Its contexts and CIL files add
-    /// to the image's; repeatable
+    /// Lay the files of DIR over the image, each at its path on the device. Contexts and CIL files
+    /// add to those of the image. It may be repeated
     #[arg(long, value_name = "DIR", value_parser = absolute)]
     overlay: Vec<PathBuf>,
 
-    /// Read the vendor's manifest_NAME.xml [default: the image's ro.boot.product.vendor.sku, or its
-    /// only one]
+    /// Read the vendor's manifest_NAME.xml. By default NAME is the image's
+    /// ro.boot.product.vendor.sku, or the only one that it has
     #[arg(long, value_name = "NAME")]
     sku: Option<String>,
 
-    /// Read the ODM's manifest_NAME.xml [default: the image's ro.boot.product.hardware.sku]
+    /// Read the ODM's manifest_NAME.xml. By default NAME is the image's
+    /// ro.boot.product.hardware.sku
     #[arg(long, value_name = "NAME")]
     odm_sku: Option<String>,
 }

@@ -9,14 +9,21 @@ use std::path::PathBuf;
 
 const EXIT_CODES: &str = "\
 Exit status:
-   1  the device failed                 2  bad usage
-  10  no such device                   11  not a Binder device
-  12  no permission                    13  wrong Binder protocol version
-  14  another manager is running       15  the device is tied to another uid
-  16  SELinux cannot be enforced       17  bad or missing service_contexts
-  18  cannot tell the Android release  19  bad rules";
+   1  The device failed.
+   2  The command line is wrong.
+  10  The device does not exist.
+  11  The path is not a Binder device.
+  12  There is no permission to use the device.
+  13  The driver speaks another version of the Binder protocol.
+  14  Another service manager is running.
+  15  The device is tied to the uid of an earlier manager.
+  16  SELinux cannot be enforced.
+  17  A service_contexts file is bad or missing.
+  18  The build names an Android release that does not exist.
+  19  The rules file is bad.";
 
-/// The Binder context manager: processes register their services with it, and find each other's.
+/// Android's Binder context manager. Processes register their services with it, and look up those
+/// of others.
 #[derive(Debug, clap::Parser)]
 #[command(name = "servicemanager", version, after_help = EXIT_CODES)]
 pub struct Options {
@@ -24,17 +31,19 @@ pub struct Options {
     #[arg(default_value = "/dev/binder")]
     pub(crate) device: PathBuf,
 
-    /// Speak only this release's protocol: 5 to 17, 12l, 15-qpr1 or 15-qpr2 [default: that of
-    /// the image's libbinder; with no image, 5 to 10 and 16 at once]
+    /// Speak the protocol of this Android release: 5 to 17, 12l, 15-qpr1 or 15-qpr2. By default the
+    /// protocol is read from the image's libbinder. With no image, the daemon speaks that of
+    /// Android 16, and also answers clients of Android 5 to 10
     #[arg(long, value_name = "RELEASE")]
     pub(crate) android: Option<Release>,
 
-    /// Whether to ask SELinux who may add, find and list [default: auto; on Android as the stock
-    /// daemon]
+    /// Choose whether SELinux decides who may add, find and list services. The default on Linux is
+    /// auto. On Android the default is to enforce, as the stock daemon does
     #[arg(long, value_enum, value_name = "MODE")]
     pub(crate) selinux: Option<SelinuxMode>,
 
-    /// Take service labels from FILE; repeatable [default: the release's files]
+    /// Read the labels of services from FILE, in place of the image's service_contexts files. It
+    /// may be repeated
     #[arg(long, value_name = "FILE", value_parser = absolute)]
     pub(crate) service_contexts: Vec<PathBuf>,
 
@@ -42,23 +51,24 @@ pub struct Options {
     #[command(flatten)]
     pub(crate) files: crate::access::HostOptions,
 
-    /// Read the --rules file, say what is wrong with it, and exit
+    /// Check the file of --rules for mistakes, and exit
     #[cfg(not(target_os = "android"))]
     #[arg(long, requires = "rules")]
     pub(crate) check: bool,
 
-    /// Be vndservicemanager; implied by that program name
+    /// Act as vndservicemanager. This is the default if the program has that name
     #[arg(long)]
     vendor: bool,
 
-    /// Be the recovery image's service manager; implied by a recovery ramdisk
+    /// Act as the service manager of a recovery. This is the default if the image is a recovery
     #[arg(long, conflicts_with = "vendor")]
     recovery: bool,
 
     #[command(flatten)]
     pub(crate) image: ImageOptions,
 
-    /// Start a missing service by running PROGRAM with its name as the one argument
+    /// When a client asks for a missing service, run PROGRAM with the service's name as its
+    /// argument
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) start_command: Option<PathBuf>,
 

@@ -65,7 +65,8 @@ fn serve(options: &Options, image: Image, partition: Partition) -> Result<(), Fa
     }
 
     let device_path = options.device.display();
-    log::info!("serving {served} on {device_path}, {choice}; protocol from {}", served.evidence);
+    let evidence = &served.evidence;
+    log::info!("serving {served} on {device_path}. The protocol comes from {evidence}. {choice}");
     if let Err(error) = platform::announce_ready(dialect.release, partition) {
         log::error!("cannot announce that it is ready: {error}");
     }

@@ -11,7 +11,8 @@ pub const MAX_TEXT: usize = 160;
 /// An SELinux label can carry many categories.
 const MAX_LABEL: usize = 1024;
 
-const NULL: Failure = Failure::Exception(Exception::NULL_POINTER, "null or malformed argument");
+const NULL: Failure =
+    Failure::Exception(Exception::NULL_POINTER, "an argument is null or malformed");
 const BAD_TOKEN: Failure = Failure::Status(Status::BAD_TYPE);
 
 impl From<ReadError> for Failure {
@@ -124,7 +125,7 @@ impl Decoder {
             _ => return Err(Failure::Status(Status::UNKNOWN_TRANSACTION)),
         };
         if slot.forbids_trailing_bytes && !parcel.rest().is_empty() {
-            let why = "bytes left after the last argument";
+            let why = "there are bytes after the last argument";
             return Err(Failure::Exception(Exception::BAD_PARCELABLE, why));
         }
         Ok(request)

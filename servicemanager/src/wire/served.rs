@@ -22,7 +22,10 @@ impl Served {
 
     pub fn mixed(partition: Partition) -> Served {
         let newest = Dialect { release: Release::V16, partition };
-        Served { is_mixed: true, ..Served::only(newest, "the default, as no image states one") }
+        Served {
+            is_mixed: true,
+            ..Served::only(newest, "the default, as there is no image to read it from")
+        }
     }
 
     /// The dialect whose rules and files apply.
@@ -78,10 +81,10 @@ fn token_of(parcel: &Reader) -> Token {
 impl fmt::Display for Served {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Dialect { release, partition } = self.dialect();
-        match self.is_mixed {
-            true => write!(f, "Android 5 to 10 and 16 ({})", partition.name()),
-            false => write!(f, "Android {release} ({})", partition.name()),
-        }?;
+        write!(f, "Android {release} ({})", partition.name())?;
+        if self.is_mixed {
+            f.write_str(" and the older clients of Android 5 to 10")?;
+        }
         if !self.protocol.is_as_released() {
             write!(f, " with the image's own {} methods", self.protocol.slots().len())?;
         }

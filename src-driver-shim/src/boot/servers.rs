@@ -34,7 +34,7 @@ impl Servers {
 
     fn ask(&mut self, kind: &str, name: &str) -> Result<Value> {
         let is_plain = name.len() <= 1024 && !name.contains(char::is_control);
-        ensure!(is_plain, "no service has such a name");
+        ensure!(is_plain, "no service can have such a name");
         let questions = self.svcmgr.stdin.as_mut().context(GONE)?;
         writeln!(questions, "{kind} {name}").context(GONE)?;
         let mut line = String::new();

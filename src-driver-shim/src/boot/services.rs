@@ -127,7 +127,10 @@ impl Services {
     }
 
     fn service(&self, name: &str) -> Result<&Service> {
-        ensure!(!self.managers.contains(&name), "our own daemon stands for that service");
+        ensure!(
+            !self.managers.contains(&name),
+            "that service is replaced by the daemon that `boot` has started"
+        );
         let is_it = |service: &&Service| service.name == name;
         if let Some(service) = self.scripts.services.iter().find(is_it) {
             return Ok(service);

@@ -122,7 +122,8 @@ impl<'a> Encoder<'a> {
             _ => false,
         };
         if is_compound || word == "null" {
-            return serde_json::from_str(word).with_context(|| format!("{kind} is given as JSON"));
+            return serde_json::from_str(word)
+                .with_context(|| format!("a value of {kind} must be written as JSON"));
         }
         Ok(word.into())
     }

@@ -232,7 +232,9 @@ impl Library {
         }
         // Versions only add to a type, so the newest can read them all.
         let root = newest.file.root().display();
-        self.notes.borrow_mut().insert(format!("of imports with several versions, {root} is used"));
+        self.notes
+            .borrow_mut()
+            .insert(format!("where an import has several versions, the one in {root} is used"));
         Ok(newest.clone())
     }
 }

@@ -85,7 +85,7 @@ fn enumerator(enumerators: &[(String, i64)], name: &str) -> Result<i64> {
     match nearest(bare, names.clone()) {
         Some(near) => bail!("there is no {name}; the nearest is {near}"),
         None => bail!(
-            "there is no {name}; there are such as {}",
+            "there is no {name}; the names include {}",
             Vec::from_iter(names.take(SHOWN)).join(", ")
         ),
     }

@@ -50,7 +50,7 @@ impl<'a> Callee<'a> {
         let name = &self.name;
         let descriptor = self.manager.bus.interface(self.handle, self.timeout);
         let descriptor = descriptor.with_context(|| format!("asking {name} for its interface"))?;
-        ensure!(!descriptor.is_empty(), "{name} names no interface; --raw sends no token");
+        ensure!(!descriptor.is_empty(), "{name} does not say which interface it has; use --raw to call it with no interface token");
         Ok(descriptor)
     }
 

@@ -83,7 +83,7 @@ impl Manager {
     /// The daemon's summary as of first asking, or the reason why it tells us nothing.
     pub fn summary(&self) -> Result<&Summary> {
         if !self.is_ours() {
-            bail!("details need the servicemanager that comes with svcmgr, and this is another daemon");
+            bail!("only the servicemanager that comes with svcmgr gives details, and this is another daemon");
         }
         let explain = |error: anyhow::Error| match error.downcast_ref() {
             Some(Fault::Exception(..)) => format!(
@@ -342,7 +342,7 @@ fn stated_protocol(format: &Format) -> Option<(Protocol, String)> {
         Some(Err(_)) => Release::ALL.last().copied().filter(|_| !format.methods.is_empty())?,
     };
     let evidence = match format.evidence.as_str() {
-        "" => "the daemon's own word",
+        "" => "what the daemon says",
         stated => stated,
     };
     Some((format.protocol(Dialect { release, partition }), evidence.into()))

@@ -35,7 +35,7 @@ impl Probe<'_> {
                 };
             }
         }
-        bail!("the manager accepts no AIDL token: it is older than Android 11, or another kind")
+        bail!("the manager accepts no AIDL interface token, so it is older than Android 11, or of another kind")
     }
 
     fn legacy_release(&self) -> Result<Release> {

@@ -7,31 +7,36 @@ use crate::verdict::Verdict;
 use anyhow::Result;
 use std::path::PathBuf;
 
-/// Say whether a domain may add or find a name, or list, and which rule is missing
+/// Say whether an image's SELinux policy lets a domain add, find or list, and which rule is missing
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "Example:\n  svcmgr can shell find storaged --root out/target/product/NAME\n\n\
-    Exit status: 0 allowed, 1 denied, 2 could not tell."
+    The exit status is 0 if it is allowed, 1 if it is denied, and 2 if svcmgr could not tell."
 )]
 pub struct Arguments {
-    /// A type such as shell, or a whole label. With -, each line of input is a question
+    /// The caller's domain, such as shell, or its whole label. If it is -, each line of standard
+    /// input is a question
     domain: String,
+    /// What the caller wants to do
     #[arg(value_parser = ["add", "find", "list"])]
     permission: Option<String>,
+    /// The name of the service. `list` takes none
     name: Option<String>,
-    /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
-    /// the partitions that it has [default: /; inside `binder-shim boot`, its image]
-    #[arg(long, value_name = "IMAGE")]
+    /// Read this Android image. An image is a directory, an .img file or a zip. If it is repeated,
+    /// a later image replaces the partitions that it has. The default is /, or inside `binder-shim
+    /// boot` the booted image
+    #[arg(long, visible_alias = "image", value_name = "IMAGE")]
     root: Vec<PathBuf>,
     #[command(flatten)]
     overlays: Overlays,
-    /// A compiled policy, or a CIL file; repeatable [default: the image's]
+    /// Use this compiled policy or CIL file in place of the image's policy. It may be repeated
     #[arg(long, value_name = "FILE")]
     sepolicy: Vec<PathBuf>,
-    /// Take labels from FILE; repeatable [default: the image's]
+    /// Read the labels of services from FILE, in place of the image's service_contexts files. It
+    /// may be repeated
     #[arg(long, value_name = "FILE")]
     service_contexts: Vec<PathBuf>,
-    /// Answer as the vendor daemon
+    /// Answer as vndservicemanager would
     #[arg(long)]
     vendor: bool,
 }

@@ -18,16 +18,19 @@ use std::path::PathBuf;
 
 /// List what the VINTF manifests declare, and any errors in them
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Exit status: 0 something is declared, 1 nothing is, 2 a file is bad.")]
+#[command(
+    after_help = "The exit status is 0 if something is declared, 1 if nothing is, and 2 if a file is bad."
+)]
 pub struct Arguments {
-    /// Part of a name, or a pattern with * and ?
+    /// Show only the names that contain this text, or that match it if it has * or ?
     pattern: Option<String>,
-    /// Read this manifest on its own; repeatable
+    /// Read only this manifest, and no image. It may be repeated
     #[arg(long, value_name = "FILE")]
     manifest: Vec<PathBuf>,
-    /// A directory that holds system/, vendor/ and so on, or an .img or a zip. A later one replaces
-    /// the partitions that it has [default: /; inside `binder-shim boot`, its image]
-    #[arg(long, value_name = "IMAGE", conflicts_with = "manifest")]
+    /// Read this Android image. An image is a directory, an .img file or a zip. If it is repeated,
+    /// a later image replaces the partitions that it has. The default is /, or inside `binder-shim
+    /// boot` the booted image
+    #[arg(long, visible_alias = "image", value_name = "IMAGE", conflicts_with = "manifest")]
     root: Vec<PathBuf>,
     #[command(flatten)]
     image: ImageOptions,

@@ -11,8 +11,8 @@ pub fn or_booted(recipe: Recipe) -> Recipe {
 
 #[derive(Debug, clap::Args)]
 pub struct Overlays {
-    /// Lay DIR's files over the image, by their paths on the device. Its contexts and CIL files add
-    /// to the image's; repeatable
+    /// Lay the files of DIR over the image, each at its path on the device. Contexts and CIL files
+    /// add to those of the image. It may be repeated
     #[arg(long, value_name = "DIR")]
     overlay: Vec<PathBuf>,
 }
@@ -27,14 +27,15 @@ impl Overlays {
 pub struct ImageOptions {
     #[command(flatten)]
     overlays: Overlays,
-    /// Read the vendor's manifest_NAME.xml [default: the image's ro.boot.product.vendor.sku, or its
-    /// only one]
+    /// Read the vendor's manifest_NAME.xml. By default NAME is the image's
+    /// ro.boot.product.vendor.sku, or the only one that it has
     #[arg(long, value_name = "NAME")]
     sku: Option<String>,
-    /// Read the ODM's manifest_NAME.xml [default: the image's ro.boot.product.hardware.sku]
+    /// Read the ODM's manifest_NAME.xml. By default NAME is the image's
+    /// ro.boot.product.hardware.sku
     #[arg(long, value_name = "NAME")]
     odm_sku: Option<String>,
-    /// Take a property that the bootloader sets to have this value; repeatable
+    /// Assume this value for a property that the bootloader sets. It may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     property: Vec<(String, String)>,
 }

@@ -15,12 +15,14 @@ use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
 pub struct InterfaceOptions {
-    /// An .aidl file, or a directory to search in depth; repeatable
+    /// Read interfaces from this .aidl file, or from all those below this directory. It may be
+    /// repeated
     #[arg(long, value_name = "PATH", env = "SVCMGR_AIDL", value_delimiter = ':')]
     aidl: Vec<std::ffi::OsString>,
-    /// Read an interface that no .aidl file declares from this image's jars and libraries. A later
-    /// one replaces the partitions that it has [default: the daemon's own; on a device, /]
-    #[arg(long, value_name = "IMAGE")]
+    /// Read interfaces from the jars and libraries of this Android image, where no .aidl file
+    /// declares them. If it is repeated, a later image replaces the partitions that it has. The
+    /// default is the daemon's image, which on a device is /
+    #[arg(long, visible_alias = "image", value_name = "IMAGE")]
     root: Vec<PathBuf>,
     #[command(flatten)]
     overlays: Overlays,

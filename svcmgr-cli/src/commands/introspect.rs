@@ -20,15 +20,16 @@ use std::path::Path;
 #[command(after_help = "Examples:\n  svcmgr introspect manager\n  \
     svcmgr introspect --root IMAGE android.hardware.power.IPower")]
 pub struct Arguments {
-    /// A service, or the whole name of an interface, which needs no running service
+    /// The name of a service, or the full name of an interface. An interface needs no running
+    /// service
     #[arg(required_unless_present = "check", value_name = "NAME|INTERFACE")]
     name: Option<String>,
     #[command(flatten)]
     interfaces: InterfaceOptions,
-    /// Print only the names of the methods that can be called, one a line
+    /// Print only the names of the methods that can be called, one on each line
     #[arg(long, conflicts_with = "check")]
     names: bool,
-    /// Ask no service: read every .aidl file, and name those that cannot be used
+    /// Read every .aidl file, and name those that cannot be used. This calls no service
     #[arg(long, conflicts_with = "name")]
     check: bool,
 }

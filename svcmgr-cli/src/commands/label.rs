@@ -16,19 +16,28 @@ use std::path::PathBuf;
 
 /// Show which service_contexts line labels a name, and any errors in those files
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Exit status: 0 it has a line of its own, 1 it has not, 2 a file is bad.")]
+#[command(
+    after_help = "The exit status is 0 if the name has a line of its own, 1 if it has none, and 2 if a file is bad."
+)]
 pub struct Arguments {
+    /// The name of the service
     name: String,
-    /// Read FILE; repeatable [default: ask the daemon, else read the release's files]
+    /// Read the labels from FILE. It may be repeated. By default the daemon is asked, and if it
+    /// does not answer, this system's files are read
     #[arg(long, value_name = "FILE")]
     service_contexts: Vec<PathBuf>,
-    /// Read the release's files from this image: a directory, an .img or a zip. A later one
-    /// replaces the partitions that it has
-    #[arg(long, value_name = "IMAGE", conflicts_with = "service_contexts")]
+    /// Read the service_contexts files of this Android image. An image is a directory, an .img file
+    /// or a zip. If it is repeated, a later image replaces the partitions that it has
+    #[arg(
+        long,
+        visible_alias = "image",
+        value_name = "IMAGE",
+        conflicts_with = "service_contexts"
+    )]
     root: Vec<PathBuf>,
     #[command(flatten)]
     overlays: Overlays,
-    /// Read the vendor daemon's file
+    /// Read vndservice_contexts, which is the file of vndservicemanager
     #[arg(long)]
     vendor: bool,
 }

@@ -21,18 +21,18 @@ use std::time::Duration;
 const SIDE_BY_SIDE: usize = 128;
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// List services, with who serves each; starts none
+/// List the services and the process of each, without starting any
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// Part of a name, or a pattern with * and ?
+    /// Show only the names that contain this text, or that match it if it has * or ?
     pattern: Option<String>,
-    /// Print only names, one a line, and call no service
+    /// Print only the names, one on each line. This calls no service
     #[arg(long)]
     names: bool,
-    /// Only services of this dump priority; repeatable
+    /// Show only the services of this dump priority. It may be repeated
     #[arg(long, value_enum, ignore_case = true, value_name = "LEVEL")]
     priority: Vec<Level>,
-    /// Only services that can dump protocol buffers
+    /// Show only the services that can dump protocol buffers
     #[arg(long)]
     proto: bool,
 }
@@ -122,7 +122,7 @@ pub fn run(
             let names = manager.names(Priority::ALL)?;
             let pids = manager.pids().unwrap_or_default();
             if !arguments.names {
-                out.note(format!("no uids, labels, ages or flags: {why}"));
+                out.note(format!("uids, labels, ages and flags are not shown: {why}"));
             }
             names.iter().map(|name| Entry::new(name, pids.get(name).copied())).collect()
         }

@@ -61,7 +61,8 @@ pub fn unmarked(word: &str) -> Result<String, std::convert::Infallible> {
 
 fn takes_value(program: &Command, word: &str) -> bool {
     let is_named = |option: &Arg| {
-        let is_long = option.get_long().is_some_and(|long| word == format!("--{long}"));
+        let longs = option.get_long_and_visible_aliases().unwrap_or_default();
+        let is_long = longs.iter().any(|long| word == format!("--{long}"));
         is_long || option.get_short().is_some_and(|short| word == format!("-{short}"))
     };
     let of_call = program.find_subcommand("call").into_iter().flat_map(Command::get_arguments);

@@ -11,10 +11,11 @@ use crate::verdict::Verdict;
 use anyhow::Result;
 use std::time::{Duration, Instant};
 
-/// Inside a shim: show each call and reply on the device, decoded by .aidl files or the image
+/// Show each Binder call and its reply. This works only under binder-shim
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// Part of a service's or an interface's name, or a pattern with * and ?
+    /// Show only the services and interfaces whose names contain this text, or match it if it has *
+    /// or ?
     pattern: Option<String>,
     #[command(flatten)]
     interfaces: InterfaceOptions,

@@ -44,7 +44,10 @@ pub fn parse(words: &[String]) -> Result<Vec<Argument>> {
                 argument(kind, word).with_context(|| format!("{kind} {word}"))?
             }
             _ => {
-                bail!("{kind} is no type; the types are {}, null, intent", WITH_OPERAND.join(", "))
+                bail!(
+                    "{kind} is not a type; the types are {}, null, intent",
+                    WITH_OPERAND.join(", ")
+                )
             }
         });
     }

@@ -18,11 +18,12 @@ const RETRY: Duration = Duration::from_secs(1);
 /// However short the wait, a busy daemon gets this long for each answer.
 const CALL_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Block until a service registers, and until the service manager runs if need be
+/// Wait until a service registers. If no service manager runs yet, wait for that too
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
+    /// The name of the service
     name: String,
-    /// Ask for it to be started, if it is lazy
+    /// Start the service, if it is a lazy one that is not running
     #[arg(long)]
     start: bool,
 }

@@ -57,7 +57,7 @@ pub fn run(
         }
         Err(why) => {
             let names = manager.names(Priority::ALL)?;
-            out.note(format!("watching the list for added and removed names only: {why}"));
+            out.note(format!("only added and removed names are shown: {why}"));
             Some(names)
         }
     };

@@ -46,7 +46,10 @@ pub fn print<const N: usize>(out: &mut Output, titles: [&str; N], rows: &[[Strin
     }
     let left_out = Vec::from_iter(columns[widths.len()..].iter().map(|cells| cells[0].as_str()));
     if !left_out.is_empty() {
-        out.note(format!("no room for the columns {}; a pipe gets all", left_out.join(" ")));
+        out.note(format!(
+            "the terminal has no room for the columns {}; pipe the output to see them all",
+            left_out.join(" ")
+        ));
     }
 }
 

@@ -6,7 +6,7 @@
 
 mod need;
 
-pub use need::{Need, Place};
+pub use need::{Need, Place, ARM64_LINKER, X86_64_LINKER};
 
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
 use nix::sys::signal::{killpg, Signal};
@@ -121,7 +121,10 @@ fn run_apart(mut command: Command, name: &str) -> Result<Completion, Failed> {
     let _ = killpg(Pid::from_raw(child.id() as i32), Signal::SIGKILL);
     let status = child.wait()?;
     if !status.success() {
-        return Err(format!("{status}\n{}", String::from_utf8_lossy(&fs::read(log)?)).into());
+        let output = String::from_utf8_lossy(&fs::read(log)?).into_owned();
+        return Err(
+            format!("It ended after {:.0?} with {status}.\n{output}", start.elapsed()).into()
+        );
     }
     Ok(Completion::Completed)
 }

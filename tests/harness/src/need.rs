@@ -5,6 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+pub const X86_64_LINKER: &str = "/lib64/ld-linux-x86-64.so.2";
+pub const ARM64_LINKER: &str = "/usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Need {
     Root,
@@ -28,11 +31,12 @@ pub enum Need {
     Secilc,
     /// Clang, with LLVM's linker and tools.
     Clang,
-    /// The emulator for arm64 programs.
-    Qemu,
+    /// What runs a program for x86-64 and one for arm64: qemu-user, and Debian's linker of each.
+    Emulator,
     Gdb,
     /// The programs that make and read partition images and zips.
     Packers,
+    Zip,
     /// `script`, which gives a command a terminal.
     Script,
     Valgrind,
@@ -60,7 +64,7 @@ impl Place {
 
 impl Need {
     /// Why the need is not met here, if it is not.
-    pub(crate) fn lack(self) -> Option<String> {
+    pub fn lack(self) -> Option<String> {
         let unless = |is_met: bool, what: &str| (!is_met).then(|| format!("it needs {what}"));
         let place = Place::current();
         match self {
@@ -82,11 +86,12 @@ impl Need {
             Need::Libsepol => unless(*HAS_LIBSEPOL, "libsepol 3.4 or later"),
             Need::Secilc => lack_of(&["secilc"]),
             Need::Clang => lack_of(&["clang", "ld.lld", "llvm-strip"]),
-            Need::Qemu => lack_of(&["qemu-aarch64"]),
+            Need::Emulator => lack_of(&["qemu-aarch64", "xz", X86_64_LINKER, ARM64_LINKER]),
             Need::Gdb => lack_of(&["gdb-multiarch"]),
             Need::Packers => {
                 lack_of(&["mke2fs", "mkfs.erofs", "fsck.erofs", "img2simg", "zip", "gzip"])
             }
+            Need::Zip => lack_of(&["zip", "gzip"]),
             Need::Script => lack_of(&["script"]),
             Need::Valgrind => lack_of(&["valgrind"]),
             Need::Rsbinder => {
@@ -97,6 +102,7 @@ impl Need {
     }
 }
 
+/// Each is a program on `PATH`, or an absolute path.
 fn lack_of(programs: &[&str]) -> Option<String> {
     let search_path = env::var_os("PATH").unwrap_or_default();
     let is_found =

@@ -83,27 +83,35 @@ pub struct Generator<'a> {
     pub lacks_its_vndk: bool,
 }
 
-/// Each active APEX's name, and what it exchanges.
-type Apexes = Vec<(String, Exchange)>;
+/// For each library, the active APEXes that provide it.
+type Providers<'a> = BTreeMap<&'a str, Vec<&'a str>>;
 
 impl Generator<'_> {
     /// `own` is the name of the program's.
     pub fn namespaces(&self, own: &str) -> BTreeMap<String, Namespace> {
-        let names = self.image.apexes().into_iter().map(|apex| apex.name.clone());
-        let apexes =
-            Apexes::from_iter(names.map(|it| (it.clone(), Exchange::of_apex(self.image, &it))));
-        let unread = Namespace { doubt: Some(UNREAD_APEX), ..Namespace::default() };
-        let mut all =
-            BTreeMap::from([(SYSTEM.into(), self.system(own, &apexes)), (UNREAD.into(), unread)]);
-        for owner in [Owner::Vendor, Owner::Product] {
-            all.insert(owner.name().into(), self.unbundled(owner, &apexes));
-            all.insert(vndk_name(owner), self.vndk_namespace(owner, &apexes));
+        let apexes = self.image.apexes().into_iter();
+        let apexes = Vec::from_iter(apexes.map(|it| (it, Exchange::of_apex(self.image, &it.name))));
+        let mut providers = Providers::new();
+        for (apex, exchange) in &apexes {
+            for library in &exchange.provides {
+                providers.entry(library).or_default().push(&apex.name);
+            }
         }
-        for (apex, (name, exchange)) in self.image.apexes().into_iter().zip(&apexes) {
+        let unread = Namespace { doubt: Some(UNREAD_APEX), ..Namespace::default() };
+        let mut all = BTreeMap::from([
+            (SYSTEM.into(), self.system(own, &providers)),
+            (UNREAD.into(), unread),
+        ]);
+        for owner in [Owner::Vendor, Owner::Product] {
+            all.insert(owner.name().into(), self.unbundled(owner, &providers));
+            all.insert(vndk_name(owner), self.vndk_namespace(owner, &providers));
+        }
+        for (apex, exchange) in &apexes {
+            let name = &apex.name;
             let owner = self.separation.owner(apex.partition.unwrap_or(SYSTEM));
             all.insert(
                 format!("/apex/{name}"),
-                self.apex(name, owner, &exchange.requires, &apexes),
+                self.apex(name, owner, &exchange.requires, &providers),
             );
         }
         all
@@ -119,14 +127,20 @@ impl Generator<'_> {
         Vndk { image: self.image, version: self.image.property(property) }
     }
 
-    fn link_to_apexes(&self, namespace: &mut Namespace, wanted: &Names, apexes: &Apexes) {
-        let mut left = wanted.clone();
-        for (name, exchange) in apexes {
-            let provided = wanted & &exchange.provides;
-            if !provided.is_empty() {
-                left = &left - &provided;
-                namespace.link(&format!("/apex/{name}"), Shared::Only(provided));
+    fn link_to_apexes(&self, namespace: &mut Namespace, wanted: &Names, providers: &Providers) {
+        let mut left = Names::new();
+        let mut provided = BTreeMap::<&str, Names>::new();
+        for library in wanted {
+            let apexes = providers.get(library.as_str());
+            if apexes.is_none() {
+                left.insert(library.clone());
             }
+            for apex in apexes.into_iter().flatten() {
+                provided.entry(apex).or_default().insert(library.clone());
+            }
+        }
+        for (apex, libraries) in provided {
+            namespace.link(&format!("/apex/{apex}"), Shared::Only(libraries));
         }
         if self.has_unread_apexes {
             namespace.link(UNREAD, Shared::Only(left));
@@ -150,7 +164,7 @@ impl Generator<'_> {
         &listed.unwrap_or_else(|| libraries(FROM_APEXES)) | &libraries(BIONIC)
     }
 
-    fn system(&self, own: &str, apexes: &Apexes) -> Namespace {
+    fn system(&self, own: &str, providers: &Providers) -> Namespace {
         let mut namespace =
             Namespace { directories: self.system_directories(), ..Namespace::default() };
         let is_for_an_apex = own.starts_with("/apex/");
@@ -163,7 +177,7 @@ impl Generator<'_> {
                 .directories
                 .retain(|it| it.starts_with("/system/") || it.starts_with("/apex/"));
         }
-        self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), apexes);
+        self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), providers);
         namespace
     }
 
@@ -178,11 +192,11 @@ impl Generator<'_> {
         namespace.link(SYSTEM, Shared::Only(sanitizers.unwrap_or_default()));
     }
 
-    fn link_to_llndk(&self, namespace: &mut Namespace, owner: Owner, apexes: &Apexes) {
+    fn link_to_llndk(&self, namespace: &mut Namespace, owner: Owner, providers: &Providers) {
         let llndk = self.vndk(owner).llndk();
         let mut in_apexes = &self.taken_from_apexes() - &libraries(BIONIC);
         in_apexes.retain(|library| llndk.has(library));
-        self.link_to_apexes(namespace, &in_apexes, apexes);
+        self.link_to_apexes(namespace, &in_apexes, providers);
         namespace.link(SYSTEM, llndk);
         self.link_to_bionic(namespace);
     }
@@ -196,7 +210,7 @@ impl Generator<'_> {
     }
 
     /// That of the vendor or of the product.
-    fn unbundled(&self, owner: Owner, apexes: &Apexes) -> Namespace {
+    fn unbundled(&self, owner: Owner, providers: &Providers) -> Namespace {
         let mut namespace = Namespace::default();
         let vndk = self.vndk(owner);
         if owner == Owner::Product {
@@ -205,7 +219,7 @@ impl Generator<'_> {
             namespace.directories =
                 self.directories(&["/odm/*", "/vendor/*", "/vendor/*/hw", "/vendor/*/egl"]);
             namespace.directories.extend(self.system_directories());
-            self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), apexes);
+            self.link_to_apexes(&mut namespace, &self.taken_from_apexes(), providers);
         } else {
             namespace.directories = self.directories(&["/odm/*", "/vendor/*"]);
             if self.release >= Release::V12 || vndk.version.as_deref() == Some("27") {
@@ -214,15 +228,15 @@ impl Generator<'_> {
             namespace.permitted = ["/odm", "/vendor", "/system/vendor"].map(String::from).into();
             namespace.link(SYSTEM, Shared::Assumed(libraries("libRS_internal")));
         }
-        self.link_to_llndk(&mut namespace, owner, apexes);
+        self.link_to_llndk(&mut namespace, owner, providers);
         self.link_to_vndk(&mut namespace, owner);
         let required =
             Exchange::of_partition(self.image, owner.name()).unwrap_or_default().requires;
-        self.link_to_providers(&mut namespace, &required, apexes);
+        self.link_to_providers(&mut namespace, &required, providers);
         namespace
     }
 
-    fn vndk_namespace(&self, owner: Owner, apexes: &Apexes) -> Namespace {
+    fn vndk_namespace(&self, owner: Owner, providers: &Providers) -> Namespace {
         let vndk = self.vndk(owner);
         let mut namespace = Namespace::default();
         let partitions =
@@ -235,21 +249,26 @@ impl Generator<'_> {
         namespace.directories.extend(vndk.directories(self.width));
         let is_unread = !vndk.is_in_the_image(self.width) && !self.lacks_its_vndk;
         namespace.doubt = is_unread.then_some(UNREAD_VNDK);
-        self.link_to_llndk(&mut namespace, owner, apexes);
+        self.link_to_llndk(&mut namespace, owner, providers);
         namespace.link(SYSTEM, Shared::Only(vndk.list("vndkcorevariant").unwrap_or_default()));
         namespace.link(owner.name(), Shared::All);
         namespace
     }
 
     /// The system gives what it says that it provides, and APEXes the rest.
-    fn link_to_providers(&self, namespace: &mut Namespace, required: &Names, apexes: &Apexes) {
+    fn link_to_providers(
+        &self,
+        namespace: &mut Namespace,
+        required: &Names,
+        providers: &Providers,
+    ) {
         let provided = Exchange::of_partition(self.image, SYSTEM).map(|it| required & &it.provides);
         let others = required - provided.as_ref().unwrap_or(&Names::new());
-        self.link_to_apexes(namespace, &others, apexes);
+        self.link_to_apexes(namespace, &others, providers);
         namespace.link(SYSTEM, Shared::Only(provided.unwrap_or(others)));
     }
 
-    fn apex(&self, name: &str, owner: Owner, required: &Names, apexes: &Apexes) -> Namespace {
+    fn apex(&self, name: &str, owner: Owner, required: &Names, providers: &Providers) -> Namespace {
         let own = format!("/apex/{name}/{}", self.width.lib());
         let mut namespace = Namespace { directories: vec![own.clone()], ..Namespace::default() };
         if owner == Owner::Vendor {
@@ -260,7 +279,7 @@ impl Generator<'_> {
                 Exchange::of_partition(self.image, owner.name()).unwrap_or_default().provides;
             namespace.link(owner.name(), Shared::Only(required & &provided));
         }
-        self.link_to_providers(&mut namespace, required, apexes);
+        self.link_to_providers(&mut namespace, required, providers);
         self.link_to_bionic(&mut namespace);
         if required.contains(":vndk") {
             self.link_to_vndk(&mut namespace, owner);

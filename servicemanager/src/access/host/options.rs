@@ -9,12 +9,14 @@ use std::path::PathBuf;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct HostOptions {
-    /// Allow only what the rules in FILE allow, by user and group; SIGHUP reads it again
+    /// Allow only what the rules in FILE allow to each user and group. SIGHUP makes the daemon read
+    /// the file again
     #[arg(long, value_name = "FILE", value_parser = absolute)]
     rules: Option<PathBuf>,
 
-    /// Decide from this Android policy, with labels from `binder-shim as`: a compiled policy, a CIL
-    /// file or an image. If it is repeated, the CIL files add to the image's. SIGHUP reads it again
+    /// Enforce this Android policy in user space, with the callers' labels from `binder-shim as`.
+    /// FILE is a compiled policy, a CIL file or an image. If it is repeated, the CIL files add to
+    /// the image's. SIGHUP makes the daemon read them again
     #[arg(long, value_name = "FILE", value_parser = absolute, conflicts_with = "selinux")]
     sepolicy: Vec<PathBuf>,
 }

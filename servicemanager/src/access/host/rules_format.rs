@@ -176,7 +176,7 @@ impl Reader<'_> {
             }
             (None, None, true) => (Subject::Everyone, "everyone".into()),
             _ => {
-                let why = "a rule needs just one of user, group and everyone = true";
+                let why = "a rule needs exactly one of `user`, `group` and `everyone = true`";
                 return Err(self.fault(entry.span(), why));
             }
         };

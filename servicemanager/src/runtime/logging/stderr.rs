@@ -56,7 +56,9 @@ impl log::Log for Logger {
     fn log(&self, record: &log::Record) {
         let program = self.program;
         let dropped = self.dropped.swap(0, Ordering::Relaxed);
-        if dropped > 0 && !self.write(format!("{program}: dropped {dropped} lines: log was full")) {
+        if dropped > 0
+            && !self.write(format!("{program}: dropped {dropped} lines, because the log was full"))
+        {
             self.dropped.fetch_add(dropped, Ordering::Relaxed);
         }
         let message = record.args().to_string();

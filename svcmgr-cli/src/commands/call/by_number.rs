@@ -10,10 +10,10 @@ use binder_ipc::{Message, Parcel};
 
 #[derive(Debug, Default, clap::Args)]
 pub struct Form {
-    /// Decode the result as these: i32, i64, f, d, bool, s16, bytes, binder, TYPE[]
+    /// Decode the result as these types: i32, i64, f, d, bool, s16, bytes, binder or TYPE[]
     #[arg(long, value_name = "TYPES", value_delimiter = ',')]
     reply: Vec<Type>,
-    /// Send no interface token, and expect no exception word
+    /// Send no interface token, and expect no exception code in the reply
     #[arg(long)]
     raw: bool,
     /// Do not wait for a reply

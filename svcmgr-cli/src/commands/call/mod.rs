@@ -45,15 +45,16 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = HELP)]
 pub struct Arguments {
+    /// The name of the service
     name: String,
-    /// A method's name, or its transaction code in decimal or 0x hexadecimal
+    /// The method's name, or its transaction code, in decimal or in hexadecimal after 0x
     #[arg(value_name = "METHOD|CODE")]
     method: String,
-    /// For a name, one word for each argument; for a code, pairs of type and value; and then
-    /// `--then METHOD|CODE ARGS` for each call to an object that comes back
+    /// The method's arguments. After a name, give one word for each. After a code, give a type and
+    /// a value for each
     #[arg(value_name = "ARGS", allow_negative_numbers = true, value_parser = literal_values::unmarked)]
     words: Vec<String>,
-    /// Start the service first, if it is lazy
+    /// Start the service first, if it is a lazy one that is not running
     #[arg(long)]
     start: bool,
     #[command(flatten)]

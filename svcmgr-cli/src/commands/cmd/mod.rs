@@ -26,15 +26,17 @@ const RESULT_RECEIVER: (u64, &str) = (16, "com.android.internal.os.IResultReceiv
 /// Run a service's shell command, with this terminal as its input and output
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "While its call lasts, the service may have the files that the command line names. \
-    On Android it may have those that SELinux allows it, as with Android's cmd.\n\n\
-    Exit status: the command's own; 1 if there is no such service, 2 if it could not be called."
+    after_help = "While the command runs, the service may ask svcmgr to open a file for it. \
+    On Android, SELinux decides whether it may, as with Android's cmd. \
+    Elsewhere it may have only the files that the command line names.\n\n\
+    The exit status is the command's own. It is 1 if there is no such service, and 2 if the service \
+    could not be called."
 )]
 pub struct Arguments {
-    /// The service, and then its arguments
+    /// The name of the service, and then the arguments of its command
     #[arg(required_unless_present = "list", trailing_var_arg = true, value_name = "NAME [ARG]")]
     words: Vec<String>,
-    /// Only list the services
+    /// List the services, and do nothing else
     #[arg(short = 'l', conflicts_with = "words")]
     list: bool,
     /// Wait for the service, and start it if it is lazy

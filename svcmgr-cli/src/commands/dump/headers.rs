@@ -14,16 +14,16 @@ pub struct Wanted {
     /// Print each service's pid in place of its dump
     #[arg(long)]
     pid: bool,
-    /// Print how stable its interface is
+    /// Print the stability level of each service
     #[arg(long)]
     stability: bool,
-    /// Print how many of its threads are in use; needs root
+    /// Print how many threads of each service are in use. This needs root
     #[arg(long)]
     thread: bool,
-    /// Print the pids of the processes that hold it; needs root
+    /// Print the pids of each service's clients. This needs root
     #[arg(long)]
     clients: bool,
-    /// Print its dump too, after any of those
+    /// Print the dump as well as what --pid, --stability, --thread or --clients print
     #[arg(long)]
     dump: bool,
 }

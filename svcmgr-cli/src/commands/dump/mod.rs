@@ -30,27 +30,28 @@ const MAX_HELD: usize = 64 << 20;
 /// Print a service's state, or every service's, as dumpsys does
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
-    /// The timeout for each service, in milliseconds
+    /// Wait this many milliseconds for each service
     #[arg(short = 'T', value_name = "MS")]
     timeout_ms: Option<u32>,
-    /// Only services of this priority, which are told it
+    /// Dump only the services of this priority, and pass the priority on to them
     #[arg(long, value_enum, ignore_case = true, value_name = "LEVEL")]
     priority: Option<Level>,
-    /// Only services that can dump protocol buffers, in that form
+    /// Dump only the services that can write protocol buffers, and ask them for that form
     #[arg(long)]
     proto: bool,
     /// Leave these services out
     #[arg(long, value_name = "NAME", num_args = 1.., value_delimiter = ',')]
     skip: Vec<String>,
-    /// Only list the services
+    /// List the services, and do nothing else
     #[arg(short = 'l', conflicts_with_all = ["target", "skip"])]
     list: bool,
     #[command(flatten)]
     wanted: Wanted,
-    /// Start the service first, if it is lazy
+    /// Start the service first, if it is a lazy one that is not running
     #[arg(long, requires = "target")]
     start: bool,
-    /// The service, then its own arguments
+    /// The name of the service, and then the arguments of its dump. With no name, every service is
+    /// dumped
     #[arg(trailing_var_arg = true, value_name = "NAME [ARGS]")]
     target: Vec<String>,
 }

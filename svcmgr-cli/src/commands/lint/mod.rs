@@ -17,26 +17,28 @@ use serde::Serialize;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-/// Follow each of an image's services from its rc file to its client, before it is flashed
+/// Check that each service of an image can start, register and be found, before you flash it
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Exit status: 0 no errors, 1 errors, 2 a file cannot be opened or nothing could be checked."
+    after_help = "The exit status is 0 if there is no error, and 1 if there is one. It is 2 if a file \
+    cannot be opened, or if nothing could be checked."
 )]
 pub struct Arguments {
-    /// A build's product directory, a firmware dump, one partition, an .img or a zip. A later one
-    /// replaces the partitions that it has, as in `lint PHONE GSI` [default: inside `binder-shim
-    /// boot`, its image]
+    /// The image to check: a build's product directory, a firmware dump, an .img file or a zip. A
+    /// later image replaces the partitions that it has, as in `svcmgr lint PHONE GSI`. Inside
+    /// `binder-shim boot`, the default is the booted image
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     #[command(flatten)]
     image: ImageOptions,
-    /// A compiled policy, or a CIL file; repeatable [default: the image's]
+    /// Use this compiled policy or CIL file in place of the image's policy. It may be repeated
     #[arg(long, value_name = "FILE")]
     sepolicy: Vec<PathBuf>,
     /// Show every finding in full, and name each service and APEX that could not be checked
     #[arg(long)]
     all: bool,
-    /// Accept the findings that end in [CHECK=SUBJECT]. SUBJECT may have * and ?; repeatable
+    /// Accept the findings whose line ends in [CHECK=SUBJECT]. SUBJECT may have * and ?. It may be
+    /// repeated
     #[arg(long, value_name = "CHECK=SUBJECT")]
     waive: Vec<Waiver>,
 }

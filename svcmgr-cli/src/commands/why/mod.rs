@@ -19,23 +19,26 @@ use text::{print_findings, state_of};
 /// Say why a service is missing or hidden, and what fixes that
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "With --log or --root it needs no device.\n\nExample:\n  svcmgr why --log boot.txt\n\n\
-    Exit status: 0 no trouble, 1 trouble, 2 could not tell: FILE is no Android log, is mangled, or \
-    ends before its boot does."
+    after_help = "With --log or --root, this command needs no device.\n\nExample:\n  svcmgr why --log boot.txt\n\n\
+    The exit status is 0 if there is no trouble, and 1 if there is. It is 2 if svcmgr could not \
+    tell, as when a log is garbled, is not Android's, or ends before the boot does."
 )]
 pub struct Arguments {
-    /// [default: every service that is in trouble, the worst first]
+    /// The name of the service. With no name, every service that is in trouble is shown, the worst
+    /// first
     #[arg(value_name = "NAME")]
     words: Vec<String>,
-    /// The image: a directory, an .img or a zip. A later one replaces the partitions that it has
-    /// [default: the daemon's own; on a device, /]
-    #[arg(long, value_name = "IMAGE")]
+    /// Read this Android image. An image is a directory, an .img file or a zip. If it is repeated,
+    /// a later image replaces the partitions that it has. The default is the daemon's image, which
+    /// on a device is /
+    #[arg(long, visible_alias = "image", value_name = "IMAGE")]
     root: Vec<PathBuf>,
-    /// A saved logcat, dmesg, console, journal or bugreport; a zip, gzip or directory of those; or -
-    /// for standard input. More files may follow it [default: on a device, logcat and dmesg]
+    /// Read this saved logcat, dmesg, console output, journal or bugreport. It may be a zip, a gzip
+    /// file or a directory of logs, or - for standard input. More files may follow it. On a device,
+    /// the default is logcat and dmesg
     #[arg(long, value_name = "FILE")]
     log: Vec<PathBuf>,
-    /// With a log: show every cause, and the remarks on what failed and did no harm
+    /// Show every cause in a log, and also the failures that did no harm
     #[arg(long)]
     all: bool,
     #[command(flatten)]
@@ -50,7 +53,7 @@ impl Arguments {
         let is_log = |word: &&String| self.log.iter().any(|log| is_like(word.as_ref(), log));
         let (logs, names): (Vec<_>, Vec<_>) = self.words.iter().partition(is_log);
         if let [one, other, ..] = &names[..] {
-            anyhow::bail!("give one NAME at most: neither {one} nor {other} is a log's file");
+            anyhow::bail!("give at most one NAME: neither {one} nor {other} is a log file");
         }
         let logs = self.log.iter().cloned().chain(logs.into_iter().map(PathBuf::from));
         Ok((names.first().map(|name| name.as_str()), logs.collect()))
@@ -94,7 +97,7 @@ pub fn answer(
         None => {
             ensure!(
                 daemon.is_some() || system.log.is_read(),
-                "no manager answers and no log is named: give a NAME or --log, or use `svcmgr lint`"
+                "no service manager answers. Name a log with --log, name a service, or use `svcmgr lint`"
             );
             let survey = why::survey(&system)?;
             let is_blind = !system.log.is_read() && !system.knows_what_is_registered();
@@ -127,7 +130,7 @@ fn print_one(diagnosis: &Diagnosis, verdict: Verdict, system: &SystemFacts, out:
         (None, Verdict::Yes) if system.log.is_read() => {
             (Colour::Green, "is in no trouble that the log shows")
         }
-        (None, Verdict::Yes) => (Colour::Green, "should work: each link holds"),
+        (None, Verdict::Yes) => (Colour::Green, "should work: every check has passed"),
         (None, Verdict::Unknown) => (Colour::Yellow, "may or may not be there: cannot tell"),
     };
     out.tagged(colour, &diagnosis.name, state);
@@ -176,10 +179,10 @@ fn print_survey(survey: &Survey, out: &mut Output) {
 
 fn print_hints(survey: &Survey, out: &Output) {
     if survey.is_cut {
-        out.note("there are more than the daemon tells at once");
+        out.note("there are more, but the daemon does not report that many at once");
     }
     // The report on a log leaves out the names that were only asked for.
     if survey.services.iter().any(|it| survey.boot.is_none() || it.trouble != Trouble::Asked) {
-        out.note("`svcmgr why NAME` says more of one");
+        out.note("`svcmgr why NAME` says more about one service");
     }
 }

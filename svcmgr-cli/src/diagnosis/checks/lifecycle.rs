@@ -142,13 +142,15 @@ impl Problem for NoDetails {
     }
 
     fn message(&self) -> String {
-        let unknown = match (self.has_log, self.has_image) {
-            (true, true) => "no deaths",
-            (true, false) => "no deaths or labels (--root names an image)",
-            (false, true) => "no deaths or denials (--log names a log)",
-            (false, false) => "no deaths, denials or labels (see --root and --log)",
+        let (unknown, advice) = match (self.has_log, self.has_image) {
+            (true, true) => ("deaths", ""),
+            (true, false) => ("deaths and labels", ". For labels, name an image with --root"),
+            (false, true) => ("deaths and denials", ". For those, name a log with --log"),
+            (false, false) => {
+                ("deaths, denials and labels", ". Name an image with --root, and a log with --log")
+            }
         };
-        format!("{unknown} are known: {}", self.why)
+        format!("{unknown} are not known: {}{advice}", self.why)
     }
 }
 

@@ -20,7 +20,7 @@ const MAX_WARNINGS: usize = 5;
 
 pub fn examine(report: &mut Report, bus: Bus, global: &GlobalOptions) {
     let device = report.device.clone();
-    report.passed.push(format!("{device} opens, speaks protocol 8 and maps"));
+    report.passed.push(format!("{device} can be opened and mapped, and speaks Binder protocol 8"));
     let start = Instant::now();
     match bus.ping(Handle::CONTEXT_MANAGER, global.call_timeout()) {
         Ok(()) => report.passed.push(format!("a manager answers in {}", span(start.elapsed()))),
@@ -117,13 +117,15 @@ fn describe_protocol(report: &mut Report, manager: &Manager) {
     let protocol = &manager.own_protocol;
     let release = protocol.dialect().release.to_string();
     let partition = protocol.dialect().partition.name();
-    let releases = if manager.serves_several_releases() { "5 to 10 and 16" } else { &release };
-    let mut speaks = format!("it speaks the protocol of Android {releases} ({partition})");
+    let mut speaks = format!("it speaks the protocol of Android {release} ({partition})");
+    if manager.serves_several_releases() {
+        speaks += ", and also answers the older clients of Android 5 to 10";
+    }
     if !protocol.is_as_released() {
         speaks += &format!(" with the image's own {} methods", protocol.slots().len());
     }
     report.passed.push(speaks);
-    report.passed.push(format!("that is known from {}", manager.evidence));
+    report.passed.push(format!("its protocol comes from {}", manager.evidence));
     report.evidence = Some(manager.evidence.clone());
     report.methods = protocol.slots().iter().map(FormatMethod::from).collect();
     report.android = Some(release);

@@ -291,9 +291,7 @@ impl LoggedActors {
             actors.extend(named.filter(|actor| looks_like_server(actor, name)).take(MAX_GUESSES));
         }
         // A line that has a program's path may also have given init's name for it.
-        let own_deeds = log.done_by(actors.clone()).into_iter();
-        let own_deeds = own_deeds.filter(|it| !it.actor.is_empty() && !it.is_survived);
-        actors.extend(own_deeds.flat_map(Incident::actors));
+        actors.extend(log.aliases_of(actors.clone()));
         actors
     }
 }

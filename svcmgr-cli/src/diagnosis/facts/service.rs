@@ -208,8 +208,7 @@ impl<'a> ServiceFacts<'a> {
         let log = &self.system.log;
         let servers = self.logged_servers();
         let is_peer_call = |it: &Incident| it.kind == Logged::PeerCallDenied;
-        let is_about_itself =
-            |it: &&Incident| it.service().is_none() && !is_peer_call(it) && !it.is_survived;
+        let is_about_itself = |it: &&Incident| !is_peer_call(it) && !it.is_survived;
         let is_call_to_it = |it: &&Incident| {
             is_peer_call(it) && type_of(&it.target).is_some_and(|it| servers.contains(it))
         };

@@ -91,7 +91,9 @@ impl<'a> SystemFacts<'a> {
                 0 => first.clone(),
                 more => format!("{first} and {}", counted(more, "more file")),
             };
-            system.caveats.push(format!("what is no Android log was passed over: {files}"));
+            system
+                .caveats
+                .push(format!("these files are not Android logs, and were skipped: {files}"));
         }
         Ok(system)
     }

@@ -13,6 +13,7 @@ use super::waits::Wait;
 use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
 use nix::unistd::Pid;
+use std::vec::IntoIter;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 /// Logs with no more lines than this cannot show what followed a refusal.
@@ -40,10 +41,19 @@ pub struct Log {
     incidents: Vec<Incident>,
     kinds: HashSet<Logged>,
     by_name: BTreeMap<String, Vec<usize>>,
-    by_actor: HashMap<String, Vec<usize>>,
+    by_actor: HashMap<String, Deeds>,
     deaths: Vec<Deaths>,
     deaths_by_actor: HashMap<String, usize>,
     waits: HashMap<String, Wait>,
+}
+
+/// What one program has done. It may wait for thousands of names and be looked up for each, so
+/// each question about it has its answer ready.
+#[derive(Debug, Default)]
+struct Deeds {
+    about_no_service: Vec<usize>,
+    refusals: Vec<usize>,
+    aliases: BTreeSet<String>,
 }
 
 fn doubts_about(file: &LogFile) -> impl Iterator<Item = String> {
@@ -117,7 +127,16 @@ impl Log {
             self.by_name.entry(incident.name.clone()).or_default().push(place);
         }
         for actor in incident.actors() {
-            self.by_actor.entry(actor.into()).or_default().push(place);
+            let deeds = self.by_actor.entry(actor.into()).or_default();
+            if incident.service().is_none() || incident.kind == Logged::PeerCallDenied {
+                deeds.about_no_service.push(place);
+            }
+            if incident.is_refusal() {
+                deeds.refusals.push(place);
+            }
+            if !incident.actor.is_empty() && !incident.is_survived {
+                deeds.aliases.extend(incident.actors().map(String::from));
+            }
         }
         self.kinds.insert(incident.kind);
         self.incidents.push(incident);
@@ -175,9 +194,25 @@ impl Log {
         places.map(|&place| &self.incidents[place]).collect()
     }
 
-    /// In the log's order.
+    /// Their incidents that are about no service, in the log's order.
     pub fn done_by<'a>(&self, actors: impl IntoIterator<Item = &'a str>) -> Vec<&Incident> {
-        let places = actors.into_iter().filter_map(|actor| self.by_actor.get(actor)).flatten();
+        self.in_order(self.deeds(actors).flat_map(|deeds| &deeds.about_no_service))
+    }
+
+    pub fn refusals_of<'a>(&self, actors: impl IntoIterator<Item = &'a str>) -> Vec<&Incident> {
+        self.in_order(self.deeds(actors).flat_map(|deeds| &deeds.refusals))
+    }
+
+    /// Every name by which their lines know them.
+    pub fn aliases_of<'a>(&self, actors: impl IntoIterator<Item = &'a str>) -> Vec<&str> {
+        self.deeds(actors).flat_map(|deeds| &deeds.aliases).map(String::as_str).collect()
+    }
+
+    fn deeds<'a>(&self, actors: impl IntoIterator<Item = &'a str>) -> IntoIter<&Deeds> {
+        Vec::from_iter(actors.into_iter().filter_map(|actor| self.by_actor.get(actor))).into_iter()
+    }
+
+    fn in_order<'a>(&self, places: impl Iterator<Item = &'a usize>) -> Vec<&Incident> {
         BTreeSet::from_iter(places).into_iter().map(|&place| &self.incidents[place]).collect()
     }
 

@@ -138,7 +138,7 @@ impl Reading {
         self.things += file.boots.iter().map(Boot::size).sum::<usize>();
         ensure!(
             self.things <= MAX_THINGS,
-            "the logs tell of more than {MAX_THINGS} different things: name fewer"
+            "the logs have more than {MAX_THINGS} different events: name fewer logs"
         );
         self.files.push(file);
         Ok(())

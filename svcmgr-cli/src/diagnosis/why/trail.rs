@@ -200,8 +200,7 @@ impl<'a> Tracker<'a> {
     fn faults_of(&self, deaths: &'a Deaths) -> Vec<&'a Incident> {
         let mut faults = Vec::from_iter(&deaths.faults);
         if faults.is_empty() && !deaths.manner.has_last_words() {
-            faults = self.log.done_by(deaths.names.iter().map(String::as_str));
-            faults.retain(|it| it.is_refusal());
+            faults = self.log.refusals_of(deaths.names.iter().map(String::as_str));
         }
         if faults.is_empty() && deaths.is_a_managers() && deaths.manner != Manner::Fatal {
             faults.extend(self.faults_of_any_manager().filter(|it| it.pid().is_none()));

@@ -69,7 +69,7 @@ impl Problem for IgnoredPart<'_> {
     }
 
     fn consequence(&self) -> Option<String> {
-        Some("that part is passed over".into())
+        Some("that part is ignored".into())
     }
 
     fn fix(&self) -> Option<Fix> {
