@@ -1,8 +1,24 @@
-//! What an Android image says about services: where its partitions are, how its names are
-//! labelled, what its manifests declare, and which protocol its libbinder speaks.
+//! Reads what an Android image says about its services. That is where its partitions are, how its
+//! names are labelled, what its manifests declare, and which protocol its libbinder speaks.
 //!
-//! It reads files and opens no Binder device. An image is the running system, a directory, or on a
-//! Linux host something packed, such as a zip with a super image in it.
+//! An [`Image`] is the running system or a directory. On a Linux host it may also be packed, such as
+//! a zip with a super image in it. This crate only reads files, and opens no Binder device.
+//!
+//! This prints each HAL that an image declares, with its SELinux label:
+//!
+//! ```no_run
+//! use android_image::{contexts::Contexts, detect, vintf::Declarations, Contents, Image};
+//! use binder_ipc::dialect::Partition;
+//!
+//! let image = Image::open("factory.zip".as_ref(), Contents::Configuration)?;
+//! let detected = detect(&image, Partition::System).ok_or("its release is not known")?;
+//! let dialect = detected.protocol.dialect();
+//! let contexts = Contexts::of(&[], &image, dialect);
+//! for instance in Declarations::of(&image, dialect).instances() {
+//!     println!("{} {:?}", instance.name, contexts.context(&instance.name));
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod apex;
 pub mod contexts;

@@ -1,7 +1,16 @@
-//! Unpacks what is needed of an Android image into a cache, laid out as on the device.
+//! Unpacks an Android image into a cache, where each file is at its path on the device.
 //!
-//! This crate serves `android-image` on Linux hosts, and is no interface for other programs.
-//! `docs/images.md` has the forms that it takes, and its limits.
+//! It takes partition images, super images, zips and APEXes, and unpacks only the files that
+//! [`Contents`] names. It exists for `android-image`, which other programs should use instead.
+//! `docs/images.md` lists the forms that it takes, and its limits.
+//!
+//! ```no_run
+//! use android_unpack::{unpack, Contents};
+//!
+//! let unpacked = unpack("vendor.img".as_ref(), Contents::Configuration)?;
+//! let manifest = std::fs::read_to_string(unpacked.root.join("vendor/etc/vintf/manifest.xml"))?;
+//! # Ok::<(), anyhow::Error>(())
+//! ```
 
 mod apex;
 mod archive;

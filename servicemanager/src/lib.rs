@@ -1,9 +1,20 @@
-//! Android's Binder context manager. `docs/architecture.md` has the map.
+//! Android's Binder context manager, as a library. Use it to run the daemon inside a program of your
+//! own, such as a test's fixture.
 //!
-//! Each part stands only on those below it: `startup`, `server`, `manager`, `wire`, `tables`,
-//! `access`, `runtime`, `sys`.
+//! [`run`] takes the daemon's command line, and returns only if it cannot start or its device fails.
 //!
-//! The public modules are those of `android-image` and `binder-ipc`, under their released names.
+//! ```no_run
+//! use clap::Parser;
+//!
+//! let options = servicemanager::Options::parse_from(["servicemanager", "--android", "14"]);
+//! let status = servicemanager::run(&options);
+//! ```
+//!
+//! The public modules come from `android-image` and `binder-ipc`. They are here too, because the
+//! first release had them under these names.
+
+// Each part uses only those after it: startup, server, manager, wire, tables, access, runtime, sys.
+// docs/architecture.md has the map.
 
 mod access;
 mod manager;

@@ -1,4 +1,14 @@
-//! The Binder driver in user space. The library exists for the program and its fuzz target.
+//! The Binder driver in user space, as the program `binder-shim`.
+//!
+//! The library exists for that program and its fuzz target. It offers only [`main`], which reads the
+//! process's command line. To give a test its own Binder devices, run the program:
+//!
+//! ```no_run
+//! let mut shim = std::process::Command::new("binder-shim");
+//! let status = shim.args(["run", "--end-all", "--", "./my-test"]).status()?;
+//! assert!(status.success());
+//! # Ok::<(), std::io::Error>(())
+//! ```
 
 mod boot;
 mod crash;

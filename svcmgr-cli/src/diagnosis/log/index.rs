@@ -13,8 +13,8 @@ use super::waits::Wait;
 use crate::terminal::words::counted;
 use android_image::tools::ServiceName;
 use nix::unistd::Pid;
-use std::vec::IntoIter;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::vec::IntoIter;
 
 /// Logs with no more lines than this cannot show what followed a refusal.
 const EXCERPT: u64 = 100;

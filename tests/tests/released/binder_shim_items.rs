@@ -1,0 +1,6 @@
+use super::*;
+use ::binder_shim::*;
+
+fn since_a346f8e() {
+    let _: ExitCode = main();
+}
