@@ -347,7 +347,7 @@ fn what_was_not_checked_is_no_success() {
 fn why_walks_the_same_chain_with_no_daemon() {
     write_phone();
     for name in [FAN, PUMP, "example.pump@1.0::IPump/default"] {
-        run(&format!("svcmgr why {name} --root root")).exits(0).says("each link holds");
+        run(&format!("svcmgr why {name} --root root")).exits(0).says("every check has passed");
     }
     edit(POLICY, "(allow hal_fan_default servicemanager (binder (call transfer)))", "");
     let fix = findings(&lint(), "error", "fix").remove(0);

@@ -444,7 +444,7 @@ fn completions_offer_services_and_methods() {
         assert_eq!(run("bash try").out.trim_end(), offered);
     }
     assert!(!std::fs::exists("owned").unwrap());
-    let zsh = run("svcmgr completions zsh").says("':name:_svcmgr_names'").out;
+    let zsh = run("svcmgr completions zsh").says("name of the service:_svcmgr_names'").out;
     assert!(zsh
         .lines()
         .any(|line| line.starts_with("':method") && line.contains(":_svcmgr_names")));

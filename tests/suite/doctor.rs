@@ -112,7 +112,7 @@ fn it_finds_what_closes_a_node() {
 fn it_finds_the_way_to_a_hidden_driver() {
     let follow = r#"eval "$(svcmgr doctor | sed -n "s/^next //p")""#;
     let line = format!("unshare -m sh -c 'mount -t tmpfs none /dev; {follow}; svcmgr doctor'");
-    run(&line).says("/dev/binder opens");
+    run(&line).says("/dev/binder can be opened");
 }
 
 fn it_finds_no_driver() {

@@ -141,12 +141,6 @@ fn quadratic_work_is_seen() {
 fn growth(size: usize, work: impl Fn(usize) -> u64) -> f64 {
     let [empty, usual, large] = [0, size, 10 * size].map(|size| work(size) as f64);
     let growth = (large - empty) / (usual - empty);
-    eprintln!("GROWTH {growth:.1} {empty} {usual} {large}");
-    std::fs::write(
-        format!("/tmp/gr/{}", std::env::args().last().unwrap()),
-        format!("{growth:.1} {empty} {usual} {large}\n"),
-    )
-    .unwrap();
     let is_read = usual - empty > 100.0 * size as f64 && growth > 5.0;
     assert!(is_read, "the input was not read whole: {empty}, {usual} and {large} instructions");
     growth

@@ -45,7 +45,7 @@ fn svcmgr_uses_rsb_hub() {
     });
     let _hub = Running::start("rsb_hub --insecure-allow-all");
     run("svcmgr wait manager").exits(0);
-    let watch = Running::start("svcmgr watch").once_it_says("watching");
+    let watch = Running::start("svcmgr watch").once_it_says("only added and removed");
     let service = echo_service("echo");
     assert_eq!(run("svcmgr --json list echo").exits(0).json()[0]["pid"], service.pid().as_raw());
     run("svcmgr call echo 1 s16 hello --reply s16").exits(0).says("hello");

@@ -103,7 +103,7 @@ fn waits_are_grouped_under_what_explains_them() {
     let lines = Vec::from_iter(answer.out.lines());
     assert!(lines[1].starts_with("1. /vendor/bin/hw/example.fan-service cannot be linked"));
     let on_a_terminal = run("svcmgr why --log log 2>&1").out;
-    assert!(on_a_terminal.ends_with("says more of one\n"), "{on_a_terminal}");
+    assert!(on_a_terminal.ends_with("says more about one service\n"), "{on_a_terminal}");
     // A program that cannot start is trouble before anyone waits for it.
     assert_eq!(survey(&log[2], 1)["causes"][0]["cause"], "cannot_link");
 }
@@ -180,7 +180,7 @@ fn a_log_is_read_as_people_paste_it() {
     run("cp /bin/true any; zip -qr report logs; zip -qr any any").exits(0);
     let containers = ["logs", "report.zip", "log.gz", "any", "any.zip"];
     containers.into_iter().chain(["- <logs/bugreport-x.txt", "- <log.gz"]).for_each(is_understood);
-    run("svcmgr why --log any").says("passed over: any/true");
+    run("svcmgr why --log any").says("were skipped: any/true");
 }
 
 fn what_is_no_android_log_is_refused() {

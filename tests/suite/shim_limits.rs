@@ -167,7 +167,7 @@ fn joiners() {
         |line: &str| as_ordinary_user(&format!("exec binder-shim join --name {name} {line}"));
     let stay = |_| Running::spawn(&mut join("sh -c 'echo in; exec sleep 200'")).once_it_says("in");
     let mut joiners = Vec::from_iter((0..64).map(stay));
-    finish(&mut join("true")).exits(125).says("too many joiners");
+    finish(&mut join("true")).exits(125).says("too many commands");
     joiners.pop();
     until("there is room again", || finish(&mut join("svcmgr list")).code == 0);
 }

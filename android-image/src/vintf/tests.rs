@@ -183,7 +183,7 @@ fn a_bad_file_voids_its_own_manifest_and_names_its_line() {
         (wrap("").replace("1.0", "10.0"), 2, "newer than 9.0"),
         (wrap("<!-- open"), 3, "never closed"),
         (wrap("<hal a='1' a='2'/>"), 3, "given twice"),
-        (wrap("<hal format=aidl/>"), 3, "needs =\"a value\""),
+        (wrap("<hal format=aidl/>"), 3, "needs a value in quotes"),
         (wrap("") + "\nstray", 4, "there is text after the last tag"),
         (wrap("<hal format='AIDL'/>").replace("1.0", "9.0"), 3, "is not understood"),
         ("<\0m\0".into(), 1, "NUL byte"),
