@@ -122,5 +122,5 @@ fn it_finds_no_driver() {
         return;
     }
     let line = format!("echo 'svcmgr doctor' | {}", next("", "no_driver"));
-    finish(shell(&line).env("SHELL", "/bin/sh")).says("/dev/binder opens");
+    finish(shell(&line).env("SHELL", "/bin/sh")).says("/dev/binder can be opened");
 }

@@ -119,7 +119,9 @@ fn the_daemon_serves_from_a_zip() {
     assert!(!why.out.contains("images/"), "{why:?}");
     in_domain("shell", || run("svcmgr why activity"))
         .says("allow hal system_service:service_manager add;");
-    run("echo junk >junk; servicemanager --root junk").exits(2).says("junk: it is not a zip, nor an ext4");
+    run("echo junk >junk; servicemanager --root junk")
+        .exits(2)
+        .says("junk: it is not a zip, nor an ext4");
 }
 
 fn either_slot_of_a_super_image_is_read() {

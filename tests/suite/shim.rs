@@ -148,7 +148,9 @@ fn join_a_shim_with(options: &str) {
     until("it is gone", || finish(&mut join("svcmgr check a")).code == 1);
     shim.signal(Signal::SIGTERM);
     shim.status();
-    until("the shim has ended", || finish(&mut join("true")).err.contains("no shim of yours is named"));
+    until("the shim has ended", || {
+        finish(&mut join("true")).err.contains("no shim of yours is named")
+    });
 }
 
 fn other_users_cannot_join() {

@@ -65,7 +65,7 @@ fn print_remarks(survey: &Survey, extent: Extent, out: &mut Output) {
         return;
     }
     let remarks = counted(survey.remarks.len() as u64, "remark");
-    let count = format!("{remarks} on failures that the log ties to no harm");
+    let count = format!("{remarks} about failures that seem to have done no harm");
     match extent {
         Extent::Screen => out.line(format!("--all shows {count}.")),
         Extent::All => {

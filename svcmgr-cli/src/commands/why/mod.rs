@@ -103,7 +103,7 @@ pub fn answer(
             let is_blind = !system.log.is_read() && !system.knows_what_is_registered();
             ensure!(
                 !survey.is_clean() || !is_blind,
-                "cannot tell: this caller may not list the services, and sees no log (--log names one)"
+                "cannot tell: this caller may not list the services or read a log. Name one with --log"
             );
             let extent = if arguments.all { Extent::All } else { Extent::Screen };
             out.either(&Answer { body: &survey, caveats }, |out| {
@@ -154,8 +154,8 @@ fn print_unknown_links(diagnosis: &Diagnosis, out: &mut Output) {
         }
     }
     for (reason, links) in unknown {
-        let questions = Vec::from_iter(links.iter().map(|link| link.question())).join("; ");
-        out.line(format!("- unknown, as {reason}: whether {questions}"));
+        let questions = Vec::from_iter(links.iter().map(|link| link.question())).join(", whether ");
+        out.line(format!("- since {reason}, it is not known whether {questions}"));
     }
 }
 

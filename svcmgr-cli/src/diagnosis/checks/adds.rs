@@ -21,7 +21,7 @@ impl Problem for NobodyMayAdd<'_> {
     }
 
     fn message(&self) -> String {
-        format!("no domain may add {}, which is {}", self.facts.name, self.target)
+        format!("no domain may add {}, whose type is {}", self.facts.name, self.target)
     }
 
     fn consequence(&self) -> Option<String> {
@@ -50,7 +50,10 @@ impl Problem for MayNotAdd<'_> {
 
     fn message(&self) -> String {
         let MayNotAdd { facts, domain, target, .. } = self;
-        format!("the domain {} may not add {}, as {}", domain.name, facts.name, target.name)
+        format!(
+            "the domain {} may not add {}, whose type is {}",
+            domain.name, facts.name, target.name
+        )
     }
 
     fn consequence(&self) -> Option<String> {

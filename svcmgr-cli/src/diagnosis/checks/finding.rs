@@ -238,7 +238,7 @@ impl From<Finding> for Answer {
 }
 
 impl Answer {
-    pub const NO_IMAGE: Answer = Answer::unread("there is no image (--root names one)");
+    pub const NO_IMAGE: Answer = Answer::unread("no image was named with --root");
     pub const NO_DOMAIN: Answer = Answer::unread("the image does not show its program's domain");
     pub const NO_POLICY: Answer = Answer::unread("the policy's text is not in the image");
 

@@ -52,7 +52,10 @@ impl Problem for NobodyMayFind<'_> {
     }
 
     fn message(&self) -> String {
-        format!("no domain but its server's may find {}, which is {}", self.facts.name, self.target)
+        format!(
+            "no domain but its server's may find {}, whose type is {}",
+            self.facts.name, self.target
+        )
     }
 
     fn consequence(&self) -> Option<String> {

@@ -103,7 +103,7 @@ fn name_what_is_lacking(image: &ParsedImage, report: &mut Report) {
         (
             !image.policy().knows_types(),
             &[LabelTypes, InterfaceAccess],
-            "there is no policy that can be read; --sepolicy names one",
+            "there is no policy that can be read; name one with --sepolicy",
         ),
         (
             image.lacks_vendors_policy(),

@@ -59,7 +59,7 @@ fn how_far(boot: &Boot, log: &Log) -> String {
         }
         (Progress::Running, _) if log.is_excerpt() => {
             let lines = counted(log.lines, "line");
-            format!("The log is an excerpt of {lines}, and is judged by its refusals")
+            format!("The log is an excerpt of {lines}, so every refusal in it counts")
         }
         (Progress::Running, _) | (_, None) => "The device was running".into(),
         (_, Some(stage)) => format!("The boot came as far as {}", name_of(stage)),
