@@ -7,10 +7,10 @@ use nix::sys::signal::Signal;
 use std::os::unix::process::ExitStatusExt;
 
 scenarios![
-    services_start_as_they_are_asked_for: Shim OwnShim Namespace Clang Emulator,
-    a_start_that_fails_says_why: Shim OwnShim Namespace Clang Emulator,
+    services_start_as_they_are_asked_for: Shim OwnShim Namespace Clang Emulator Libsepol,
+    a_start_that_fails_says_why: Shim OwnShim Namespace Clang Emulator Libsepol,
     its_programs_share_a_world: Shim OwnShim Namespace Clang Emulator,
-    the_policy_is_enforced_on_request: Shim OwnShim Namespace Clang Emulator,
+    the_policy_is_enforced_on_request: Shim OwnShim Namespace Clang Emulator Libsepol,
     all_ends_with_the_command: Shim OwnShim Namespace Clang Emulator,
 ];
 

@@ -6,18 +6,18 @@ use black_box::process::*;
 use serde_json::Value;
 
 scenarios![
-    a_sound_phone_is_followed_to_the_end: Shim Clang,
-    each_broken_link_is_an_error: Shim Clang,
+    a_sound_phone_is_followed_to_the_end: Shim Clang Libsepol,
+    each_broken_link_is_an_error: Shim Clang Libsepol,
     the_fixes_for_a_new_hal_are_whole_in_one_pass: Shim Clang Secilc,
-    a_vendors_program_sees_only_its_own_libraries: Shim Clang,
-    libraries_that_are_not_all_looked_at_are_unknown: Shim Clang,
-    stubs_are_unknown_and_no_fault: Shim Clang,
+    a_vendors_program_sees_only_its_own_libraries: Shim Clang Libsepol,
+    libraries_that_are_not_all_looked_at_are_unknown: Shim Clang Libsepol,
+    stubs_are_unknown_and_no_fault: Shim Clang Libsepol,
     a_stray_interface_line_is_a_warning: Shim Clang,
     one_bad_file_hides_no_other: Shim Clang,
-    a_policy_that_does_not_compile_is_an_error: Shim Clang,
-    harmless_kinds_are_summed_and_findings_can_be_waived: Shim Clang,
-    what_was_not_checked_is_no_success: Shim Clang,
-    why_walks_the_same_chain_with_no_daemon: Shim Clang,
+    a_policy_that_does_not_compile_is_an_error: Shim Clang Libsepol,
+    harmless_kinds_are_summed_and_findings_can_be_waived: Shim Clang Libsepol,
+    what_was_not_checked_is_no_success: Shim Clang Libsepol,
+    why_walks_the_same_chain_with_no_daemon: Shim Clang Libsepol,
     declared_shows_versions_and_hidl: Shim Clang,
 ];
 

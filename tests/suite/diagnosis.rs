@@ -23,7 +23,7 @@ scenarios![
     why_knows_the_services_state: NewDriver,
     why_alone_lists_the_worst_first,
     why_names_no_process_of_another_namespace: Root Kernel,
-    why_reads_files_and_logs_beside_another_daemon: Shim Rsbinder,
+    why_reads_files_and_logs_beside_another_daemon: Shim Rsbinder Libsepol,
 ];
 
 #[track_caller]

@@ -10,8 +10,8 @@ use black_box::selinux::in_domain;
 use nix::sys::signal::Signal;
 
 scenarios![
-    every_form_answers_as_the_tree_does: Shim Packers,
-    the_daemon_serves_from_a_zip: Shim Packers,
+    every_form_answers_as_the_tree_does: Shim Packers Libsepol,
+    the_daemon_serves_from_a_zip: Shim Packers Libsepol,
     either_slot_of_a_super_image_is_read: Shim Packers,
     what_is_not_read_is_named_with_its_tool: Shim Packers,
     apexes_count_in_every_form: Shim Packers,

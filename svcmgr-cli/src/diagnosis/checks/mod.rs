@@ -1,6 +1,6 @@
 //! From facts to findings.
 //!
-//! A service reaches its client only if each of eight links holds, and [`walk`] asks each in turn.
+//! A service reaches its client only if each of eight links holds, and `walk` asks each in turn.
 //! A link has a file here, and answers that it holds, is broken, or is unknown for a stated reason.
 //! What is no link has a file too: a wrong name, a wrong protocol, a service's own life, who
 //! expects it, and how a boot has ended.
