@@ -12,7 +12,7 @@ scenarios![
     statuses_and_streams_pass_through: OwnShim,
     signals_pass_through: OwnShim,
     the_terminal_passes_through: OwnShim,
-    new_terminals_and_listings_look_as_outside: Shim OwnShim Script,
+    new_terminals_and_listings_look_as_outside: Shim OwnShim Script Namespace,
     descendants_keep_their_devices: OwnShim,
     a_second_terminal_joins: OwnShim,
     other_users_cannot_join: OwnShim Root,
