@@ -7,7 +7,7 @@ use black_box::process::*;
 use black_box::selinux::{hang_up, in_domain, with_shim_label, BASE_POLICY};
 
 scenarios![
-    what_cannot_be_decided_is_denied: Shim Secilc Libsepol,
+    what_cannot_be_decided_is_denied: Shim Secilc,
     constraints_are_honoured: Shim Libsepol,
     a_cil_file_adds_to_an_image: Shim Libsepol,
     can_answers_as_the_daemon_does: Shim Libsepol,

@@ -39,7 +39,7 @@ fn main() -> ExitCode {
 fn scenario_of(file: PathBuf) -> Scenario {
     let steps = read(Path::new("fixtures").join(&file));
     let compiles = steps.lines().any(|step| step.starts_with("compile "));
-    let needs: &[Need] = if compiles { &[Need::Libsepol, Need::Secilc] } else { &[Need::Libsepol] };
+    let needs: &[Need] = if compiles { &[Need::Secilc] } else { &[Need::Libsepol] };
     let name = format!("fixtures::{}", file.with_extension("").display());
     Scenario::new(&name, needs, move || assert_gives_its_snapshot(&file, &steps))
 }

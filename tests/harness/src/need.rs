@@ -28,6 +28,7 @@ pub enum Need {
     /// The directory of real configuration files that `$SAMPLES` names.
     Samples,
     Libsepol,
+    /// `secilc`, and libsepol to read what it compiles.
     Secilc,
     /// Clang, with LLVM's linker and tools.
     Clang,
@@ -77,14 +78,14 @@ impl Need {
                 unless(place == Place::SelinuxGuest, "SELinux: run `make test-selinux`")
             }
             Need::Labels if place == Place::SelinuxGuest => None,
-            Need::Labels => Need::Libsepol.lack().or_else(|| Need::Secilc.lack()),
+            Need::Labels => Need::Secilc.lack(),
             Need::Namespace => unless(*HAS_NAMESPACE, "a host that allows user namespaces"),
             Need::Samples => unless(
                 env::var_os("SAMPLES").is_some(),
                 "SAMPLES to name a directory of AOSP files",
             ),
             Need::Libsepol => unless(*HAS_LIBSEPOL, "libsepol 3.4 or later"),
-            Need::Secilc => lack_of(&["secilc"]),
+            Need::Secilc => lack_of(&["secilc"]).or_else(|| Need::Libsepol.lack()),
             Need::Clang => lack_of(&["clang", "ld.lld", "llvm-strip"]),
             Need::Emulator => lack_of(&["qemu-aarch64", "xz", X86_64_LINKER, ARM64_LINKER]),
             Need::Gdb => lack_of(&["gdb-multiarch"]),
