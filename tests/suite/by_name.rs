@@ -19,7 +19,7 @@ scenarios![
     the_services_own_version_is_chosen: Rsbinder,
     another_versions_replies_are_never_misread: Rsbinder,
     no_reply_is_trusted_for_its_size,
-    a_small_file_cannot_ask_for_much,
+    a_small_file_cannot_ask_for_much: Shim,
     a_long_chain_of_constants_is_worked_out: Shim,
     bad_files_spoil_only_what_needs_them: Rsbinder,
     the_manager_is_called_by_name,

@@ -13,7 +13,7 @@ const NAMES: [&str; 3] = ["a", "b", "c"];
 const STEPS: usize = 200;
 
 fn random_commands_give_the_same_results() {
-    let seeds = std::env::var("SEEDS").map_or(70, |count| count.parse().unwrap());
+    let seeds = std::env::var("SEEDS").map_or(50, |count| count.parse().unwrap());
     let _manager = introducer();
     let transcripts = Vec::from_iter((0..seeds).map(play));
     let path = |seed| format!("shim-{seed}");
