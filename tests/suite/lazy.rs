@@ -170,7 +170,8 @@ fn starts_are_checked_single_and_backed_off() {
         gets += 1;
         count("failing") >= 3
     });
-    assert!(start.elapsed() >= Duration::from_millis(1500), "{gets} gets, and no back-off");
+    // The pauses come to 1.5 seconds, but by the daemon's coarse clock, which may be some ticks behind.
+    assert!(start.elapsed() >= Duration::from_millis(1400), "{gets} gets, and no back-off");
     assert_eq!(read("starts").lines().count(), count("failing") + 1);
     assert_eq!(count("stuck"), 1);
 }
